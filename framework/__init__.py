@@ -1,0 +1,1 @@
+"""Fast, exact, distance-based outlier detection in any metric space."""

@@ -1,0 +1,9 @@
+"""The errors that farpoint raises on purpose."""
+
+
+class InputError(ValueError):
+    """The data, a file or an argument cannot be used. The message names the cause and the remedy."""
+
+
+class PluginError(InputError):
+    """A metric, graph builder or verifier broke its contract. The message names it."""
