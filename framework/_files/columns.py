@@ -1,0 +1,225 @@
+"""The columns of a table, whatever its format, and their conversion to numbers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farpoint._files.memory import require_memory
+from farpoint._files.spelling import is_missing, is_number, mostly_numbers, parse_number
+from farpoint._files.wording import counted, quoted
+
+EXACT_INTEGERS = 2**53  # float64 holds every integer up to here
+SAMPLE_CELLS = 500
+
+Cells = Sequence[str | None]
+
+
+class CellError(Exception):
+    """One cell cannot be used. The table adds its line and column to the message."""
+
+    def __init__(self, row: int, problem: str) -> None:
+        super().__init__(problem)
+        self.row = row
+
+
+class Numbers(NamedTuple):
+    """A number (shape n) or a vector (n x d) for each row. `missing` marks rows whose value means nothing."""
+
+    values: NDArray[Any]
+    missing: NDArray[np.bool_] | None = None
+
+    def as_rows(self, row_count: int, width: int) -> "Numbers":
+        """Cut a flat run of numbers into vectors. One that lacks a value is missing."""
+        shape = (row_count, width)
+        missing = None if self.missing is None else np.asarray(self.missing.reshape(shape).any(axis=1))
+        return Numbers(self.values.reshape(shape), missing)
+
+
+class Column(ABC):
+    @property
+    @abstractmethod
+    def kind(self) -> str:
+        """What it holds: "numbers", "text", "lists", "no values", or the name of a type of no use."""
+
+    @abstractmethod
+    def texts(self) -> Cells:
+        """Each cell as text, and None where it is missing."""
+
+    def numbers(self) -> Numbers:
+        return parse_cells(self.texts(), ".")
+
+    def describe(self) -> str:
+        return self.kind
+
+
+@dataclass
+class NumberColumn(Column):
+    """`spelled` gives the cells as the file wrote them, so that an id such as 007 keeps its zeros."""
+
+    content: Numbers
+    spelled: Callable[[], Cells] | None = None
+
+    @property
+    def kind(self) -> str:
+        values, missing = self.content
+        if missing is not None and missing.all():
+            return "no values"
+        return "numbers" if values.ndim == 1 else "lists"
+
+    def texts(self) -> Cells:
+        if self.spelled:
+            return self.spelled()
+        values, missing = self.content
+        absent = np.zeros(len(values), bool) if missing is None else missing
+        return [None if gap else str(value) for value, gap in zip(values.tolist(), absent, strict=True)]
+
+    def numbers(self) -> Numbers:
+        return self.content
+
+
+@dataclass
+class TextColumn(Column):
+    """Cells of text, loaded when first needed. With a `decimal` function they may turn out to be numbers."""
+
+    load: Callable[[], Cells]
+    decimal: Callable[[], str | None] | None = None
+
+    @cached_property
+    def _cells(self) -> Cells:
+        return self.load()
+
+    @cached_property
+    def _sample(self) -> list[str]:
+        filled = list(filter(None, self._cells))
+        spread = filled[:: len(filled) // SAMPLE_CELLS + 1]
+        return filled if all(map(is_missing, spread)) else spread
+
+    @cached_property
+    def kind(self) -> str:
+        if not self._sample:
+            return "no values"
+        return "numbers" if self.decimal and mostly_numbers(self._sample) else "text"
+
+    def texts(self) -> Cells:
+        return self._cells
+
+    def numbers(self) -> Numbers:
+        return parse_cells(self._cells, self.decimal() if self.decimal else ".")
+
+    def describe(self) -> str:
+        if self.kind != "text":
+            return self.kind
+        example = next((cell for cell in self._sample if not is_number(cell)), self._sample[0])
+        return f"text such as {quoted(example)}"
+
+
+@dataclass
+class ListColumn(Column):
+    """A Python list in each cell: a vector, a sequence or the members of a set."""
+
+    rows: Sequence[list[Any] | None]
+
+    @property
+    def kind(self) -> str:
+        return "lists"
+
+    def texts(self) -> Cells:
+        return [None if row is None else str(row) for row in self.rows]
+
+    @cached_property
+    def lengths(self) -> set[int]:
+        return {len(row) for row in self.rows if row is not None}
+
+    def holds_numbers(self) -> bool:
+        first = next((item for row in self.rows for item in row or () if item is not None), None)
+        return isinstance(first, int | float)
+
+    def numbers(self) -> Numbers:
+        width = next(len(row) for row in self.rows if row is not None)
+        require_memory(16 * width * len(self.rows), "reading the lists")
+        items: list[Any] = []
+        for position, row in enumerate(self.rows):
+            if row is not None and len(row) != width:
+                problem = f"has {counted(len(row), 'value')} where the first list has {width:,}"
+                raise CellError(position, f"{problem}. For sets, use --metric jaccard.")
+            items += [None] * width if row is None else row
+        try:
+            flat = from_python(items)
+        except CellError as error:
+            raise CellError(error.row // width, str(error)) from None
+        return flat.as_rows(len(self.rows), width)
+
+
+@dataclass
+class OtherColumn(Column):
+    """Dates, nested records and the like: of use as labels only."""
+
+    type_name: str
+    load: Callable[[], Sequence[object]]
+
+    @property
+    def kind(self) -> str:
+        return self.type_name
+
+    def texts(self) -> Cells:
+        return [None if value is None else str(value) for value in self.load()]
+
+
+def parse_cells(cells: Cells, decimal: str | None) -> Numbers:
+    """Read cells as numbers. With no known decimal mark, a cell must mean the same under both."""
+    parsed: dict[str | None, int | float | None] = {None: None}
+    for cell in dict.fromkeys(cells):
+        if cell is None or is_missing(cell):
+            parsed[cell] = None
+            continue
+        value = parsed[cell] = parse_number(cell, decimal or ".")
+        if value is None and is_number(cell):
+            problem = "does not have the decimal mark of the other numbers. Correct it, or give --decimal."
+        elif value is None:
+            problem = "is not a number. Correct it, or leave the column out with --exclude."
+        elif decimal is None and parse_number(cell, ",") not in (value, None):
+            problem = "may have a decimal mark or a thousands separator. Give --decimal . or --decimal ,"
+        else:
+            continue
+        raise CellError(cells.index(cell), f"{quoted(cell)} {problem}")
+    return from_python([parsed[cell] for cell in cells])
+
+
+def from_python(items: Sequence[Any]) -> Numbers:
+    """Python numbers (None where missing) as an array that holds every one of them exactly."""
+    types = set(map(type, items))
+    if not types <= {int, float, bool, type(None)}:
+        row = next(row for row, item in enumerate(items) if not isinstance(item, int | float | None))
+        raise CellError(row, f"{quoted(items[row])} is not a number. For sets, use --metric jaccard.")
+    missing = None
+    if type(None) in types:
+        missing = np.array([item is None for item in items])
+        items = [0 if item is None else item for item in items]
+    if float not in types:
+        for dtype in (np.bool_,) if bool in types and int not in types else (np.int64, np.uint64):
+            try:
+                return Numbers(np.array(items, dtype), missing)
+            except OverflowError:
+                continue
+    if int in types:
+        for row, item in enumerate(items):
+            if type(item) is int and abs(item) > EXACT_INTEGERS and not _fits_float(item):
+                raise too_long(row, item)
+    return Numbers(np.array(items, np.float64), missing)
+
+
+def _fits_float(integer: int) -> bool:
+    return integer.bit_length() < 1024 and float(integer) == integer
+
+
+def too_long(row: int, integer: int) -> CellError:
+    return CellError(
+        row,
+        f"{quoted(integer)} would lose digits as a floating-point number. "
+        "Subtract an offset from the column, or leave it out with --exclude.",
+    )

@@ -1,0 +1,48 @@
+"""What a reader is asked for, and what it returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+WANTS = ("numbers", "text", "sets", "any")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The user's choices about a file, one for each reading flag. None leaves a choice to detection."""
+
+    input_format: str | None = None
+    columns: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    id_column: str | None = None
+    scale: str | None = None
+    skip_missing: bool = False
+    header: bool | None = None
+    skip_lines: int = 0
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    array: str | None = None
+
+    @property
+    def names_columns(self) -> bool:
+        return bool(self.columns or self.exclude or self.id_column)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """The objects of one file.
+
+    `objects` is a 2-D array (perhaps read-only), a CSR matrix, or a list of strings, frozensets or 1-D
+    arrays. `labels` names each object. `positions` gives each object's data row in the file, and is None
+    when no row was skipped. `notes` say what was read; they quote the file, so they go through
+    `terminal_text` on their way to a terminal.
+    """
+
+    objects: Any
+    labels: Sequence[str] | None = None
+    positions: NDArray[np.int64] | None = None
+    notes: list[str] = field(default_factory=list)

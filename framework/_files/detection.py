@@ -1,0 +1,117 @@
+"""Telling a file's format from its first bytes, its name and what the metric works on."""
+
+import json
+import re
+
+from farpoint._errors import InputError
+from farpoint._files.dataset import ReadOptions
+from farpoint._files.decoding import Text
+from farpoint._files.embeddings import WORD2VEC_HEADER, split_fields
+from farpoint._files.layout import head_lines
+from farpoint._files.source import Source
+from farpoint._files.spelling import is_missing, is_number
+
+SIGNATURES = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"\x89HDF\r\n\x1a\n": "hdf5"}
+REFUSED = {
+    rb"\x80[\x02-\x05]": "a pickle, which farpoint never loads because it can run code",
+    rb"\xd0\xcf\x11\xe0": "an Excel workbook",
+    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    rb"ARROW1\0": "an Arrow or Feather file",
+    rb"MATLAB 5\.0": "a MATLAB file",
+    rb"SQLite format 3\0": "an SQLite database",
+}
+BINARY_SUFFIXES = {
+    **{f".{name}": name for name in ("npy", "npz", "parquet", "hdf5", "fvecs", "bvecs", "ivecs")},
+    ".h5": "hdf5",
+    ".pq": "parquet",
+}
+TEXT_SUFFIXES = {
+    **dict.fromkeys((".csv", ".tsv", ".tab"), "csv"),
+    **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
+    **dict.fromkeys((".libsvm", ".svm", ".svmlight"), "libsvm"),
+    **dict.fromkeys((".vec", ".glove", ".w2v"), "glove"),
+}
+LIBSVM_LINE = re.compile(r"\s*(?:[-+\d.,eE]+\s+)?(?:qid:\d+\s+)?\d+:[-+.\dni]\S*(?:\s+\d+:\S+)*\s*(?:#.*)?")
+SEPARATORS = re.compile(r"[\s,;|]+")
+
+
+def binary_format(source: Source) -> str | None:
+    by_name = BINARY_SUFFIXES.get(source.suffix)
+    if by_name and by_name.endswith("vecs"):
+        return by_name  # these have no signature, and a row's length could pass for one
+    head = source.data[:16]
+    for signature, name in SIGNATURES.items():
+        if head.startswith(signature):
+            return name
+    if head.startswith(b"PAR1") and source.data[-4:] == b"PAR1":
+        return "parquet"
+    for pattern, description in REFUSED.items():
+        if re.match(pattern, head):
+            raise InputError(f"is {description}. Save the data as CSV, Parquet or .npy.")
+    return by_name
+
+
+def text_format(suffix: str, text: Text, options: ReadOptions, wants: str) -> str:
+    if suffix in TEXT_SUFFIXES:
+        return TEXT_SUFFIXES[suffix]
+    if options.delimiter:
+        return "csv"
+    head = [line.text for line in head_lines(text)]
+    if not head:
+        return "lines"
+    # A .txt file of strings is taken as it is, even if the strings are JSON.
+    if not (suffix == ".txt" and wants == "text") and _is_json(head, wants):
+        return "jsonl"
+    if wants == "text":
+        return "csv" if options.names_columns else "lines"
+    rows = [line for line in head if not line.startswith("#")] or head
+    if _is_libsvm(rows):
+        return "libsvm"
+    if wants != "sets" and options.header is None and _is_embedding(head):
+        return "glove"
+    return "csv" if options.names_columns or _is_table(rows, wants) else "lines"
+
+
+def _is_json(head: list[str], wants: str) -> bool:
+    first = head[0].strip()
+    if first == "[" and wants != "text":
+        return True
+    try:
+        return first[0] in "[{" and bool(json.loads(first) is not None)
+    except (ValueError, RecursionError):
+        return False
+
+
+def _is_libsvm(rows: list[str]) -> bool:
+    pairs = [row for row in rows if LIBSVM_LINE.fullmatch(row)]
+    others = [row for row in rows if not is_number(row)]  # a class alone is a row of zeros
+    return 2 * len(pairs) > len(others) and any(len(row.split()) > 1 for row in pairs)
+
+
+def _is_embedding(head: list[str]) -> bool:
+    first, last = split_fields(head[0]), split_fields(head[-1])
+    if len(last) < 3 or not all(map(is_number, last[1:])):
+        return False
+    if header := WORD2VEC_HEADER.fullmatch(head[0]):
+        return int(header[2]) == len(last) - 1
+    # Tabs make it a table, whose first column may be text like any other.
+    if "\t" in head[0] or len(first) != len(last) or not all(map(is_number, first[1:])):
+        return False
+    labels = [split_fields(line)[0] for line in head]
+    return 2 * sum(not is_number(label) and not is_missing(label) for label in labels) > len(labels)
+
+
+def _is_table(rows: list[str], wants: str) -> bool:
+    """Judged by the later rows, which are past any title and header."""
+    body = [SEPARATORS.split(row.replace('"', "").strip()) for row in rows[len(rows) // 2 :]]
+    if wants == "sets":
+        flags = all(cell in ("0", "1") for cells in body for cell in cells)
+        return flags and len({len(cells) for cells in body}) == 1 and len(body[0]) > 1
+    numeric = [[is_number(cell) for cell in cells if not is_missing(cell)] for cells in body]
+    if wants == "numbers":
+        return 2 * sum(map(any, numeric)) >= len(body)
+    # Codes of one length, such as 0110, are strings to a metric that takes either.
+    codes = all(row.isdecimal() and len(row) == len(rows[0]) > 1 for row in rows)
+    if codes and (any(row.startswith("0") for row in rows) or set("".join(rows)) <= set("01")):
+        return False
+    return all(2 * sum(verdicts) > len(verdicts) for verdicts in numeric if verdicts) and any(numeric)

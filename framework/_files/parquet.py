@@ -1,0 +1,73 @@
+"""Parquet files."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
+
+from farpoint._errors import InputError
+from farpoint._files.arrow import arrow_numbers, is_numeric
+from farpoint._files.columns import Column, ListColumn, NumberColumn, Numbers, OtherColumn, TextColumn
+from farpoint._files.dataset import Dataset, ReadOptions
+from farpoint._files.memory import require_memory
+from farpoint._files.selection import Table
+from farpoint._files.source import Source, damaged
+from farpoint._files.tables import row_name, table_dataset
+
+PANDAS_INDEX = "__index_level_"
+
+
+def read_parquet(source: Source, options: ReadOptions, wants: str) -> Dataset:
+    try:
+        file = pa.parquet.ParquetFile(pa.BufferReader(pa.py_buffer(source.data)))
+        require_memory(_decoded_bytes(file.metadata), "reading the Parquet file")
+        content = file.read(use_threads=False)
+        content.validate(full=True)
+        kept = [index for index, name in enumerate(content.column_names) if not name.startswith(PANDAS_INDEX)]
+        if len(kept) < content.num_columns and not options.names_columns:
+            source.notes.append("Left out the index that pandas saved.")
+            content = content.select(kept)
+        columns = [_column(column, options, wants) for column in content.columns]
+        table = Table(columns, content.column_names, content.num_rows, row_name, source.notes)
+        return table_dataset(table, options, wants)
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
+        raise damaged("Parquet", error) from error
+
+
+def _decoded_bytes(metadata: Any) -> int:
+    """An estimate from the footer. Runs of one value take no room in the file, so the rows count too."""
+    stored = sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups))
+    return int(max(stored, 8 * metadata.num_rows * metadata.num_columns))
+
+
+def _column(column: Any, options: ReadOptions, wants: str) -> Column:
+    kind, types = column.type, pa.types
+    if types.is_dictionary(kind):
+        return _column(column.cast(kind.value_type), options, wants)
+    if is_numeric(kind):
+        return NumberColumn(arrow_numbers(column))
+    if types.is_boolean(kind):
+        values, missing = arrow_numbers(column.cast(pa.uint8()))
+        return NumberColumn(Numbers(values.astype(np.bool_), missing))
+    if types.is_decimal(kind):
+        return TextColumn(column.cast(pa.string()).to_pylist, lambda: ".")
+    if types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind):
+        return TextColumn(column.to_pylist)
+    if types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind):
+        vectors = _vectors(column) if wants != "sets" else None
+        return ListColumn(column.to_pylist()) if vectors is None else NumberColumn(vectors)
+    return OtherColumn(f"values of type {kind}", column.to_pylist)
+
+
+def _vectors(column: Any) -> Numbers | None:
+    """Lists of numbers, all present and of one length, as a matrix that never passes through Python."""
+    if not is_numeric(column.type.value_type) or column.null_count or not len(column):
+        return None
+    lengths = arrow_numbers(pa.chunked_array([chunk.value_lengths() for chunk in column.chunks])).values
+    if lengths.min() != lengths.max():
+        return None
+    flat = arrow_numbers(pa.chunked_array([chunk.flatten() for chunk in column.chunks]))
+    return flat.as_rows(len(column), int(lengths[0]))

@@ -1,0 +1,144 @@
+"""Which of a table's columns make up the objects."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from farpoint._errors import InputError
+from farpoint._files.columns import Column, ListColumn, NumberColumn
+from farpoint._files.dataset import ReadOptions
+from farpoint._files.wording import listing, quoted
+
+FEWEST_NUMBERED_ROWS = 3
+ID_NAMES = ("id", "index", "row", "no", "nr", "#")
+INDEX_NAMES = ("", "Unnamed: 0")  # what pandas and R call the row numbers that they save
+
+
+@dataclass
+class Table:
+    """`names` is None without a header. `locate` says where a data row is, such as "line 12"."""
+
+    columns: Sequence[Column]
+    names: Sequence[str] | None
+    row_count: int
+    locate: Callable[[int], str]
+    notes: list[str]
+
+    def title(self, index: int) -> str:
+        return quoted(self.names[index]) if self.names and self.names[index] else str(index + 1)
+
+    def titles(self, indexes: Sequence[int]) -> str:
+        return listing([self.title(index) for index in indexes])
+
+
+def find_columns(names: Sequence[str] | None, width: int, requests: Sequence[str], flag: str) -> list[int]:
+    """Resolve names, numbers from 1, ranges such as 2-5, and comma-separated lists of these."""
+
+    def find(request: str) -> list[int]:
+        for fold in (str.strip, lambda name: name.strip().casefold()):
+            matches = [index for index, name in enumerate(names or ()) if fold(name) == fold(request)]
+            if len(matches) > 1:
+                numbers = listing([str(index + 1) for index in matches])
+                raise InputError(f"columns {numbers} are all named {quoted(request)}. Give {flag} a number.")
+            if matches:
+                return matches
+        if "," in request:
+            return [index for part in request.split(",") if part.strip() for index in find(part)]
+        if span := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", request.strip()):
+            first, last = int(span[1]), int(span[2] or span[1])
+            if 1 <= first <= last <= width:
+                return list(range(first - 1, last))
+        choices = f"one of {listing([quoted(name) for name in names])}, or " if names else ""
+        raise InputError(f"has no column {quoted(request)}. Give {flag} {choices}a number from 1 to {width}.")
+
+    return list(dict.fromkeys(index for request in requests for index in find(request)))
+
+
+def choose_columns(table: Table, options: ReadOptions, wants: str) -> tuple[list[int], int | None]:
+    """The columns of the objects and the id column. What is left out, and why, goes into the notes."""
+    width = len(table.columns)
+    ids = find_columns(table.names, width, [options.id_column] if options.id_column else [], "--id-column")
+    if len(ids) > 1:
+        raise InputError("--id-column takes one column.")
+    asked = find_columns(table.names, width, options.columns, "--columns")
+    reasons = dict.fromkeys(find_columns(table.names, width, options.exclude, "--exclude"), "excluded")
+    if asked:
+        reasons |= dict.fromkeys(sorted(set(range(width)) - set(asked) - set(ids)), "not in --columns")
+    else:
+        reasons |= dict.fromkeys(ids, "the id column")
+        if width > 1 and table.names and table.names[0] in INDEX_NAMES and _counts_rows(table.columns[0]):
+            reasons.setdefault(0, "row numbers without a name")
+    chosen = [index for index in asked or range(width) if index not in reasons]
+    if not chosen:
+        raise InputError("no column is left to use. Check --columns, --exclude and --id-column.")
+    if not asked:
+        offered, chosen = chosen, _suitable(table, chosen, wants)
+        reasons |= {index: table.columns[index].describe() for index in sorted(set(offered) - set(chosen))}
+        _point_out_row_numbers(table, chosen)
+    by_reason = defaultdict(list)
+    for index, reason in sorted(reasons.items()):
+        by_reason[reason].append(index)
+    if by_reason:
+        groups = [f"{table.titles(indexes)} ({reason})" for reason, indexes in by_reason.items()]
+        table.notes.insert(0, f"Columns left out: {listing(groups)}.")
+    return chosen, ids[0] if ids else None
+
+
+def _suitable(table: Table, offered: list[int], wants: str) -> list[int]:
+    by_kind = defaultdict(list)
+    for index in offered:
+        by_kind[table.columns[index].kind].append(index)
+    numbers, texts, lists = by_kind["numbers"], by_kind["text"], by_kind["lists"]
+    vectors = [index for index in lists if _holds_numbers(table.columns[index])]
+    if wants == "text":
+        return texts or offered
+    if wants == "sets":
+        flags = [index for index in numbers if not _counts_rows(table.columns[index])]
+        found = lists or (numbers if flags else texts) or numbers
+    else:
+        # An embedding beside a year or a price is the object; the other numbers describe it.
+        found = vectors or numbers or (texts or lists if wants == "any" else [])
+    if found:
+        return found
+    held = listing([f"{table.title(index)} has {table.columns[index].describe()}" for index in offered])
+    raise InputError(
+        f"has no column of numbers: column {held}. For text use --metric levenshtein, for sets "
+        "--metric jaccard; if the columns were not told apart, give --delimiter."
+    )
+
+
+def _holds_numbers(column: Column) -> bool:
+    return not isinstance(column, ListColumn) or column.holds_numbers()
+
+
+def _counts_rows(column: Column, *, gaps: bool = False) -> bool:
+    """Whether the values are whole and rise by one from row to row, or with `gaps` by any step."""
+    if not isinstance(column, NumberColumn) or column.kind != "numbers":
+        return False
+    values = column.content.values
+    if len(values) < FEWEST_NUMBERED_ROWS or not values[0] < values[1] < values[2]:
+        return False
+    if not gaps and float(values[1]) - float(values[0]) != 1:
+        return False
+    rising = values[1:] > values[:-1] if gaps else values[1:] == values[:-1] + 1
+    return bool(rising.all() and (values == np.floor(values)).all())
+
+
+def _point_out_row_numbers(table: Table, chosen: list[int]) -> None:
+    if len(chosen) == 1:
+        return
+    names = table.names or [""] * len(table.columns)
+    suspects = [
+        index
+        for index in chosen
+        if _counts_rows(table.columns[index], gaps=re.split("[_ ]", names[index].lower())[-1] in ID_NAMES)
+    ]
+    if suspects:
+        subject = "Column {} looks" if len(suspects) == 1 else "Each of columns {} looks"
+        table.notes.append(
+            f"{subject.format(table.titles(suspects))} like a row number, and counts towards the distances. "
+            "If it should not, give it to --id-column or --exclude."
+        )

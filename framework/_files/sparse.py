@@ -1,0 +1,114 @@
+"""Sparse rows: LIBSVM text, and matrices that SciPy saved."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from farpoint._errors import InputError
+from farpoint._files.dataset import Dataset, ReadOptions
+from farpoint._files.decoding import Text
+from farpoint._files.memory import require_memory
+from farpoint._files.source import Source, damaged
+from farpoint._files.tables import row_name
+from farpoint._files.wording import counted, quoted
+
+
+def read_libsvm(source: Source, text: Text, options: ReadOptions, wants: str) -> Dataset:
+    from sklearn.datasets import load_svmlight_file
+
+    def parse(lines: list[str]) -> Any:
+        return load_svmlight_file(io.BytesIO("\n".join(lines).encode()), multilabel=True)[0]
+
+    numbered = enumerate(text.all_lines(), text.first_line)
+    lines = {number: line for number, line in numbered if line.partition("#")[0].strip()}
+    numbers, rows = list(lines), list(lines.values())
+    try:
+        matrix = parse(rows)
+    except (ValueError, OverflowError, IndexError) as error:
+        row = _first_failure(rows, parse)
+        raise InputError(
+            f"line {numbers[row]} ({quoted(rows[row])}) is not a class followed by index:value pairs, with "
+            "rising indexes below 2^31. Correct it, or check --input-format."
+        ) from error
+    source.notes.append("Left out the class that starts each line.")
+    return _sparse_dataset(matrix, lambda row: f"line {numbers[row]}", source, options, wants)
+
+
+def _first_failure(rows: list[str], parse: Callable[[list[str]], object]) -> int:
+    """Bisect for the row that the parser refuses, since it does not say."""
+    low, high = 0, len(rows)
+    while high - low > 1:
+        middle = (low + high) // 2
+        try:
+            parse(rows[low:middle])
+            low = middle
+        except (ValueError, OverflowError, IndexError):
+            high = middle
+    return low
+
+
+def read_saved_matrix(
+    load: Callable[[str], NDArray[Any]], source: Source, options: ReadOptions, wants: str
+) -> Dataset:
+    """Rebuild what `scipy.sparse.save_npz` wrote. Compiled code trusts the indexes, so they are checked."""
+    try:
+        layout = load("format").astype(str).item()
+        row_count, width = map(int, load("shape"))
+        values = load("data")
+        if values.dtype.kind not in "biuf":
+            raise ValueError(f"its values are {values.dtype}")
+        require_memory(16 * row_count + 4 * values.nbytes, "reading the sparse matrix")
+        if layout == "coo":
+            matrix = scipy.sparse.coo_array((values, (load("row"), load("col"))), shape=(row_count, width))
+        elif layout in ("csr", "csc"):
+            indices, starts = load("indices"), load("indptr")
+            if indices.dtype.kind != "i" or starts.dtype.kind != "i" or (starts[1:] < starts[:-1]).any():
+                raise ValueError("its indexes are out of order")
+            build = scipy.sparse.csr_array if layout == "csr" else scipy.sparse.csc_array
+            matrix = build((values, indices, starts), shape=(row_count, width), copy=True)
+            matrix.check_format(full_check=True)
+        else:
+            raise InputError(f"holds a sparse matrix in {quoted(layout)} form. Save it after .tocsr().")
+    except InputError:
+        raise
+    except (ValueError, TypeError, KeyError, IndexError, OverflowError) as error:
+        raise damaged("sparse .npz", error) from error
+    return _sparse_dataset(matrix, row_name, source, options, wants)
+
+
+def _sparse_dataset(
+    rows: Any, locate: Callable[[int], str], source: Source, options: ReadOptions, wants: str
+) -> Dataset:
+    if wants == "text":
+        raise InputError("holds sparse rows of numbers, not text. Choose another --metric, such as cosine.")
+    if options.names_columns or options.scale:
+        raise InputError(
+            "sparse rows are used whole. Leave out --columns, --exclude, --id-column and --scale."
+        )
+    matrix = scipy.sparse.csr_matrix(rows)
+    matrix.sum_duplicates()
+
+    def rows_with(marked: NDArray[np.bool_]) -> NDArray[np.intp]:
+        return np.unique(np.searchsorted(matrix.indptr, np.flatnonzero(marked), side="right") - 1)
+
+    infinite, incomplete = rows_with(np.isinf(matrix.data)), rows_with(np.isnan(matrix.data))
+    if len(infinite):
+        raise InputError(f"{locate(infinite[0])}: a value is infinite, or too large for float64. Correct it.")
+    kept = None
+    if len(incomplete):
+        first, count = locate(incomplete[0]), counted(len(incomplete), "row")
+        if not options.skip_missing:
+            raise InputError(
+                f"{first}: a value is missing. Fill it in, or give --skip-missing to skip {count}."
+            )
+        source.notes.append(f"Skipped {count} with missing values, the first at {first}.")
+        kept = np.delete(np.arange(matrix.shape[0], dtype=np.int64), incomplete)
+        matrix = matrix[kept]
+    if not matrix.shape[0]:
+        raise InputError("has no complete data rows. Check the step that wrote it.")
+    shape = f"{counted(matrix.shape[0], 'sparse row')} of {counted(matrix.shape[1], 'column')}"
+    return Dataset(matrix, None, kept, [f"Read {shape}, with {counted(matrix.nnz, 'value')}.", *source.notes])
