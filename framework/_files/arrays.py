@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from farpoint._errors import InputError
 from farpoint._files.columns import Column, ListColumn, NumberColumn, Numbers, OtherColumn, TextColumn
 from farpoint._files.dataset import Dataset, ReadOptions
-from farpoint._files.memory import require_memory
-from farpoint._files.selection import Table
+from farpoint._files.selection import Table, require_width
 from farpoint._files.source import Bytes, Source, damaged
 from farpoint._files.tables import matrix_table, row_name, table_dataset
 from farpoint._files.wording import counted, listing, quoted
+from farpoint._limits import require_memory
 
 NPY_HEADER_BYTES = 1 << 16
 USUAL_ARRAYS = ("train", "X", "x", "data")  # ann-benchmarks, ADBench and the like
@@ -191,6 +191,7 @@ def array_dataset(array: NDArray[Any], source: Source, options: ReadOptions, wan
     if array.ndim > 2:
         source.notes.append(f"Flattened each object of shape {array.shape[1:]} into one row.")
     matrix = array if array.ndim == 2 else array.reshape(len(array), -1)
+    require_width(matrix.shape[1])
     if array.dtype.kind in "UST":
         table = Table([_column(part) for part in matrix.T], None, len(array), row_name, source.notes)
     elif _is_real(array.dtype):

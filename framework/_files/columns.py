@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._files.memory import require_memory
 from farpoint._files.spelling import is_missing, is_number, mostly_numbers, parse_number
 from farpoint._files.wording import counted, quoted
+from farpoint._limits import require_memory
 
 EXACT_INTEGERS = 2**53  # float64 holds every integer up to here
 SAMPLE_CELLS = 500
@@ -149,7 +149,7 @@ class ListColumn(Column):
                 raise CellError(position, f"{problem}. For sets, use --metric jaccard.")
             items += [None] * width if row is None else row
         try:
-            flat = from_python(items)
+            flat = from_python(_unquoted(items) if str in map(type, items) else items)
         except CellError as error:
             raise CellError(error.row // width, str(error)) from None
         return flat.as_rows(len(self.rows), width)
@@ -211,6 +211,16 @@ def from_python(items: Sequence[Any]) -> Numbers:
             if type(item) is int and abs(item) > EXACT_INTEGERS and not _fits_float(item):
                 raise too_long(row, item)
     return Numbers(np.array(items, np.float64), missing)
+
+
+def _unquoted(items: list[Any]) -> list[Any]:
+    """Numbers that were written in quotes as numbers. Other strings stay, to be refused."""
+
+    def value(text: str) -> object:
+        number = None if "," in text else parse_number(text, ".")
+        return text if number is None and not is_missing(text) else number
+
+    return [value(item) if isinstance(item, str) else item for item in items]
 
 
 def _fits_float(integer: int) -> bool:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from farpoint._errors import InputError
-from farpoint._files.memory import require_memory
 from farpoint._files.source import PIECE_BYTES, Bytes, Source
+from farpoint._limits import require_memory
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 BYTE_ORDER_MARKS = (

@@ -19,12 +19,12 @@ from farpoint._files.columns import EXACT_INTEGERS, CellError, Cells, Column, Nu
 from farpoint._files.dataset import Dataset, ReadOptions
 from farpoint._files.decoding import Text
 from farpoint._files.layout import Layout, Record, find_layout, records
-from farpoint._files.memory import require_memory
 from farpoint._files.selection import Table
 from farpoint._files.source import Source
-from farpoint._files.spelling import MISSING_WORDS, decimal_mark, is_missing, mostly_numbers, parse_number
+from farpoint._files.spelling import MISSING_WORDS, decimal_mark, is_missing, mostly_numbers
 from farpoint._files.tables import table_dataset
 from farpoint._files.wording import counted, quoted
+from farpoint._limits import require_memory
 
 BLOCK_BYTES = 1 << 20
 BLOCK_BYTES_A_COLUMN = 1 << 12  # wide tables need larger blocks, or each holds too few rows
@@ -101,9 +101,7 @@ class _Rows:
     def _parse_all(self) -> Any:
         def starts_as_text(index: int) -> bool:
             cells = [row.fields[index] for row in self.layout.sample[:8] if index < len(row.fields)]
-            return not all(is_missing(cell) or parse_number(cell, ".") is not None for cell in cells) and (
-                not mostly_numbers(cells)
-            )
+            return not all(map(is_missing, cells)) and not mostly_numbers(cells)
 
         return self._parse(
             column_types={key: pa.string() for index, key in enumerate(self.keys) if starts_as_text(index)},
@@ -139,7 +137,7 @@ class _Rows:
         longest, empty, spanning = 0, 0, []
         for line, _, fields in records(self.layout.body.lines(), self.layout.delimiter):
             if not any(fields):
-                empty += len(fields) > 1
+                empty += bool(fields)
                 continue
             if len(fields) != width:
                 fields = self._fitted(line, fields)
@@ -209,11 +207,13 @@ class _Rows:
 
     def _ends_in_totals(self) -> bool:
         """Whether the last row is called a total, and is one."""
+        if self.count < 2:
+            return False
         last = [
             str(column[-1].as_py()).strip() if pa.types.is_string(column.type) else ""
             for column in self.table
         ]
-        if self.count < 2 or not any(map(TOTAL.fullmatch, last)):
+        if not any(map(TOTAL.fullmatch, last)):
             return False
         for column in self._columns(self.count):
             try:

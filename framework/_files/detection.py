@@ -97,8 +97,8 @@ def _is_embedding(head: list[str]) -> bool:
     # Tabs make it a table, whose first column may be text like any other.
     if "\t" in head[0] or len(first) != len(last) or not all(map(is_number, first[1:])):
         return False
-    labels = [split_fields(line)[0] for line in head]
-    return 2 * sum(not is_number(label) and not is_missing(label) for label in labels) > len(labels)
+    words = [label for line in head if not is_number(label := split_fields(line)[0])]
+    return 2 * len(words) > len(head) and not all(map(is_missing, words))
 
 
 def _is_table(rows: list[str], wants: str) -> bool:

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from farpoint._errors import InputError
 from farpoint._files.dataset import Dataset, ReadOptions
 from farpoint._files.decoding import Text
-from farpoint._files.memory import require_memory
 from farpoint._files.source import Source
 from farpoint._files.spelling import parse_number
 from farpoint._files.tables import matrix_table, table_dataset
 from farpoint._files.wording import counted, quoted
+from farpoint._limits import require_memory
 
 WORD2VEC_HEADER = re.compile(r"\s*(\d{1,18}) +(\d{1,18})\s*")
 

@@ -16,11 +16,11 @@ from farpoint._files.columns import (
 )
 from farpoint._files.dataset import Dataset, ReadOptions
 from farpoint._files.decoding import Text
-from farpoint._files.memory import require_memory
 from farpoint._files.selection import Table
 from farpoint._files.source import Source
 from farpoint._files.tables import row_name, table_dataset
 from farpoint._files.wording import quoted
+from farpoint._limits import require_memory
 
 PYTHON_BYTES_A_JSON_BYTE = 6  # a short number in a list grows about this much
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from farpoint._errors import InputError
 from farpoint._files.dataset import ReadOptions
 from farpoint._files.decoding import Line, Text
+from farpoint._files.selection import require_width
 from farpoint._files.spelling import is_missing, is_number, mostly_numbers
 from farpoint._files.wording import counted, quoted
 
@@ -80,6 +81,7 @@ def find_layout(text: Text, options: ReadOptions, wants: str) -> Layout:
     if not rows:
         raise InputError("has no data rows. Check the step that wrote it.")
     width = _usual_width(rows)[0]
+    require_width(width)
     header = _find_header(rows, width, options.header, wants)
     if header is None:
         # NumPy's savetxt writes the header as a comment.
@@ -195,21 +197,19 @@ def _find_header(rows: list[Record], width: int, stated: bool | None, wants: str
     word = next(filter(is_word, cells(first)), None)
     if numbered or word:
         evidence = f"has {quoted(word)} among numbers" if word else "counts up like column numbers or years"
-        raise InputError(f"line {first.line} {evidence}, and may be a header. Give --header or --no-header.")
+        raise InputError(
+            f"line {first.line} {evidence}, and may be a header. "
+            "Give --header or --no-header, or --skip-lines for a title."
+        )
     return None
 
 
 def _fullest(rows: list[Record], width: int) -> int | None:
     """The first of the rows that name the most columns, if they are wide enough for a header."""
-
-    def names_enough(fields: list[str]) -> bool:
-        return len(fields) >= width or len(fields) == width - 1 > 1
-
-    filled = {
-        place: sum(map(bool, row.fields[:width]))
-        for place, row in enumerate(rows)
-        if names_enough(row.fields)
-    }
+    wide = [place for place, row in enumerate(rows) if len(row.fields) >= width]
+    # R's header, and one above rows with a trailing delimiter, is one field short.
+    wide = wide or [place for place, row in enumerate(rows) if len(row.fields) == width - 1 > 1][-1:]
+    filled = {place: sum(map(bool, rows[place].fields[:width])) for place in wide}
     # A header may leave a name out, so one that names most columns is not passed over for a fuller row.
     enough = min(max(filled.values(), default=0), max(width // 2 + 1, 2))
     return next((place for place, count in filled.items() if count >= enough), None)
@@ -233,4 +233,6 @@ def _is_numbered_header(fields: list[str], below: list[Record]) -> bool:
     if len(values) < 2 or run(below[0].fields):
         return False
     fractions = len(below) > 1 and all("." in row.fields[-1] for row in below)
-    return values[0] in YEARS or (values[0] == 0 and (len(values) > 3 or fractions))
+    # Small whole numbers can begin 0, 1 by chance, and a short example typed by hand 0, 1, 2.
+    telling = fractions or len(values) > (2 if len(below) >= FEWEST_SAMPLE_LINES else 3)
+    return values[0] in YEARS or (values[0] == 0 and telling)

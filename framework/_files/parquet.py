@@ -10,12 +10,10 @@ from farpoint._errors import InputError
 from farpoint._files.arrow import arrow_numbers, is_numeric
 from farpoint._files.columns import Column, ListColumn, NumberColumn, Numbers, OtherColumn, TextColumn
 from farpoint._files.dataset import Dataset, ReadOptions
-from farpoint._files.memory import require_memory
 from farpoint._files.selection import Table
 from farpoint._files.source import Source, damaged
 from farpoint._files.tables import row_name, table_dataset
-
-PANDAS_INDEX = "__index_level_"
+from farpoint._limits import require_memory
 
 
 def read_parquet(source: Source, options: ReadOptions, wants: str) -> Dataset:
@@ -24,11 +22,7 @@ def read_parquet(source: Source, options: ReadOptions, wants: str) -> Dataset:
         require_memory(_decoded_bytes(file.metadata), "reading the Parquet file")
         content = file.read(use_threads=False)
         content.validate(full=True)
-        kept = [index for index, name in enumerate(content.column_names) if not name.startswith(PANDAS_INDEX)]
-        if len(kept) < content.num_columns and not options.names_columns:
-            source.notes.append("Left out the index that pandas saved.")
-            content = content.select(kept)
-        columns = [_column(column, options, wants) for column in content.columns]
+        columns = [_column(column, wants) for column in content.columns]
         table = Table(columns, content.column_names, content.num_rows, row_name, source.notes)
         return table_dataset(table, options, wants)
     except InputError:
@@ -43,10 +37,10 @@ def _decoded_bytes(metadata: Any) -> int:
     return int(max(stored, 8 * metadata.num_rows * metadata.num_columns))
 
 
-def _column(column: Any, options: ReadOptions, wants: str) -> Column:
+def _column(column: Any, wants: str) -> Column:
     kind, types = column.type, pa.types
     if types.is_dictionary(kind):
-        return _column(column.cast(kind.value_type), options, wants)
+        return _column(column.cast(kind.value_type), wants)
     if is_numeric(kind):
         return NumberColumn(arrow_numbers(column))
     if types.is_boolean(kind):

@@ -11,10 +11,10 @@ from farpoint._errors import InputError
 from farpoint._files.columns import Column, ListColumn, NumberColumn
 from farpoint._files.dataset import ReadOptions
 from farpoint._files.wording import listing, quoted
+from farpoint._limits import MAX_COLUMNS
 
 FEWEST_NUMBERED_ROWS = 3
 ID_NAMES = ("id", "index", "row", "no", "nr", "#")
-INDEX_NAMES = ("", "Unnamed: 0")  # what pandas and R call the row numbers that they save
 
 
 @dataclass
@@ -32,6 +32,11 @@ class Table:
 
     def titles(self, indexes: Sequence[int]) -> str:
         return listing([self.title(index) for index in indexes])
+
+
+def require_width(width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise InputError(f"has {width:,} columns, above the limit of {MAX_COLUMNS:,}. Save one object a row.")
 
 
 def find_columns(names: Sequence[str] | None, width: int, requests: Sequence[str], flag: str) -> list[int]:
@@ -69,8 +74,7 @@ def choose_columns(table: Table, options: ReadOptions, wants: str) -> tuple[list
         reasons |= dict.fromkeys(sorted(set(range(width)) - set(asked) - set(ids)), "not in --columns")
     else:
         reasons |= dict.fromkeys(ids, "the id column")
-        if width > 1 and table.names and table.names[0] in INDEX_NAMES and _counts_rows(table.columns[0]):
-            reasons.setdefault(0, "row numbers without a name")
+        reasons |= dict.fromkeys(_saved_indexes(table) - set(reasons), "a data frame's index")
     chosen = [index for index in asked or range(width) if index not in reasons]
     if not chosen:
         raise InputError("no column is left to use. Check --columns, --exclude and --id-column.")
@@ -87,6 +91,23 @@ def choose_columns(table: Table, options: ReadOptions, wants: str) -> tuple[list
     return chosen, ids[0] if ids else None
 
 
+def _saved_indexes(table: Table) -> set[int]:
+    """The row labels that pandas and R save beside the data unless they are told not to."""
+    if not table.names or len(table.names) == 1:
+        return set()
+    indexes = {index for index, name in enumerate(table.names) if name.startswith("__index_level_")}
+    if table.names[0] in ("", "Unnamed: 0") and _has_distinct_integers(table.columns[0]):
+        indexes.add(0)
+    return indexes
+
+
+def _has_distinct_integers(column: Column) -> bool:
+    if not isinstance(column, NumberColumn) or column.content.values.dtype.kind not in "iu":
+        return False
+    ordered = np.sort(column.content.values)
+    return bool((ordered[1:] != ordered[:-1]).all())
+
+
 def _suitable(table: Table, offered: list[int], wants: str) -> list[int]:
     by_kind = defaultdict(list)
     for index in offered:
@@ -95,12 +116,22 @@ def _suitable(table: Table, offered: list[int], wants: str) -> list[int]:
     vectors = [index for index in lists if _holds_numbers(table.columns[index])]
     if wants == "text":
         return texts or offered
+    if (
+        wants != "numbers"
+        and (texts or lists)
+        and all(_counts_rows(table.columns[index]) for index in numbers)
+    ):
+        numbers = []  # they only number the rows, whose objects are in another column
     if wants == "sets":
-        flags = [index for index in numbers if not _counts_rows(table.columns[index])]
-        found = lists or (numbers if flags else texts) or numbers
+        found = lists or numbers or texts
+        if found is texts and len(texts) > 1:
+            raise InputError(
+                f"the sets could be any of columns {table.titles(texts)}. Pick one with --columns, or, if "
+                "each line lists a set's members, give --input-format lines."
+            )
     else:
         # An embedding beside a year or a price is the object; the other numbers describe it.
-        found = vectors or numbers or (texts or lists if wants == "any" else [])
+        found = vectors or numbers or (texts if wants == "any" else []) or lists
     if found:
         return found
     held = listing([f"{table.title(index)} has {table.columns[index].describe()}" for index in offered])

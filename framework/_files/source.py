@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, TypeAlias
 
 from farpoint._errors import InputError
-from farpoint._files.memory import require_memory
+from farpoint._limits import require_memory
 
 Bytes: TypeAlias = bytes | mmap.mmap
 

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from farpoint._errors import InputError
 from farpoint._files.dataset import Dataset, ReadOptions
 from farpoint._files.decoding import Text
-from farpoint._files.memory import require_memory
 from farpoint._files.source import Source, damaged
 from farpoint._files.tables import row_name
 from farpoint._files.wording import counted, quoted
+from farpoint._limits import require_memory
 
 
 def read_libsvm(source: Source, text: Text, options: ReadOptions, wants: str) -> Dataset:

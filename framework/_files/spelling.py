@@ -14,11 +14,11 @@ _PLAIN_SIGNS = str.maketrans("\u2212\u2013\uff0d\uff0b\uff0e\uff0c\u00a0\u202f\u
 
 
 def _grammar(point: str, separator: str) -> re.Pattern[str]:
-    # Groups of two digits are the Indian lakh and crore.
+    # Groups of two digits are the Indian lakh and crore. "1." is a number, but "1," is a piece of a list.
     grouped = rf"(?!0)\d{{1,3}}(?:(?:[{separator} ']\d{{3}})+|(?:,\d\d)+,\d{{3}})"
     return re.compile(
         rf"(?P<sign>[+-]?)(?=[{point}]?\d)(?:(?P<digits>\d*)|(?P<grouped>{grouped}))"
-        rf"(?P<fraction>[{point}]\d*)?(?P<exponent>[eE][+-]?\d+)?"
+        rf"(?P<fraction>[{point}]\d+|\.(?<=[{point}]))?(?P<exponent>[eE][+-]?\d+)?"
     )
 
 

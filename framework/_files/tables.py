@@ -21,10 +21,10 @@ from farpoint._files.columns import (
     too_long,
 )
 from farpoint._files.dataset import Dataset, ReadOptions
-from farpoint._files.memory import require_memory
 from farpoint._files.scaling import scaled
 from farpoint._files.selection import Table, choose_columns
 from farpoint._files.wording import counted, quoted
+from farpoint._limits import require_memory
 
 Rows = NDArray[np.int64] | None  # the data rows that are kept; None for all
 
@@ -73,8 +73,10 @@ def token_sets(cells: Cells) -> list[frozenset[str]]:
 
 def _makes_matrix(columns: list[Column], wants: str) -> bool:
     first = columns[0]
-    if wants in ("numbers", "text") or len(columns) > 1:
-        return wants != "text"
+    if wants in ("numbers", "text"):
+        return wants == "numbers"
+    if len(columns) > 1:
+        return any(column.kind != "text" for column in columns)
     if isinstance(first, ListColumn):
         if len(first.lengths) > 1 or not first.holds_numbers():
             return False
