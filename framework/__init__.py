@@ -1,1 +1,62 @@
-"""Fast, exact, distance-based outlier detection in any metric space."""
+"""Fast, exact, distance-based outlier detection in any metric space.
+
+Names load on first use, so that importing farpoint does not import numba.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ._contracts import GraphBuilder as GraphBuilder
+    from ._contracts import Metric as Metric
+    from ._contracts import Question as Question
+    from ._contracts import Verifier as Verifier
+    from ._errors import InputError as InputError
+    from ._errors import PluginError as PluginError
+    from ._graph import ExactLists as ExactLists
+    from ._graph import Graph as Graph
+    from ._hooks import hookimpl as hookimpl
+    from ._index import Index as Index
+    from ._index import detect as detect
+    from ._result import Result as Result
+    from ._result import Stats as Stats
+    from ._space import Space as Space
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "ExactLists": "_graph",
+    "Graph": "_graph",
+    "GraphBuilder": "_contracts",
+    "Index": "_index",
+    "InputError": "_errors",
+    "Metric": "_contracts",
+    "PluginError": "_errors",
+    "Question": "_contracts",
+    "Result": "_result",
+    "Space": "_space",
+    "Stats": "_result",
+    "Verifier": "_contracts",
+    "detect": "_index",
+    "hookimpl": "_hooks",
+}
+_SUBMODULES = (
+    "graphs",
+    "inputs",
+    "kernels",
+    "metrics",
+    "verify",
+)
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name in _SUBMODULES:
+            return importlib.import_module(f"{__name__}.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, *_SUBMODULES, "__version__"]

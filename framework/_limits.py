@@ -37,7 +37,9 @@ def default_threads() -> int:
     """The processors that this process may run on, lowered to its container's quota."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     quotas = [_words(folder / "cpu.max") for folder in _cgroup_folders()]
-    quotas.append(_words(_CGROUP_ROOT / "cpu/cpu.cfs_quota_us") + _words(_CGROUP_ROOT / "cpu/cpu.cfs_period_us"))
+    quotas.append(
+        _words(_CGROUP_ROOT / "cpu/cpu.cfs_quota_us") + _words(_CGROUP_ROOT / "cpu/cpu.cfs_period_us")
+    )
     shares = [int(quota[0]) / int(quota[1]) for quota in quotas if len(quota) == 2 and quota[0].isdigit()]
     return max(1, math.ceil(min([allowed, *shares])))
 

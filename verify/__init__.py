@@ -1,0 +1,20 @@
+"""The built-in verifiers. Those without options are reached by name alone."""
+
+from farpoint import Verifier, hookimpl
+
+from ._auto import AutoVerifier
+from ._cells import NearestCells
+from ._linear import Linear
+from ._vptree import VPTree
+
+__all__: list[str] = []
+
+
+@hookimpl
+def farpoint_verifiers() -> list[Verifier]:
+    return [
+        AutoVerifier(),
+        NearestCells(),
+        Linear(),
+        VPTree(),
+    ]

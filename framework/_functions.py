@@ -1,0 +1,118 @@
+"""Any Python function of two objects as a metric. Compiled code reaches it through a ctypes callback."""
+
+import ctypes
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numpy.typing import NDArray
+
+from ._contracts import Metric
+from ._errors import PluginError
+from .inputs import as_objects
+from .kernels import Ids, Packed, Values, inline
+from .kernels._compile import intrinsic
+
+_Callback = ctypes.CFUNCTYPE(None)
+
+
+class _Buffer(bytearray):
+    """The memory of an exchange. It holds the callback, which so lives as long as the arrays over it."""
+
+    callback: Any
+
+
+class _Exchange(NamedTuple):
+    """One pair goes out in `pair` and its distance comes back in `answer`."""
+
+    callback: int
+    pair: NDArray[np.int64]
+    answer: Values
+
+
+@intrinsic
+def _call(_typing: Any, address: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        builder.call(builder.inttoptr(values[0], ir.FunctionType(ir.VoidType(), []).as_pointer()), [])
+
+    return types.void(address), emit
+
+
+@inline
+def _ask_python(exchange: _Exchange, query: int, targets: Ids, out: Values) -> None:
+    for slot in range(len(targets)):
+        exchange.pair[0], exchange.pair[1] = query, targets[slot]
+        # ctypes swallows whatever escapes a callback, so only a written answer counts as success.
+        exchange.answer[0] = np.nan
+        _call(exchange.callback)
+        if np.isnan(exchange.answer[0]):
+            raise RuntimeError("its call was interrupted")
+        out[slot] = exchange.answer[0]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PythonPacked(Packed):
+    """Objects measured by Python code. It gets one thread: it holds the GIL, and may not be thread-safe."""
+
+    errors: dict[int, BaseException] = field(default_factory=dict)
+
+    def take_error(self, exchange: _Exchange) -> BaseException | None:
+        return self.errors.pop(exchange.callback, None)
+
+
+def pack_for_python(objects: Sequence[Any], function: Callable[[Any, Any], Any], name: str) -> PythonPacked:
+    errors: dict[int, BaseException] = {}
+
+    def new_exchange() -> _Exchange:
+        buffer = _Buffer(24)
+        pair, answer = memoryview(buffer).cast("q"), memoryview(buffer).cast("d")
+
+        def respond() -> None:
+            try:
+                value = function(objects[pair[0]], objects[pair[1]])
+                answer[2] = value if type(value) is float and value >= 0 else _as_distance(value, name)
+            except BaseException as error:
+                error.add_note(f"Raised while farpoint was calling the metric {name!r}.")
+                errors[address] = error
+
+        buffer.callback = _Callback(respond)
+        address = ctypes.cast(buffer.callback, ctypes.c_void_p).value or 0
+        return _Exchange(address, np.frombuffer(buffer, np.int64), np.frombuffer(buffer, np.float64)[2:])
+
+    return PythonPacked(data=new_exchange, distance=_ask_python, errors=errors)
+
+
+def _as_distance(value: Any, name: str) -> float:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, numbers.Number | np.bool_) and not np.iscomplexobj(value):  # type: ignore[arg-type]
+        distance = float(value)  # type: ignore[arg-type]
+        if distance >= 0:
+            return distance
+    raise PluginError(f"The metric {name!r} returned {value!r}. A distance must be a number, zero or more.")
+
+
+@dataclass(frozen=True)
+class FunctionMetric(Metric):
+    """A bare function given as `metric`. Nothing is assumed of it, not even that equal objects are copies."""
+
+    function: Callable[[Any, Any], Any]
+
+    folds_copies = False
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return getattr(self.function, "__name__", type(self.function).__name__)
+
+    def describe(self) -> str:
+        return self.name
+
+    def prepare(self, data: Any) -> Any:
+        return as_objects(data)
+
+    def pack(self, objects: Any) -> Packed:
+        return pack_for_python(list(objects), self.function, self.name)

@@ -1,0 +1,168 @@
+"""Scans the cells for many queries at once, each query taking its nearest cells first.
+
+The tour goes in rounds of growing length. In a round, each open query chooses its next cells. The choices are
+then turned around, so that every cell meets its queries in full panels.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._cells import NEARBY, Cells
+from .kernels import (
+    PANEL,
+    Ids,
+    Lists,
+    Probe,
+    Tally,
+    Values,
+    collect_among,
+    count_among,
+    kernel,
+    select,
+    widen,
+)
+from .kernels._probe import STRETCH, screen
+
+if TYPE_CHECKING:
+    from ._space import Space
+
+_MOST_CHOICES = 2**21
+"""Of one chunk, which bounds a thread's scratch memory."""
+
+
+def _visitor(scan: Callable[[Probe, Any, Ids, Ids], Any]) -> Callable[..., None]:
+    @kernel
+    def visit(
+        probe: Probe, state: Any, cells: Cells, slots: Ids, choices: Ids, ends: Ids, guests: Ids, most: int
+    ) -> None:
+        """Scan up to `most` members of each cell in `choices[i]` for `slots[i]`. `ends` starts as zeros."""
+        for index in range(len(slots)):
+            for cell in choices[index]:
+                if cell >= 0:
+                    ends[cell + 1] += 1
+        for cell in range(len(cells.centres)):
+            ends[cell + 1] += ends[cell]
+        for index in range(len(slots)):
+            for cell in choices[index]:
+                if cell >= 0:
+                    guests[ends[cell]] = slots[index]
+                    ends[cell] += 1
+        first = 0
+        for cell in range(len(cells.centres)):
+            if first < ends[cell]:
+                members = cells.members[cells.starts[cell] : cells.starts[cell + 1]]
+                scan(probe, state, guests[first : ends[cell]], members[:most])
+            first = ends[cell]
+
+    return visit
+
+
+_visit_counting, _visit_collecting = _visitor(count_among), _visitor(collect_among)
+
+
+def tour(space: Space, state: Tally | Lists) -> None:
+    """Offer each slot every object that could matter to it, each once, until the slot closes."""
+    cells = space._cells
+    slots = np.flatnonzero(state.reach >= 0).astype(np.int32)
+    for ranks in (slice(0, 1), slice(1, NEARBY)):
+        visit_nearby(space, state, slots, ranks)
+        slots = slots[state.reach[slots] >= 0]
+    if len(cells.centres) == 1:
+        return
+    seen = np.zeros((len(slots), -(-len(cells.centres) // 8)), np.uint8)
+    quota = 4 * NEARBY
+    while len(slots):
+        quota = quota if 4 * quota < len(cells.centres) else len(cells.centres)
+        has_more = _visit_next(space, state, slots, seen, quota) & (state.reach[slots] >= 0)
+        slots, seen, quota = slots[has_more], seen[has_more], 4 * quota
+
+
+def visit_nearby(space: Space, state: Tally | Lists, slots: Ids, ranks: slice, most: int = 2**31) -> None:
+    """A round over some of the cells that each object remembers."""
+
+    def task(probe: Probe, start: int, stop: int) -> None:
+        choices = np.ascontiguousarray(
+            space._cells.nearby.take(state.queries[slots[start:stop]], 0)[:, ranks]
+        )
+        _visit(space, probe, state, slots[start:stop], choices, most)
+
+    space.run(task, len(slots), chunk=_chunk(space, len(slots), 64))
+
+
+def _visit_next(space: Space, state: Tally | Lists, slots: Ids, seen: NDArray[np.uint8], quota: int) -> Any:
+    """A round over each slot's `quota` nearest unseen cells. Returns which slots have cells left."""
+    cells = space._cells
+    has_more = np.zeros(len(slots), bool)
+
+    def task(probe: Probe, start: int, stop: int) -> None:
+        part = slice(start, stop)
+        choices, table = np.full((stop - start, quota), -1, np.int32), np.empty((PANEL, len(cells.centres)))
+        queries, reach = state.queries[slots[part]], state.reach[slots[part]]
+        prunes = space.triangle_inequality
+        _choose_cells(probe, cells, prunes, queries, reach, seen[part], table, choices, has_more[part])
+        _visit(space, probe, state, slots[part], choices, 2**31)
+
+    space.run(task, len(slots), chunk=_chunk(space, len(slots), quota))
+    return has_more
+
+
+def _chunk(space: Space, total: int, quota: int) -> int:
+    """Large chunks fill the panels, and several for each thread even out the load."""
+    panels = -(-total // (PANEL * 4 * space.threads))
+    return PANEL * max(1, min(panels, _MOST_CHOICES // (PANEL * quota)))
+
+
+def _visit(space: Space, probe: Probe, state: Tally | Lists, slots: Ids, choices: Ids, most: int) -> None:
+    if space._packed.sizes is not None:
+        order = space._by_size(state.queries[slots])
+        slots, choices = slots[order], choices[order]
+    ends, guests = np.zeros(len(space._cells.starts), np.int32), np.empty(choices.size, np.int32)
+    visit = _visit_counting if isinstance(state, Tally) else _visit_collecting
+    visit(probe, state, space._cells, slots, choices, ends, guests, most)
+
+
+@kernel
+def _choose_cells(
+    probe: Probe,
+    cells: Cells,
+    prunes: bool,
+    queries: Ids,
+    reach: Values,
+    seen: NDArray[np.uint8],
+    table: Values,
+    choices: Ids,
+    has_more: NDArray[np.bool_],
+) -> None:
+    """Fill each row of `choices` with the nearest cells not yet in that row of the bitmap `seen`."""
+    for first in range(0, len(queries), PANEL):
+        width = min(PANEL, len(queries) - first)
+        for lane in range(width):
+            probe.panel[lane], probe.limits[lane] = queries[first + lane], np.inf
+        for start in range(0, len(cells.centres), STRETCH):
+            for hit in range(screen(probe, width, cells.centres[start : start + STRETCH], False)):
+                for lane in range(width):
+                    table[lane, start + probe.hit_targets[hit]] = probe.hit_estimates[hit, lane]
+        for lane in range(width):
+            row, to_centres = first + lane, table[lane]
+            for cell in cells.nearby[queries[row]]:
+                if cell >= 0:
+                    seen[row, cell >> 3] |= 1 << (cell & 7)
+            # A neighbour lies within its cell's radius of its centre. It is also no farther from that centre
+            # than from the query's own, which it reaches by way of the query.
+            by_own_centre = reach[row] + to_centres[cells.nearby[queries[row], 0]]
+            count = 0
+            for cell in range(len(cells.centres)):
+                bound = widen(probe, reach[row] + min(cells.radii[cell], by_own_centre))
+                is_seen = (seen[row, cell >> 3] >> (cell & 7)) & 1
+                probe.found[count], probe.values[count] = cell, to_centres[cell]
+                count += (is_seen == 0) & ~(prunes & (to_centres[cell] > bound))
+            has_more[row] = count > choices.shape[1]
+            select(probe.values[:count], probe.found[:count], choices.shape[1])
+            for index in range(min(count, choices.shape[1])):
+                cell = choices[row, index] = probe.found[index]
+                seen[row, cell >> 3] |= 1 << (cell & 7)

@@ -1,0 +1,278 @@
+"""Turns what people hold into the three collections that metrics work on.
+
+A collection is a 2-D NumPy array, a SciPy CSR array, or a 1-D NumPy array of Python objects.
+`collection[ids]` picks from each. The caller's data is never changed, and errors name the row at fault.
+"""
+
+import math
+import numbers
+import sys
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import InputError
+from ._limits import MAX_COLUMNS, MAX_STRING_LENGTH
+
+__all__ = ["as_objects", "as_rows", "as_sets", "as_strings", "is_sparse", "whole_number"]
+
+_LARGEST_VALUE = 1e300
+"""Leaves room to add differences without overflow."""
+
+
+def is_sparse(data: Any) -> bool:
+    """Whether `data` is a SciPy sparse matrix or array. It does not import SciPy."""
+    return "scipy.sparse" in sys.modules and bool(sys.modules["scipy.sparse"].issparse(data))
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """`value` as an int, or an error that names the option."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or value in (math.inf, -math.inf) or not value >= least or value != int(value):
+        raise InputError(f"{name} must be a whole number, at least {least}, not {value!r}.")
+    return int(value)
+
+
+def as_rows(data: Any, metric: str) -> Any:
+    """Finite numbers that float64 holds exactly, as a 2-D or CSR array. Plain numbers are one column."""
+    if is_sparse(data):
+        return _sparse_rows(data, metric)
+    rows = _frame_rows(data, metric) if _is_frame(data) else _dense_rows(data, metric)
+    if rows.ndim == 1:
+        rows = rows[:, np.newaxis]
+    if rows.ndim != 2:
+        raise InputError(
+            f"The data has shape {rows.shape}, but {metric!r} needs one row for each object. "
+            "Flatten each object with data.reshape(len(data), -1)."
+        )
+    if len(rows) and not 0 < rows.shape[1] <= MAX_COLUMNS:
+        raise InputError(
+            f"The rows have {rows.shape[1]:,} columns; dense rows need 1 to {MAX_COLUMNS:,}. "
+            "Wider data can be given as a SciPy sparse matrix."
+        )
+    rows = _native(rows, metric)
+    if fault := _first_fault(rows):
+        (row, column), problem = fault
+        raise InputError(f"Row {row}, column {column} holds {problem}")
+    return rows
+
+
+def as_strings(data: Any, metric: str) -> NDArray[np.object_]:
+    """Strings of any script, as a 1-D array of `str`."""
+    strings = _one_by_one(data, metric)
+    if set(map(type, strings)) - {str}:
+        for row, item in enumerate(strings):
+            if not isinstance(item, str):
+                remedy = (
+                    "Decode it first."
+                    if isinstance(item, bytes)
+                    else "Give strings, or choose another metric."
+                )
+                raise InputError(f"{metric!r} compares strings, but row {row} is {_kind(item)}. {remedy}")
+        strings = _boxed(map(str.__str__, strings))
+    if max(map(len, strings), default=0) > MAX_STRING_LENGTH:
+        row = next(row for row, text in enumerate(strings) if len(text) > MAX_STRING_LENGTH)
+        raise InputError(
+            f"Row {row} has {len(strings[row]):,} characters, and the limit is {MAX_STRING_LENGTH:,}. "
+            "Shorten it, or compare sets of words with 'jaccard'."
+        )
+    return strings
+
+
+def as_sets(data: Any, metric: str) -> Any:
+    """Sets, as a 1-D array of `frozenset`; or rows of zeros and ones, as `as_rows` gives them.
+
+    In sparse rows every stored nonzero is a member. Nested lists are rows if they are all of one length and
+    hold only zeros and ones, and otherwise list each set's members.
+    """
+    if is_sparse(data):
+        return as_rows(data, metric)
+    if _is_frame(data) and data.shape[1] == 1 and np.asarray(data).dtype == object:
+        data = _one_by_one(data, metric)
+    if _is_frame(data) or (isinstance(data, np.ndarray) and data.ndim == 2 and data.dtype.kind in "biuf"):
+        rows = as_rows(data, metric)
+        if rows.dtype != bool and (faults := ((rows != 0) & (rows != 1)).any(axis=1)).any():
+            raise InputError(
+                f"{metric!r} compares sets, but row {faults.argmax()} holds values other than 0 and 1. "
+                "Give boolean rows (data != 0), or a list of sets."
+            )
+        return rows
+    items = as_objects(data)
+    if len(items) and all(_is_indicator_row(item, items[0]) for item in items):
+        return as_rows(items.tolist(), metric)
+    return _boxed(_frozen(item, row, metric) for row, item in enumerate(items))
+
+
+def as_objects(data: Any) -> NDArray[np.object_]:
+    """The caller's own objects in a 1-D array. A table gives read-only copies of its rows."""
+    if is_sparse(data):
+        rows = data.tocsr()
+        return _boxed(rows[[row]] for row in range(rows.shape[0]))
+    if _is_frame(data) or (isinstance(data, np.ndarray) and data.ndim > 1):
+        table = np.array(data, order="C")
+        table.flags.writeable = False
+        return _boxed(table)
+    if isinstance(data, str | bytes | Set | Mapping) or not isinstance(data, Iterable) or _is_scalar(data):
+        raise InputError(
+            f"The data must be a sequence of objects, such as a list or an array, not {_kind(data)}. "
+            "To read a file, use the command line or load it first."
+        )
+    return _boxed(data.to_pylist() if hasattr(data, "to_pylist") else data)
+
+
+def _boxed(items: Iterable[Any]) -> NDArray[np.object_]:
+    return np.fromiter(items, object)
+
+
+def _kind(item: Any) -> str:
+    return "missing (None)" if item is None else f"of type {type(item).__name__}"
+
+
+def _is_scalar(data: Any) -> bool:
+    return isinstance(data, np.ndarray) and data.ndim == 0
+
+
+def _is_frame(data: Any) -> bool:
+    return hasattr(data, "columns") and hasattr(data, "shape")
+
+
+def _one_by_one(data: Any, metric: str) -> NDArray[np.object_]:
+    if is_sparse(data) or ((_is_frame(data) or isinstance(data, np.ndarray)) and len(data.shape) > 1):
+        if is_sparse(data) or data.shape[1:] != (1,):
+            raise InputError(
+                f"{metric!r} takes one object a row, but the data is a table of shape {data.shape}. "
+                "Give one column of it, or choose a metric for numbers such as 'l2'."
+            )
+        data = np.asarray(data)[:, 0]
+    return as_objects(data.tolist() if isinstance(data, np.ndarray) and data.ndim else data)
+
+
+def _is_indicator_row(item: Any, first: Any) -> bool:
+    is_list = isinstance(item, list | tuple) or (isinstance(item, np.ndarray) and item.ndim == 1)
+    return is_list and 0 < len(item) == len(first) and all(np.isscalar(x) and x in (0, 1) for x in item)
+
+
+def _frozen(item: Any, row: int, metric: str) -> frozenset[Any]:
+    if isinstance(item, str | bytes) or not isinstance(item, Iterable):
+        raise InputError(
+            f"{metric!r} compares sets, but row {row} is {_kind(item)}. "
+            "Give sets, such as set(text.split()), or boolean rows."
+        )
+    try:
+        members = frozenset(item)
+    except TypeError as error:
+        raise InputError(f"Row {row} cannot be made a set ({error}). Use hashable members.") from None
+    if any(member != member for member in members):
+        raise InputError(f"Row {row} holds NaN, which equals nothing. Remove it from the set.")
+    return members
+
+
+def _frame_rows(frame: Any, metric: str) -> NDArray[Any]:
+    names = list(getattr(frame, "column_names", frame.columns))
+    columns = []
+    for index, name in enumerate(names):
+        column = np.asarray(frame.iloc[:, index] if hasattr(frame, "iloc") else frame[name])
+        try:
+            columns.append(as_rows(column, metric))
+        except InputError as error:
+            raise InputError(f"In column {name!r}: {str(error).replace(', column 0', '', 1)}") from None
+    return np.hstack(columns) if columns else np.empty(frame.shape)
+
+
+def _dense_rows(data: Any, metric: str) -> NDArray[Any]:
+    if np.ma.isMaskedArray(data) and np.ma.is_masked(data):
+        raise InputError(
+            f"Row {np.argwhere(data.mask)[0][0]} holds a masked value. Remove or fill in such rows."
+        )
+    if (
+        hasattr(data, "__array__")
+        and not _is_scalar(array := np.asarray(data))
+        and array.dtype.kind not in "OUST"
+    ):
+        return array
+    items = as_objects(data).tolist()
+    try:
+        array = np.array(items)
+    except ValueError:
+        array = np.empty(0, object)
+    # Python integers that NumPy rounded on the way to float64 must not pass.
+    if array.dtype.kind in "biu" or (array.dtype.kind == "f" and not (abs(array) >= 2**53).any()):
+        return array
+    return _convert_one_by_one(items, metric)
+
+
+def _convert_one_by_one(items: list[Any], metric: str) -> NDArray[np.float64]:
+    rows = [list(item) if isinstance(item, list | tuple) or np.ndim(item) else [item] for item in items]
+    for row, values in enumerate(rows):
+        for value in values:
+            if isinstance(value, int | np.integer) and abs(int(value)) > 2**53:
+                raise InputError(f"Row {row} holds {_too_wide(value)}")
+            if (
+                isinstance(value, str | bytes | np.complexfloating)
+                or not hasattr(value, "__float__")
+                or np.ndim(value)
+            ):
+                advice = (
+                    "Strings need metric='levenshtein' and sets 'jaccard'; remove or fill in missing values."
+                )
+                raise InputError(
+                    f"{metric!r} compares numbers, but a value in row {row} is {_kind(value)}. {advice}"
+                )
+        if len(values) != len(rows[0]):
+            raise InputError(
+                f"The rows are ragged: row {row} has {len(values)} values and row 0 has {len(rows[0])}. "
+                f"{metric!r} needs rows of one length."
+            )
+    return np.array(rows, np.float64)
+
+
+def _native(values: NDArray[Any], metric: str) -> NDArray[Any]:
+    """The same values, in a dtype that compiled code can read."""
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"{metric!r} compares real numbers, not {values.dtype}. Convert the data first.")
+    if values.dtype.kind == "f" and values.dtype.itemsize not in (4, 8):
+        with np.errstate(over="ignore"):
+            return values.astype(np.float32 if values.dtype.itemsize < 4 else np.float64)
+    return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+
+def _too_wide(value: Any) -> str:
+    return (
+        f"{value}, an integer beyond 2**53 that float64 may round. Subtract an offset, or convert to float."
+    )
+
+
+def _first_fault(values: NDArray[Any]) -> tuple[tuple[int, ...], str] | None:
+    """The place of the first unusable value, and what is wrong with it."""
+    is_float = values.dtype.kind == "f"
+    if not values.size or not (is_float or values.dtype.itemsize == 8):
+        return None
+    limit: Any = np.float64(_LARGEST_VALUE) if is_float else 2**53
+    if -limit <= values.min() and values.max() <= limit:
+        return None
+    place = tuple(np.argwhere(~((values >= -limit) & (values <= limit)))[0])
+    if not is_float:
+        return place, _too_wide(values[place])
+    if np.isfinite(values[place]):
+        return place, f"{values[place]}, beyond the limit of {_LARGEST_VALUE:g}. Scale the data down."
+    name = "NaN" if np.isnan(values[place]) else "infinity"
+    return place, f"{name}, for which no distance is defined. Remove or fill in such rows."
+
+
+def _sparse_rows(data: Any, metric: str) -> Any:
+    sparse = sys.modules["scipy.sparse"]
+    rows = sparse.csr_array(data.reshape(-1, 1) if data.ndim == 1 else data, copy=True)
+    try:
+        rows.check_format(full_check=True)
+    except ValueError as error:
+        raise InputError(f"The sparse matrix is malformed: {error}. Build it again.") from None
+    rows.data = _native(rows.data, metric)
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    if fault := _first_fault(rows.data):
+        (entry,), problem = fault
+        row = np.searchsorted(rows.indptr, entry, side="right") - 1
+        raise InputError(f"Row {row}, column {rows.indices[entry]} holds {problem}")
+    return rows

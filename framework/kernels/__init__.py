@@ -1,0 +1,40 @@
+"""The toolkit for compiled metrics, graph builders and verifiers. The built-in ones use nothing else."""
+
+from . import lanes
+from ._compile import inline, kernel, macro
+from ._counting import Radius, Tally, count_among, is_within
+from ._lists import Lists, collect_among, empty_lists, offer, select
+from ._packed import PANEL, Ids, Packed, Values
+from ._probe import Probe, aligned_zeros, begin_walk, distances, estimates, gather, is_marked, widen
+from ._vantage import VantageTree, members, vantage_tree
+
+__all__ = [
+    "PANEL",
+    "Ids",
+    "Lists",
+    "Packed",
+    "Probe",
+    "Radius",
+    "Tally",
+    "Values",
+    "VantageTree",
+    "aligned_zeros",
+    "begin_walk",
+    "collect_among",
+    "count_among",
+    "distances",
+    "empty_lists",
+    "estimates",
+    "gather",
+    "inline",
+    "is_marked",
+    "is_within",
+    "kernel",
+    "lanes",
+    "macro",
+    "members",
+    "offer",
+    "select",
+    "vantage_tree",
+    "widen",
+]

@@ -1,0 +1,90 @@
+"""Exact neighbour counts that stop at k."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import lanes
+from ._compile import inline, kernel
+from ._packed import PANEL, Ids, Values
+from ._probe import STRETCH, Probe, distances, lanes_in_reach, screen
+
+
+class Radius(NamedTuple):
+    """A radius, and the band of estimates that cannot tell which side of it they are on."""
+
+    r: float
+    sure: float  # an estimate up to this is within r
+    possible: float  # an estimate beyond this is not
+
+
+class Tally(NamedTuple):
+    """Counts in progress, one *slot* for each query."""
+
+    queries: Ids
+    counts: NDArray[np.int64]  # neighbours so far, the query's own copies included
+    reach: Values  # `radius.possible` while a slot is open, and -1 once it has k neighbours
+    radius: Radius
+    k: int
+
+
+@inline
+def is_within(probe: Probe, radius: Radius, query: int, targets: Ids, index: int, estimate: float) -> bool:
+    """Whether `targets[index]` is within r of `query`. Inside the band the reference distance decides."""
+    if estimate <= radius.sure:
+        return True
+    if estimate > radius.possible:
+        return False
+    distances(probe, query, targets[index : index + 1], probe.column)
+    return probe.column[0] <= radius.r  # type: ignore[no-any-return]
+
+
+@inline
+def load_panel(probe: Probe, queries: Ids, reach: Values, slots: Ids) -> None:
+    for lane in range(len(slots)):
+        probe.panel[lane] = queries[slots[lane]]
+        probe.limits[lane] = reach[slots[lane]]
+
+
+@inline
+def _move_open_to_front(reach: Values, slots: Ids) -> int:
+    kept = 0
+    for index in range(len(slots)):
+        slots[kept] = slots[index]
+        kept += reach[slots[index]] >= 0
+    return kept
+
+
+@kernel
+def count_among(probe: Probe, tally: Tally, slots: Ids, targets: Ids) -> int:
+    """Add each slot's neighbours among `targets` to its count, and close it at k.
+
+    No target may be offered to a slot twice. The slots left open are moved to the front of `slots`, and
+    their number is returned.
+    """
+    slots = slots[: _move_open_to_front(tally.reach, slots)]
+    start, stretch = 0, (128 if probe.block_entry else 16)
+    while start < len(targets) and len(slots):
+        part = targets[start : start + stretch]
+        for first in range(0, len(slots), PANEL):
+            panel = slots[first : first + PANEL]
+            load_panel(probe, tally.queries, tally.reach, panel)
+            for hit in range(screen(probe, len(panel), part, True)):
+                index = probe.hit_targets[hit]
+                pending = lanes_in_reach(probe, hit)
+                while pending:
+                    lane = lanes.lowest_bit(pending)
+                    pending &= pending - 1
+                    query, slot = probe.panel[lane], panel[lane]
+                    estimate = probe.hit_estimates[hit, lane]
+                    if part[index] != query and is_within(probe, tally.radius, query, part, index, estimate):
+                        tally.counts[slot] += probe.weights[part[index]]
+                        if tally.counts[slot] >= tally.k:
+                            tally.reach[slot] = probe.limits[lane] = -1.0
+        start += stretch
+        before = len(slots)
+        slots = slots[: _move_open_to_front(tally.reach, slots)]
+        # Short stretches pay only while they close slots: each one sets the panels up again.
+        stretch = min(STRETCH, stretch * (8 if probe.block_entry and 8 * len(slots) > 7 * before else 2))
+    return len(slots)

@@ -1,0 +1,142 @@
+"""Reaches a metric's kernels by address, so that graph code is compiled once for all metrics.
+
+An entry is a compiled adapter with a fixed signature. It finds the metric's own tuple behind a pointer, calls
+the metric's kernel, and checks what comes back. Entries keep numba's calling convention, so an exception in
+a metric unwinds through every kernel to the Python caller.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import cgutils, types
+from numpy.typing import NDArray
+
+from ._compile import compile_lazily, intrinsic, kernel
+from ._packed import BlockKernel, Ids, ListKernel, Values
+
+_IDS, _VALUES = types.int32[::1], types.float64[::1]
+_LIST_ARGUMENTS = (types.intp, types.intp, _IDS, _VALUES)
+_BLOCK_ARGUMENTS = (types.intp, _IDS, _IDS, _VALUES, _IDS, types.float64[:, ::1])
+
+
+def _caller(arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    @intrinsic
+    def call(_typing: Any, entry: Any, failed: Any, given: Any) -> Any:
+        """Call `entry(*given)`. If it raises, set `failed[0]` and pass the exception on."""
+        packed = types.Tuple(arguments)
+
+        def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            convention = context.call_conv
+            prototype = convention.get_function_type(types.intp, arguments)
+            function = builder.inttoptr(values[0], prototype.as_pointer())
+            unpacked = cgutils.unpack_tuple(builder, values[2])
+            status, result = convention.call_function(builder, function, types.intp, arguments, unpacked)
+            with cgutils.if_unlikely(builder, status.is_error):
+                flag = context.make_array(failed)(context, builder, values[1]).data
+                builder.store(context.get_constant(failed.dtype, 1), flag)
+                convention.return_status_propagate(builder, status)
+            return result
+
+        return types.intp(entry, failed, packed), emit
+
+    return call
+
+
+call_list = _caller(_LIST_ARGUMENTS)
+call_block = _caller(_BLOCK_ARGUMENTS)
+
+
+def _reader(kind: Any) -> Callable[..., Any]:
+    @intrinsic
+    def read(_typing: Any, address: Any) -> Any:
+        def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            layout = context.get_value_type(kind)
+            return builder.load(builder.inttoptr(values[0], layout.as_pointer()), typ=layout)
+
+        return kind(address), emit
+
+    return read
+
+
+def _address(adapter: Callable[..., int], arguments: tuple[Any, ...]) -> int:
+    dispatcher: Any = compile_lazily(adapter, _nrt=False, no_cpython_wrapper=True)
+    dispatcher.compile(arguments)
+    _ADAPTERS.append(dispatcher)
+    compiled = dispatcher.overloads[arguments]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+_ADAPTERS: list[Any] = []
+"""Keeps the code behind every address alive."""
+
+
+@functools.cache
+def list_entry(measure: ListKernel, kind: Any) -> int:
+    read = _reader(kind)
+
+    def adapter(context: int, query: int, targets: Ids, out: Values) -> int:
+        measure(read(context), query, targets, out)
+        valid = True
+        for slot in range(len(targets)):
+            valid &= out[slot] >= 0
+        if not valid:
+            raise ValueError("it returned NaN or a negative distance")
+        return 0
+
+    return _address(adapter, _LIST_ARGUMENTS)
+
+
+@functools.cache
+def block_entry(block: BlockKernel, kind: Any) -> int:
+    read = _reader(kind)
+
+    def adapter(
+        context: int, queries: Ids, targets: Ids, limits: Values, found: Ids, estimates: Values
+    ) -> int:
+        hits = block(read(context), queries, targets, limits, found, estimates)
+        if not 0 <= hits <= len(targets):
+            raise ValueError("its block kernel returned more hits than targets")
+        previous = -1
+        for hit in range(hits):
+            if not previous < found[hit] < len(targets):
+                raise ValueError("its block kernel's hits are not ascending indices of the targets")
+            previous = found[hit]
+        return hits
+
+    return _address(adapter, _BLOCK_ARGUMENTS)
+
+
+@intrinsic
+def _write(_typing: Any, buffer: Any, data: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        start = context.make_array(buffer)(context, builder, values[0]).data
+        builder.store(values[1], builder.bitcast(start, values[1].type.as_pointer()))
+
+    return types.void(buffer, data), emit
+
+
+@kernel
+def _flatten(buffer: NDArray[np.int64], data: Any) -> None:
+    _write(buffer, data)
+
+
+def flatten(data: Any) -> tuple[NDArray[np.int64], Any]:
+    """`data` as the structure that an entry reads, and its numba type. The caller keeps `data` alive."""
+    kind = numba.typeof(data)
+    buffer = np.zeros(_words(kind), np.int64)
+    _flatten(buffer, data)
+    return buffer, kind
+
+
+def _words(kind: Any) -> int:
+    """At least the size of `kind` in 8-byte words."""
+    if isinstance(kind, types.BaseTuple):
+        return 1 + sum(_words(part) for part in kind)
+    if isinstance(kind, types.Array):
+        return int(5 + 2 * kind.ndim)
+    if isinstance(kind, types.Number | types.Boolean):
+        return 2
+    raise TypeError(f"kernel data may hold only arrays, numbers and tuples of them, not {kind}")

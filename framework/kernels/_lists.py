@@ -1,0 +1,108 @@
+"""Lists of the nearest objects seen so far."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import lanes
+from ._compile import inline, kernel
+from ._counting import load_panel
+from ._packed import PANEL, Ids, Values
+from ._probe import STRETCH, Probe, distances, estimates, lanes_in_reach, screen, widen
+
+
+class Lists(NamedTuple):
+    """One list for each slot: nearest first, each id once, never the query, padded with -1 and infinity."""
+
+    queries: Ids
+    ids: Ids  # (slots, length)
+    values: Values  # (slots, length): estimates, or reference distances if `exact`
+    reach: Values  # no object with a larger estimate can enter the list
+    exact: bool
+
+
+def empty_lists(queries: Ids, length: int, *, exact: bool = False) -> Lists:
+    """Lists of `length` >= 1 with nothing in them."""
+    shape = (len(queries), length)
+    ids, values = np.full(shape, -1, np.int32), np.full(shape, np.inf)
+    return Lists(np.array(queries, np.int32), ids, values, np.full(len(queries), np.inf), exact)
+
+
+@inline
+def offer(lists: Lists, slot: int, other: int, value: float) -> None:
+    """List `other`, unless it is listed already or no nearer than the last. Earlier offers win ties."""
+    ids, values = lists.ids[slot], lists.values[slot]
+    place = len(ids) - 1
+    if not value < values[place]:
+        return
+    listed = False
+    for index in range(len(ids)):
+        listed |= ids[index] == np.int32(other)
+    if listed:
+        return
+    while place > 0 and values[np.uint64(place - 1)] > value:
+        ids[np.uint64(place)] = ids[np.uint64(place - 1)]
+        values[np.uint64(place)] = values[np.uint64(place - 1)]
+        place -= 1
+    ids[place], values[place] = other, value
+
+
+@inline
+def _reach(probe: Probe, lists: Lists, slot: int) -> float:
+    last = lists.ids.shape[1] - 1
+    if lists.ids[slot, last] < 0:
+        return np.inf
+    if lists.exact and not probe.estimates_are_exact:
+        estimates(probe, lists.queries[slot], lists.ids[slot][last:], probe.column)
+        return widen(probe, probe.column[0])
+    # A tie cannot enter, and edit distances tie by the thousand: step down to the next float.
+    return lists.values[slot, last] * (1 - 2.0**-53)  # type: ignore[no-any-return]
+
+
+@kernel
+def collect_among(probe: Probe, lists: Lists, slots: Ids, targets: Ids) -> None:
+    """Offer every target to every slot's list."""
+    needs_reference = lists.exact and not probe.estimates_are_exact
+    for start in range(0, len(targets), STRETCH):
+        part = targets[start : start + STRETCH]
+        for first in range(0, len(slots), PANEL):
+            panel = slots[first : first + PANEL]
+            load_panel(probe, lists.queries, lists.reach, panel)
+            for hit in range(screen(probe, len(panel), part, False)):
+                index = probe.hit_targets[hit]
+                pending = lanes_in_reach(probe, hit)
+                while pending:
+                    lane = lanes.lowest_bit(pending)
+                    pending &= pending - 1
+                    query, slot, value = probe.panel[lane], panel[lane], probe.hit_estimates[hit, lane]
+                    if part[index] == query:
+                        continue
+                    if needs_reference:
+                        distances(probe, query, part[index : index + 1], probe.column)
+                        value = probe.column[0]
+                    offer(lists, slot, part[index], value)
+                    lists.reach[slot] = probe.limits[lane] = _reach(probe, lists, slot)
+
+
+@kernel
+def select(values: Values, ids: Ids, count: int) -> None:
+    """Move the `count` smallest values, with their ids, to the front. Distinct ids break ties."""
+    low, high, state = 0, len(ids), 1
+    while low < count < high:
+        state = (state * 48271) % 2147483647
+        chosen, last = low + state % (high - low), high - 1
+        pivot, pivot_id = values[chosen], ids[chosen]
+        values[chosen], ids[chosen] = values[last], ids[last]
+        split = np.uint64(low)
+        for index in range(np.uint64(low), np.uint64(last)):
+            # Swapping every time is cheaper than a branch that fails half of the time.
+            value, other = values[index], ids[index]
+            values[index], ids[index] = values[split], ids[split]
+            values[split], ids[split] = value, other
+            split += np.uint64((value < pivot) | ((value == pivot) & (other < pivot_id)))
+        values[last], ids[last] = values[split], ids[split]
+        values[split], ids[split] = pivot, pivot_id
+        if np.int64(split) < count:
+            low = np.int64(split) + 1  # type: ignore[assignment]
+        else:
+            high = np.int64(split)  # type: ignore[assignment]

@@ -1,0 +1,180 @@
+"""A thread's way to the metric from compiled code, with its scratch space."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import lanes
+from ._compile import inline, kernel
+from ._entries import block_entry, call_block, call_list, flatten, list_entry
+from ._packed import PANEL, Ids, Packed, Values
+
+STRETCH = 1024
+"""The most targets in one call of a metric's kernel. The stop flag is read between calls."""
+
+FAILED, SPENT, STAMP = range(3)
+"""The ledger's entries: whether the metric raised, the distances computed, and the current walk's mark."""
+
+
+class Stopped(Exception):
+    """Unwinds a kernel whose run was interrupted, or failed on another thread."""
+
+
+class Probe(NamedTuple):
+    """Kernels may use `weights`, `found` and `values`. The rest belongs to this package's functions."""
+
+    weights: NDArray[np.int64]  # how many input objects each object stands for
+    found: Ids  # n + 1 ids of scratch; `gather` appends here
+    values: Values  # n + 1 floats of scratch
+    marks: NDArray[np.int32]
+    ledger: NDArray[np.int64]
+    stop: NDArray[np.uint8]
+    context: int
+    distance_entry: int
+    estimate_entry: int
+    block_entry: int
+    relative_error: float
+    absolute_error: float
+    estimates_are_exact: bool
+    panel: Ids
+    limits: Values
+    hit_targets: Ids
+    hit_estimates: Values
+    column: Values
+
+
+def new_probe(packed: Packed, weights: NDArray[np.int64], stop: NDArray[np.uint8]) -> tuple[Probe, Any]:
+    """A probe, and what must be kept alive while it is used. Untouched scratch costs no memory."""
+    data = packed.data()
+    context, kind = flatten(data)
+    size = len(weights)
+    probe = Probe(
+        weights=weights,
+        found=np.empty(size + 1, np.int32),
+        values=np.empty(size + 1),
+        marks=np.zeros(size, np.int32),
+        ledger=np.zeros(16, np.int64),  # padded, so that threads do not share a cache line
+        stop=stop,
+        context=context.ctypes.data,
+        distance_entry=list_entry(packed.distance, kind),
+        estimate_entry=list_entry(packed.estimate or packed.distance, kind),
+        block_entry=block_entry(packed.block, kind) if packed.block else 0,
+        relative_error=float(packed.relative_error),
+        absolute_error=float(packed.absolute_error),
+        estimates_are_exact=packed._estimates_are_exact,
+        panel=np.zeros(PANEL, np.int32),
+        limits=np.zeros(PANEL),
+        hit_targets=np.zeros(STRETCH + 1, np.int32),
+        hit_estimates=aligned_zeros((STRETCH + 1, PANEL), np.float64),
+        column=np.zeros(STRETCH),
+    )
+    return probe, (data, context)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    byte_count = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(byte_count + 64, np.uint8)
+    return np.ndarray(shape, dtype, raw, offset=-raw.ctypes.data % 64)
+
+
+@inline
+def _measure(probe: Probe, entry: int, query: int, targets: Ids, out: Values) -> None:
+    for start in range(0, len(targets), STRETCH):
+        if probe.stop[0]:
+            raise Stopped
+        end = min(start + STRETCH, len(targets))
+        call_list(entry, probe.ledger, (probe.context, np.intp(query), targets[start:end], out[start:end]))
+    probe.ledger[SPENT] += len(targets)
+
+
+@inline
+def distances(probe: Probe, query: int, targets: Ids, out: Values) -> None:
+    """Write the reference distance from `query` to each target into `out`."""
+    _measure(probe, probe.distance_entry, query, targets, out)
+
+
+@inline
+def estimates(probe: Probe, query: int, targets: Ids, out: Values) -> None:
+    """Write the estimate from `query` to each target into `out`."""
+    _measure(probe, probe.estimate_entry, query, targets, out)
+
+
+@inline
+def widen(probe: Probe, bound: float) -> float:
+    """A sum of up to four estimates or radii, raised by the most that rounding can have cost it.
+
+    If the triangle inequality bounds a distance by that sum, its estimate is at most the result. The 1e-9
+    covers the rounding of the reference distance itself.
+    """
+    return bound * (1 + 1e-9 + 8 * probe.relative_error) + 8 * probe.absolute_error
+
+
+@kernel
+def screen(probe: Probe, width: int, targets: Ids, may_use_lists: bool) -> int:
+    """Run the first `width` queries of `probe.panel` against up to `STRETCH` targets: see `Packed.block`.
+
+    A nearly empty panel is quicker by lists, but they may round differently. Callers whose results show the
+    estimates forbid that, so that nothing depends on how queries were grouped.
+    """
+    for lane in range(width, PANEL):
+        probe.limits[lane] = -1.0
+    if probe.block_entry and not (may_use_lists and width <= 3):
+        if probe.stop[0]:
+            raise Stopped
+        probe.ledger[SPENT] += width * len(targets)
+        given = (
+            probe.context,
+            probe.panel[:width],
+            targets,
+            probe.limits,
+            probe.hit_targets,
+            probe.hit_estimates,
+        )
+        return call_block(probe.block_entry, probe.ledger, given)  # type: ignore[no-any-return]
+    for lane in range(width):
+        estimates(probe, probe.panel[lane], targets, probe.column)
+        for index in range(len(targets)):
+            probe.hit_estimates[index, lane] = probe.column[index]
+    for index in range(len(targets)):
+        probe.hit_targets[index] = index
+    return len(targets)
+
+
+@inline
+def lanes_in_reach(probe: Probe, hit: int) -> int:
+    """One bit for each lane whose estimate of a hit is within that lane's present limit."""
+    row = lanes.load(probe.hit_estimates, hit * PANEL, PANEL)
+    limits = lanes.load(probe.limits, 0, PANEL)
+    return lanes.bits((row <= limits) & (limits >= 0))  # type: ignore[no-any-return]
+
+
+@inline
+def begin_walk(probe: Probe, source: int) -> None:
+    """Forget which objects were gathered, and mark `source` alone."""
+    if probe.ledger[STAMP] == 2**31 - 1:
+        for index in range(len(probe.marks)):
+            probe.marks[index] = 0
+        probe.ledger[STAMP] = 0
+    probe.ledger[STAMP] += 1
+    probe.marks[source] = probe.ledger[STAMP]
+
+
+@inline
+def gather(probe: Probe, ids: Ids, count: int) -> int:
+    """Mark the unmarked ones among `ids` and append them to `probe.found[:count]`. Returns the new count."""
+    stamp = np.int32(probe.ledger[STAMP])
+    for index in range(len(ids)):
+        # No branch: whether an id is new cannot be predicted. Unsigned indices skip numba's wrap-around.
+        other = np.uint32(ids[index])
+        probe.found[np.uint64(count)] = other
+        count += probe.marks[other] != stamp
+        probe.marks[other] = stamp
+    return count
+
+
+@inline
+def is_marked(probe: Probe, other: int) -> bool:
+    """Whether the present walk has gathered `other`."""
+    return probe.marks[np.uint32(other)] == probe.ledger[STAMP]  # type: ignore[no-any-return]

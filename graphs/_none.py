@@ -1,0 +1,12 @@
+"""No graph: every object is a candidate."""
+
+from farpoint import GraphBuilder, Space
+
+
+class NoGraph(GraphBuilder):
+    """No graph: the verifier counts for every object."""
+
+    name = "none"
+
+    def build(self, space: Space) -> None:
+        return None

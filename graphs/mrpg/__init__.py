@@ -1,0 +1,107 @@
+"""MRPG, the Metric Randomized Proximity Graph of Amagata, Onizuka and Hara (SIGMOD 2021), Section 5."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from farpoint import Graph, GraphBuilder, InputError, Space
+from farpoint.inputs import whole_number
+
+from ._connect import connect_subgraphs
+from ._detours import remove_detours
+from ._nndescent_plus import exact_lists, linked, nearest_lists
+from ._redundant_links import remove_links
+
+__all__ = ["MRPG"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MRPG(GraphBuilder):
+    """The paper's graph: near-neighbour links, monotonic paths, and exact lists for the sparsest objects."""
+
+    degree: int = 25
+    """K: the length of each approximate neighbour list."""
+    exact_degree: int | None = None
+    """K': the length of each exact list. By default 4K."""
+    exact_count: int | None = None
+    """m: how many objects get exact lists, each for up to n distances. By default chosen from n."""
+    partitions: int = 2
+    """Rounds of VP-tree partitioning, which start the lists and name the pivots."""
+    cell_start: bool = True
+    """Whether the lists also start from each object's nearest cells, which the paper does not do."""
+    descent_rounds: int = 10
+    """The most rounds of NNDescent."""
+    skip_unchanged: bool = True
+    connect: bool = True
+    remove_detours: bool = True
+    remove_links: bool = True
+
+    name = "mrpg"
+
+    def __post_init__(self) -> None:
+        least = {
+            "degree": 1,
+            "exact_degree": self.degree,
+            "exact_count": 0,
+            "partitions": 0,
+            "descent_rounds": 0,
+        }
+        for option, value in vars(self).items():
+            if option not in least:
+                if not isinstance(value, bool):
+                    raise InputError(f"MRPG's {option} must be true or false, not {value!r}.")
+            elif value is not None or not option.startswith("exact"):
+                object.__setattr__(self, option, whole_number(f"MRPG's {option}", value, least[option]))
+
+    def build(self, space: Space) -> Graph:
+        return deque(self.stages(space), maxlen=1)[0][1]
+
+    def stages(self, space: Space) -> Iterator[tuple[str, Graph]]:
+        graph = self._nndescent_plus(space)
+        yield "NNDescent+", graph
+        if self.connect:
+            with space.step("connect"):
+                graph = connect_subgraphs(space, graph, self.degree)
+            yield "Connect-SubGraphs", graph
+        if self.remove_detours:
+            with space.step("remove detours"):
+                graph = remove_detours(space, graph, self.degree)
+            yield "Remove-Detours", graph
+        if self.remove_links:
+            with space.step("remove links"):
+                graph = remove_links(space, graph)
+            yield "Remove-Links", graph
+
+    def _nndescent_plus(self, space: Space) -> Graph:
+        lists, pivots = nearest_lists(
+            space,
+            self.degree,
+            partitions=self.partitions,
+            cell_start=self.cell_start,
+            rounds=self.descent_rounds,
+            skip_unchanged=self.skip_unchanged,
+        )
+        count = _default_exact_count(len(space)) if self.exact_count is None else self.exact_count
+        with space.step("exact lists"):
+            return linked(space, lists, pivots, exact_lists(space, lists, count, self._exact_degree()))
+
+    def _exact_degree(self) -> int:
+        return self.exact_degree or 4 * self.degree
+
+
+@dataclass(frozen=True, kw_only=True)
+class MRPGBasic(MRPG):
+    """MRPG with exact lists no longer than the others: K' = K."""
+
+    name = "mrpg-basic"
+
+    def _exact_degree(self) -> int:
+        return self.exact_degree or self.degree
+
+
+def _default_exact_count(size: int) -> int:
+    """The lists cost m x n, so m is constant where it can be: between 2% and a fifth of the objects.
+
+    Below 2% the outliers of an ordinary question would no longer all have a list.
+    """
+    return max(min(30_000, -(-size // 5)), size // 50)

@@ -1,0 +1,126 @@
+"""Euclidean distance between rows of bytes, in integers: exact, and twice as fast as float32."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, kernel, lanes
+
+from ._float_kernels import fetch_ahead
+from ._hits import add_hit
+
+_STEP, _HALF_STEP = 32, 16
+WIDTHS = range(_STEP, 2**15 + 1)
+"""Narrower rows do not fill a vector, and wider ones could overflow int32."""
+
+
+class ByteRows(NamedTuple):
+    rows: NDArray[np.uint8]
+    squares: NDArray[np.int32]  # each row's squared length
+    staged: NDArray[np.int16]  # two rows, widened, each padded with a zero to an even width
+    staged_pairs: NDArray[np.int32]  # the same memory, two columns to an element
+    panel: NDArray[np.int32]  # (pairs of columns, PANEL): the queries, one in each lane
+    panel_squares: NDArray[np.int32]
+    ramp: NDArray[np.int16]  # 0, 1, 2, ...
+
+
+def pack_bytes(rows: NDArray[np.uint8]) -> Packed:
+    squares, pairs = np.empty(len(rows), np.int32), -(-rows.shape[1] // 2)
+    _square_lengths(rows, squares)
+
+    def data() -> ByteRows:
+        staged = aligned_zeros((2, 2 * pairs), np.int16)
+        panel, ramp = aligned_zeros((pairs, PANEL), np.int32), np.arange(2 * _STEP, dtype=np.int16)
+        return ByteRows(rows, squares, staged, staged.view(np.int32), panel, np.zeros(PANEL, np.int32), ramp)
+
+    return Packed(data=data, distance=_distance, block=_block)
+
+
+@inline
+def _widened(rows: NDArray[np.uint8], offset: int) -> Any:
+    return lanes.convert(lanes.load(rows, offset, _STEP), np.int16)
+
+
+@kernel
+def _square_lengths(rows: NDArray[np.uint8], squares: NDArray[np.int32]) -> None:
+    width = rows.shape[1]
+    for row in range(len(rows)):
+        totals = lanes.fill(0, np.int32, _HALF_STEP)
+        for column in range(0, width - _STEP + 1, _STEP):
+            values = _widened(rows, row * width + column)
+            totals = totals + lanes.pair_products(values, values)
+        squares[row] = lanes.total(totals)
+        for column in range(width - width % _STEP, width):
+            squares[row] += np.int32(rows[row, column]) * np.int32(rows[row, column])
+
+
+@inline
+def _distance(data: ByteRows, query: int, targets: Ids, out: Values) -> None:
+    rows, width = data.rows, data.rows.shape[1]
+    # The last step overlaps the one before it. This marks the lanes that are new.
+    last = width - _STEP
+    is_new = lanes.load(data.ramp, width % _STEP, _STEP) >= _STEP
+    for slot in range(len(targets)):
+        fetch_ahead(rows, targets, slot)
+        one, other = query * width, targets[slot] * width
+        totals = lanes.fill(0, np.int32, _HALF_STEP)
+        for column in range(0, last + 1, _STEP):
+            gaps = _widened(rows, one + column) - _widened(rows, other + column)
+            totals = totals + lanes.pair_products(gaps, gaps)
+        if width % _STEP:
+            gaps = lanes.where(is_new, _widened(rows, one + last) - _widened(rows, other + last), 0)
+            totals = totals + lanes.pair_products(gaps, gaps)
+        out[slot] = math.sqrt(np.float64(lanes.total(totals)))
+
+
+@inline
+def _stage(data: ByteRows, row: int, place: int) -> None:
+    width, start = data.rows.shape[1], place * data.staged.shape[1]
+    for column in range(0, width - _STEP, _STEP):
+        lanes.store(data.staged, start + column, _widened(data.rows, row * width + column))
+    lanes.store(data.staged, start + width - _STEP, _widened(data.rows, (row + 1) * width - _STEP))
+
+
+@inline
+def _products(values: Any, pair: int) -> Any:
+    return lanes.pair_products(values, lanes.reinterpret(lanes.fill(pair, np.int32, PANEL), np.int16))
+
+
+@inline
+def _block(
+    data: ByteRows, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, hit_estimates: Values
+) -> int:
+    """|a - b|^2 = |a|^2 + |b|^2 - 2ab. The terms may wrap around, but the result fits."""
+    panel, pairs = data.panel, data.staged_pairs
+    for lane in range(len(queries)):
+        _stage(data, queries[lane], 0)
+        data.panel_squares[lane] = data.squares[queries[lane]]
+        for pair in range(len(panel)):
+            panel[pair, lane] = pairs[0, pair]
+    reach = lanes.load(limits, 0, PANEL)
+    loose = lanes.where(reach >= 0, reach * reach * (1 + 2.0**-40), -1.0)
+    bounds = lanes.convert(lanes.where(loose < 2.0**31 - 1, loose, 2.0**31 - 1), np.int32)
+    hits = 0
+    for index in range(0, len(targets), 2):
+        one, other = targets[index], targets[min(index + 1, len(targets) - 1)]
+        _stage(data, one, 0)
+        _stage(data, other, 1)
+        first = second = lanes.fill(0, np.int32, PANEL)
+        for pair in range(len(panel)):
+            values = lanes.reinterpret(lanes.load(panel, pair * PANEL, PANEL), np.int16)
+            first = first + _products(values, pairs[0, pair])
+            second = second + _products(values, pairs[1, pair])
+        squares = lanes.load(data.panel_squares, 0, PANEL)
+        first = squares + data.squares[one] - first - first
+        second = squares + data.squares[other] - second - second
+        if lanes.bits(first <= bounds):
+            hits = add_hit(
+                hit_targets, hit_estimates, hits, index, lanes.sqrt(lanes.convert(first, np.float64))
+            )
+        if lanes.bits(second <= bounds) and index + 1 < len(targets):
+            hits = add_hit(
+                hit_targets, hit_estimates, hits, index + 1, lanes.sqrt(lanes.convert(second, np.float64))
+            )
+    return hits

@@ -1,0 +1,169 @@
+"""Vectorised estimates of Minkowski distances.
+
+They sum powers of differences, never dot products, so nothing cancels: the error is relative, however far the
+rows lie from the origin. A `power` of 0 counts differing columns, and infinity takes the largest gap.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, lanes
+
+from ._hits import add_hit
+from ._reference import Formula, dense_distance
+
+_STEP = 16
+_AHEAD = 6
+"""How many rows ahead a list kernel fetches."""
+_RAMP = np.arange(2 * _STEP, dtype=np.int32)
+
+
+class Rows(NamedTuple):
+    values: Values  # (n, width), for the reference distance
+    fast: Values  # (n, width), for estimates; often the same array
+    panel: Values  # (width, PANEL): the queries, one in each lane. Its dtype is that of the arithmetic.
+    ramp: Ids  # 0, 1, 2, ...
+    left: Values
+    right: Values
+    power: float
+
+
+def rounding_error(width: int, dtype: Any) -> float:
+    """Bounds the relative error of an estimate against the reference.
+
+    With u = eps / 2, a sum of `width` terms loses at most `width * u`, the reference as much again, and the
+    difference, the powers and the root a few u more. Taking the root only shrinks a relative error.
+    """
+    return (width + 8) * float(np.finfo(dtype).eps)
+
+
+def underflow_error(width: int, power: float, dtype: Any) -> float:
+    """Bounds what an estimate loses to underflow, even where the processor flushes it to zero."""
+    return float((4 * width * float(np.finfo(dtype).tiny)) ** (1 / (power if 0 < power < math.inf else 1)))
+
+
+def pack_rows(values: Values, fast: Values, power: float, formula: Formula, **error: Any) -> Packed:
+    """`error` has the `Packed` fields that relate estimates on `fast` to `formula` on `values`."""
+    width = values.shape[1]
+    dtype = np.float64 if fast.dtype == np.float64 else np.float32
+    estimate, block = _kernels(float(power))
+
+    def data() -> Rows:
+        panel = aligned_zeros((width, PANEL), dtype)
+        return Rows(values, fast, panel, _RAMP, np.empty(width), np.empty(width), float(power))
+
+    return Packed(data=data, distance=dense_distance(formula), estimate=estimate, block=block, **error)
+
+
+@inline
+def fetch_ahead(rows: Values, targets: Ids, slot: int) -> None:
+    """Before measuring `targets[slot]`, ask for the start of the rows that follow it."""
+    line = 64 // rows.itemsize
+    for ahead in range(slot + _AHEAD if slot else 0, min(slot + _AHEAD + 1, len(targets))):
+        start = targets[ahead] * rows.shape[1]
+        for column in range(0, min(rows.shape[1], 4 * line), line):
+            lanes.prefetch(rows, start + column)
+        lanes.prefetch(rows, start + min(rows.shape[1], 4 * line) - 1)
+
+
+def _arithmetic(power: float) -> tuple[Callable[..., Any], Callable[..., Any], Callable[..., Any]]:
+    """For vectors: add a column's term to the totals, turn totals into float64 distances, and the reverse."""
+    exponent = int(power) if 0 < power < math.inf else 1
+
+    @inline
+    def accumulate(totals: Any, left: Any, right: Any) -> Any:
+        gap = left - right
+        if power == 0:
+            return lanes.where((left < right) | (left > right), totals + 1, totals)
+        if power == np.inf:
+            return lanes.where(abs(gap) > totals, abs(gap), totals)
+        if power == 2:
+            return totals + gap * gap
+        if power == 4:
+            return totals + (gap * gap) * (gap * gap)
+        term = abs(gap)
+        for _ in range(exponent - 1):
+            term = term * abs(gap)
+        return totals + term
+
+    @inline
+    def root(totals: Any) -> Any:
+        if exponent == 1:
+            return lanes.convert(totals, np.float64)
+        if exponent == 2:
+            return lanes.convert(lanes.sqrt(totals), np.float64)
+        if exponent == 4:
+            return lanes.convert(lanes.sqrt(lanes.sqrt(totals)), np.float64)
+        return lanes.power(lanes.convert(totals, np.float64), 1 / exponent)
+
+    @inline
+    def raised(limits: Any) -> Any:
+        # Generous by more than `root` and the cast to float32 can round. A negative limit stays negative.
+        loose = limits * (1 + 2.0**-20)
+        bounds = loose
+        for _ in range(exponent - 1):
+            bounds = bounds * loose
+        return lanes.where(limits >= 0, bounds, -1.0)
+
+    return accumulate, root, raised
+
+
+@functools.cache
+def _kernels(power: float) -> tuple[Callable[..., None], Callable[..., int]]:
+    accumulate, root, raised = _arithmetic(power)
+
+    @inline
+    def estimate(data: Rows, query: int, targets: Ids, out: Values) -> None:
+        rows, dtype, width = data.fast, data.panel.dtype, data.fast.shape[1]
+        # The last step overlaps the one before it. This marks the lanes that are new.
+        last = width - _STEP
+        is_new = lanes.load(data.ramp, width % _STEP, _STEP) >= _STEP
+        for slot in range(len(targets)):
+            fetch_ahead(rows, targets, slot)
+            one, other = query * width, targets[slot] * width
+            total = lanes.fill(0, dtype, 1)
+            if width < _STEP:
+                for column in range(width):
+                    mine = lanes.convert(lanes.load(rows, one + column, 1), dtype)
+                    total = accumulate(total, mine, lanes.convert(lanes.load(rows, other + column, 1), dtype))
+            else:
+                left = lanes.convert(lanes.load(rows, one + last, _STEP), dtype)
+                right = lanes.convert(lanes.load(rows, other + last, _STEP), dtype)
+                totals = lanes.where(is_new, accumulate(lanes.fill(0, dtype, _STEP), left, right), 0)
+                for column in range(0, last + 1, _STEP):
+                    left = lanes.convert(lanes.load(rows, one + column, _STEP), dtype)
+                    right = lanes.convert(lanes.load(rows, other + column, _STEP), dtype)
+                    totals = accumulate(totals, left, right)
+                total = total + (lanes.largest(totals) if power == np.inf else lanes.total(totals))
+            lanes.store(out, slot, root(total))
+
+    @inline
+    def block(
+        data: Rows, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, hit_estimates: Values
+    ) -> int:
+        rows, panel, dtype = data.fast, data.panel, data.panel.dtype
+        for lane in range(len(queries)):
+            row = rows[queries[lane]]
+            for column in range(len(row)):
+                panel[column, lane] = row[column]
+        bounds = lanes.convert(raised(lanes.load(limits, 0, PANEL)), dtype)
+        hits = 0
+        # Two targets at a time share each load of the panel, and keep eight sums in flight.
+        for index in range(0, len(targets), 2):
+            one, other = rows[targets[index]], rows[targets[min(index + 1, len(targets) - 1)]]
+            first = second = lanes.fill(0, dtype, PANEL)
+            for column in range(len(one)):
+                values = lanes.load(panel, column * PANEL, PANEL)
+                first = accumulate(first, values, lanes.fill(one[column], dtype, PANEL))
+                second = accumulate(second, values, lanes.fill(other[column], dtype, PANEL))
+            if lanes.bits(first <= bounds):
+                hits = add_hit(hit_targets, hit_estimates, hits, index, root(first))
+            if lanes.bits(second <= bounds) and index + 1 < len(targets):
+                hits = add_hit(hit_targets, hit_estimates, hits, index + 1, root(second))
+        return hits
+
+    return estimate, block

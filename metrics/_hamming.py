@@ -1,0 +1,44 @@
+"""The number of places in which two rows or strings differ."""
+
+from typing import Any
+
+import numpy as np
+
+from farpoint import InputError, Metric
+from farpoint.inputs import as_objects, as_rows, as_strings, is_sparse
+from farpoint.kernels import Packed
+
+from ._levenshtein import encode
+from ._minkowski import pack_norm
+
+
+class Hamming(Metric):
+    """The number of differing columns, or of differing characters in strings of one length."""
+
+    name = "hamming"
+    triangle_inequality = True
+
+    def prepare(self, data: Any) -> Any:
+        if not (is_sparse(data) or hasattr(data, "shape")):
+            data = as_objects(data)
+        if is_sparse(data) or not _starts_with_text(data):
+            return as_rows(data, self.name)
+        strings = as_strings(data, self.name)
+        for row, text in enumerate(strings):
+            if len(text) != len(strings[0]):
+                raise InputError(
+                    f"'hamming' needs strings of one length, but row {row} has {len(text)} characters and "
+                    f"row 0 has {len(strings[0])}. Use 'levenshtein'."
+                )
+        return strings
+
+    def pack(self, objects: Any) -> Packed:
+        if objects.dtype == object:
+            symbols = encode(objects)[0]
+            objects = symbols.reshape(len(objects), -1) if len(symbols) else np.zeros((len(objects), 1))
+        return pack_norm(objects, 0.0)
+
+
+def _starts_with_text(data: Any) -> bool:
+    first = np.asarray(data[:1]).ravel() if data.shape else np.empty(0)
+    return len(first) == 1 and isinstance(first[0], str)

@@ -1,0 +1,143 @@
+"""Distances that sum powers of the gaps between columns."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from farpoint import InputError, Metric
+from farpoint.inputs import as_rows, is_sparse
+from farpoint.kernels import Packed, Values
+
+from . import _byte_kernels, _reference, _storage
+from ._float_kernels import pack_rows, rounding_error, underflow_error
+
+_FLOAT32_ROUNDING = 2.0**-24
+
+
+class _Norm(Metric):
+    takes = "numbers"
+    triangle_inequality = True
+    p: Any
+
+    def prepare(self, data: Any) -> Any:
+        return as_rows(data, self.name)
+
+    def pack(self, objects: Any) -> Packed:
+        return pack_norm(objects, float(self.p))
+
+
+@dataclass(frozen=True)
+class Minkowski(_Norm):
+    """The p-th root of the sum of |a - b| ** p, for any p > 0."""
+
+    p: float = 2.0
+    name = "minkowski"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.p, numbers.Real) or not self.p > 0:
+            raise InputError(f"minkowski's p must be a number above 0, not {self.p!r}.")
+
+    @property
+    def triangle_inequality(self) -> bool:  # type: ignore[override]
+        return self.p >= 1
+
+
+class L1(_Norm):
+    """The sum of |a - b|."""
+
+    name, aliases = "l1", ("manhattan",)
+    p = 1
+
+
+class L2(_Norm):
+    """The straight-line distance."""
+
+    name, aliases = "l2", ("euclidean",)
+    p = 2
+
+
+class L4(_Norm):
+    """The fourth root of the sum of (a - b) ** 4."""
+
+    name = "l4"
+    p = 4
+
+
+class Chebyshev(_Norm):
+    """The largest |a - b|."""
+
+    name = "chebyshev"
+    p = math.inf
+
+
+def pack_norm(rows: Any, power: float) -> Packed:
+    """The quickest arithmetic whose error is small for these rows. A `power` of 0 counts the gaps."""
+    if is_sparse(rows):
+        return _reference.pack_sparse(rows, _reference.minkowski, power)
+    values = _storage.narrowest(rows)
+    width = values.shape[1]
+    if power == 2 and values.dtype == np.uint8 and width in _byte_kernels.WIDTHS:
+        return _byte_kernels.pack_bytes(values)
+    if power == 0:
+        return pack_rows(values, values, power, _reference.minkowski)
+    if power == math.inf or (power.is_integer() and power <= 16):
+        span = 255.0 if values.dtype == np.uint8 else float(values.max()) - float(values.min())
+        is_whole = values.dtype == np.uint8 or (values.dtype == np.float32 and rows.dtype.kind in "iu")
+        if is_whole and power in (1, math.inf) and span * width < 2**24:
+            return pack_rows(values, values, power, _reference.minkowski)  # float32 sums these exactly
+        if values.dtype != np.float64 and _fits(span, width, power, np.float32):
+            return _pack_floats(values, values, power)
+        if _fits(1.0, width, power, np.float32) and (packed := _pack_rounded(values, power)):
+            return packed
+        if _fits(span, width, power, np.float64):
+            values = _storage.frozen(values, np.float64)
+            return _pack_floats(values, values, power)
+    return _reference.pack_dense(values, _reference.minkowski, power)
+
+
+def _fits(span: float, width: int, power: float, dtype: Any) -> bool:
+    """Whether sums of powers of gaps up to `span` cannot overflow, and lose next to nothing to underflow."""
+    largest = (float(np.finfo(dtype).max) / (16 * width)) ** (1 / (power if power < math.inf else 1))
+    return span == 0 or underflow_error(width, power, dtype) * 2**20 < span < largest
+
+
+def _pack_floats(
+    values: Values, fast: Values, power: float, scale: float = 1.0, rounding: float = 0.0
+) -> Packed:
+    width, dtype = values.shape[1], np.float64 if fast.dtype == np.float64 else np.float32
+    return pack_rows(
+        values,
+        fast,
+        power,
+        _reference.minkowski,
+        gauge=lambda distance: distance * scale,
+        relative_error=rounding_error(width, dtype),
+        absolute_error=underflow_error(width, power, dtype) + rounding,
+    )
+
+
+def _pack_rounded(values: Values, power: float) -> Packed | None:
+    """Estimates on a float32 copy, centred and scaled into [-1, 1], unless that blurs near neighbours."""
+    low, high = values.min(axis=0).astype(np.float64), values.max(axis=0).astype(np.float64)
+    centre = (low + high) / 2
+    extent = float(max((high - centre).max(), (centre - low).max()))
+    if not 1e-280 < extent < 2000 * _spacing(_storage.sample(values)):
+        return None
+    scale = math.ldexp(1.0, -math.frexp(extent)[1])
+    fast = np.empty(values.shape, np.float32)
+    for part in _storage.chunks(values):
+        fast[part] = (values[part] - centre) * scale
+    # Each value moved by at most one rounding of a number below 1, in each of two rows.
+    rounding = 2 * _FLOAT32_ROUNDING * values.shape[1] ** (1 / power)
+    return _pack_floats(values, _storage.frozen(fast, np.float32), power, scale, rounding)
+
+
+def _spacing(few: Values) -> float:
+    """How close, in their largest gap, the closer rows of a sample come to one another."""
+    few = few[:, np.argsort(-np.ptp(few, axis=0))[:64]]
+    gaps = abs(few[:, np.newaxis] - few).max(axis=2)
+    nearest = np.where(gaps > 0, gaps, np.inf).min(axis=1)
+    return float(np.sort(nearest)[len(nearest) // 4])

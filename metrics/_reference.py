@@ -1,0 +1,213 @@
+"""The reference distances between rows of numbers: float64, summed from the first column to the last.
+
+Two rows are first laid side by side in `data.left` and `data.right`, and a formula then reads only those.
+Sparse rows leave out the columns where both are zero, which changes no sum, so dense and sparse agree.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farpoint.kernels import Ids, Packed, Values, inline, kernel
+
+Formula = Callable[[Values, Values, float], float]
+
+_SAFE_SUM = 1e-280
+"""A sum above this has lost nothing of note to underflow."""
+
+
+class SparseRows(NamedTuple):
+    offsets: NDArray[np.int64]
+    columns: NDArray[np.int64]
+    values: Values
+    left: Values
+    right: Values
+    power: float
+
+
+class DenseRows(NamedTuple):
+    values: Values
+    left: Values
+    right: Values
+    power: float
+
+
+def dense_distance(formula: Formula) -> Callable[..., None]:
+    """For any data with the fields of `DenseRows`."""
+    return _distance(_align_dense, formula)
+
+
+def pack_dense(values: Values, formula: Formula, power: float) -> Packed:
+    width = values.shape[1]
+    return Packed(
+        data=lambda: DenseRows(values, np.empty(width), np.empty(width), float(power)),
+        distance=dense_distance(formula),
+    )
+
+
+def pack_sparse(rows: Any, formula: Formula, power: float) -> Packed:
+    offsets, columns = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
+    values, room = rows.data.astype(np.float64), 2 * int(np.diff(offsets).max())
+    return Packed(
+        data=lambda: SparseRows(offsets, columns, values, np.empty(room), np.empty(room), float(power)),
+        distance=_distance(_align_sparse, formula),
+    )
+
+
+@functools.cache
+def _distance(align: Callable[[Any, int, int], int], formula: Formula) -> Callable[..., None]:
+    @inline
+    def distance(data: Any, query: int, targets: Ids, out: Values) -> None:
+        for slot in range(len(targets)):
+            width = align(data, query, targets[slot])
+            out[slot] = formula(data.left[:width], data.right[:width], data.power)
+
+    return distance
+
+
+@inline
+def _align_dense(data: Any, first: int, second: int) -> int:
+    one, other = data.values[first], data.values[second]
+    for column in range(len(one)):
+        data.left[column], data.right[column] = one[column], other[column]
+    return len(one)
+
+
+@inline
+def _align_sparse(data: SparseRows, first: int, second: int) -> int:
+    one, one_end = data.offsets[first], data.offsets[first + 1]
+    other, other_end = data.offsets[second], data.offsets[second + 1]
+    width, past_the_end = 0, 2**63 - 1
+    while one < one_end or other < other_end:
+        one_column = data.columns[one] if one < one_end else past_the_end
+        other_column = data.columns[other] if other < other_end else past_the_end
+        data.left[width] = data.values[one] if one_column <= other_column else 0.0
+        data.right[width] = data.values[other] if other_column <= one_column else 0.0
+        one += one_column <= other_column
+        other += other_column <= one_column
+        width += 1
+    return width
+
+
+@kernel
+def minkowski(left: Values, right: Values, power: float) -> float:
+    """(sum of |left - right| ** power) ** (1 / power). Infinity gives the largest gap; 0 counts gaps."""
+    if power == 0:
+        differing = 0
+        for column in range(len(left)):
+            differing += left[column] != right[column]
+        return float(differing)
+    if power != np.inf:
+        total = _sum_of_powers(left, right, power)
+        if _SAFE_SUM < total < np.inf:
+            return _root(total, power)
+    largest = 0.0
+    for column in range(len(left)):
+        largest = max(largest, abs(left[column] - right[column]))
+    if power == np.inf or largest == 0:
+        return largest
+    # The powers left float64's range. Scale the gaps: by a power of two, which is exact, if that is enough.
+    unit = _power_of_two_below(largest) if power < 512 else largest
+    for column in range(len(left)):
+        left[column], right[column] = (left[column] - right[column]) / unit, 0.0
+    return _root(_sum_of_powers(left, right, power), power) * unit
+
+
+@inline
+def _sum_of_powers(left: Values, right: Values, power: float) -> float:
+    total = 0.0
+    if power == 1 or power == 2 or power == 4:
+        for column in range(len(left)):
+            gap = abs(left[column] - right[column])
+            square = gap * gap
+            total += gap if power == 1 else square if power == 2 else square * square
+    else:
+        for column in range(len(left)):
+            total += abs(left[column] - right[column]) ** power
+    return total
+
+
+@inline
+def _root(total: float, power: float) -> float:
+    return total if power == 1 else math.sqrt(total) if power == 2 else total ** (1 / power)
+
+
+@inline
+def _power_of_two_below(value: float) -> float:
+    return math.ldexp(1.0, math.frexp(value)[1] - 1)
+
+
+@kernel
+def angular(left: Values, right: Values, _power: float) -> float:
+    """The angle between two nonzero rows, divided by pi."""
+    cosine = _cosine(left, right)
+    if abs(cosine) < 0.99:
+        return math.acos(cosine) / math.pi
+    # Near 0 and pi the cosine has lost half of the angle's digits. The chord has not.
+    small_angle = 2 * math.asin(math.sqrt(_squared_chord(left, right, cosine)) / 2) / math.pi
+    return small_angle if cosine > 0 else 1 - small_angle
+
+
+@kernel
+def cosine(left: Values, right: Values, _power: float) -> float:
+    """1 - cos, for two nonzero rows."""
+    value = _cosine(left, right)
+    if abs(value) < 0.99:
+        return 1 - value
+    versine = _squared_chord(left, right, value) / 2
+    return versine if value > 0 else 2 - versine
+
+
+@inline
+def _cosine(left: Values, right: Values) -> float:
+    for _ in range(2):
+        product = left_square = right_square = 0.0
+        for column in range(len(left)):
+            product += left[column] * right[column]
+            left_square += left[column] * left[column]
+            right_square += right[column] * right[column]
+        if min(left_square, right_square) > 1e-140 and max(left_square, right_square) < 1e140:
+            break
+        _divide(left, _power_of_two_below(_largest_magnitude(left)))
+        _divide(right, _power_of_two_below(_largest_magnitude(right)))
+    return product / math.sqrt(left_square * right_square)
+
+
+@kernel
+def _squared_chord(left: Values, right: Values, cosine: float) -> float:
+    """Between the direction of `left` and that of `right` or its opposite, whichever is nearer."""
+    _make_unit(left)
+    _make_unit(right)
+    sign, total = math.copysign(1.0, cosine), 0.0
+    for column in range(len(left)):
+        gap = left[column] - sign * right[column]
+        total += gap * gap
+    return total
+
+
+@kernel
+def _make_unit(row: Values) -> None:
+    # The first division makes multiples of one row identical, so that their angle is exactly 0.
+    _divide(row, _largest_magnitude(row))
+    square = 0.0
+    for value in row:
+        square += value * value
+    _divide(row, math.sqrt(square))
+
+
+@inline
+def _largest_magnitude(row: Values) -> float:
+    largest = 0.0
+    for value in row:
+        largest = max(largest, abs(value))
+    return largest
+
+
+@inline
+def _divide(row: Values, divisor: float) -> None:
+    for column in range(len(row)):
+        row[column] /= divisor

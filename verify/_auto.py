@@ -1,0 +1,41 @@
+"""Chooses a verifier from the data."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farpoint import Question, Space, Verifier
+
+from ._cells import NearestCells
+from ._linear import Linear
+from ._vptree import VPTree
+
+_SMALL = 512
+_LOW_DIMENSION = 5
+"""The paper's threshold for a low intrinsic dimensionality."""
+
+
+class AutoVerifier(Verifier):
+    """Chooses linear, cells or vptree from the size and the intrinsic dimensionality of the data."""
+
+    name = "auto"
+
+    def choose(self, space: Space, candidates: NDArray[np.int32], question: Question) -> Verifier:
+        if len(space) < _SMALL:
+            return Linear()
+        # A tree takes its pairs one at a time, so it cannot beat a block kernel's scan of the nearest cells.
+        # Building it costs n log n distances, which a few candidates cannot repay.
+        may_repay = not space.scans_in_blocks and len(candidates) ** 2 > 16 * len(space)
+        if may_repay and space.triangle_inequality and _intrinsic_dimension(space) < _LOW_DIMENSION:
+            return VPTree()
+        return NearestCells()
+
+    def count(self, space: Space, candidates: NDArray[np.int32], r: float, k: int) -> NDArray[np.int64]:
+        return self.choose(space, candidates, Question(r, k)).count(space, candidates, r, k)
+
+
+def _intrinsic_dimension(space: Space) -> float:
+    """mean^2 / (2 variance) of sampled distances, as Chávez and others define it (ACM CSUR 2001)."""
+    drawn = space.rng("dimension").choice(len(space), (8, 33), replace=False)
+    found = np.concatenate([space.distances(row[0], row[1:]) for row in drawn])
+    with np.errstate(all="ignore"):
+        return float(found.mean() ** 2 / (2 * found.var()))
