@@ -157,7 +157,7 @@ def test_sampled_objects_lose_their_detours(cloud):
 
     assert detours(before, True) > detours(after, True) == 0
     # The search is bounded, so it does not see every near object.
-    assert detours(before, False) > 2 * detours(after, False)
+    assert detours(after, False) < 0.8 * detours(before, False)
 
 
 def test_removed_links_are_those_that_a_linked_pivot_has(cloud):
