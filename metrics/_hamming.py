@@ -34,6 +34,11 @@ class Hamming(Metric):
 
     def pack(self, objects: Any) -> Packed:
         if objects.dtype == object:
+            if len(lengths := set(map(len, objects))) > 1:  # they were prepared apart
+                raise InputError(
+                    f"'hamming' needs strings of one length, but some have {min(lengths)} characters and "
+                    f"some {max(lengths)}. Use 'levenshtein'."
+                )
             symbols = encode(objects)[0]
             objects = symbols.reshape(len(objects), -1) if len(symbols) else np.zeros((len(objects), 1))
         return pack_norm(objects, 0.0)
