@@ -96,14 +96,21 @@ def answer(built: Built, question: Question, verifier: Verifier, workers: Worker
     return _result(built, question, positions, verifier.describe(), verified, false_positives, workers)
 
 
-def filter_objects(space: Space, built: Built, question: Question) -> tuple[Ids, Ids]:
-    """The outliers that exact lists prove, and the candidates that nothing settles. The rest are inliers."""
+def filter_objects(
+    space: Space, built: Built, question: Question, among: Ids | None = None
+) -> tuple[Ids, Ids]:
+    """The outliers that exact lists prove, and the candidates that nothing settles. The rest are inliers.
+
+    With `among`, only those ids are judged.
+    """
     r, k = question
     outliers = np.empty(0, np.int32)
     if built.graph is None:
-        return outliers, np.arange(len(space), dtype=np.int32)
+        return outliers, np.arange(len(space), dtype=np.int32) if among is None else among
     bounds = bounds_at(built.bounds, k)
     is_open = np.ones(len(space), bool) if bounds is None else bounds > np.float64(space.radius(r).sure)
+    if among is not None:
+        is_open &= np.isin(np.arange(len(space)), among, kind="table")
     if built.graph.exact is not None:
         inliers, outliers = exact_verdicts(space, built.graph.exact, is_open, r, k)
         is_open[inliers] = is_open[outliers] = False
