@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from ._hooks import hookimpl as hookimpl
     from ._index import Index as Index
     from ._index import detect as detect
+    from ._index import top as top
+    from ._result import Explanation as Explanation
+    from ._result import Ranking as Ranking
     from ._result import Result as Result
     from ._result import Stats as Stats
     from ._space import Space as Space
@@ -26,6 +29,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "ExactLists": "_graph",
+    "Explanation": "_result",
     "Graph": "_graph",
     "GraphBuilder": "_contracts",
     "Index": "_index",
@@ -33,12 +37,14 @@ _HOMES = {
     "Metric": "_contracts",
     "PluginError": "_errors",
     "Question": "_contracts",
+    "Ranking": "_result",
     "Result": "_result",
     "Space": "_space",
     "Stats": "_result",
     "Verifier": "_contracts",
     "detect": "_index",
     "hookimpl": "_hooks",
+    "top": "_index",
 }
 _SUBMODULES = (
     "graphs",

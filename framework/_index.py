@@ -3,8 +3,10 @@
 from typing import Any
 
 from . import _pipeline
-from ._result import Result
-from ._settings import GraphLike, MetricLike, Settings, VerifierLike, checked_question
+from ._ranking import rank
+from ._result import Ranking, Result
+from ._settings import GraphLike, MetricLike, Settings, VerifierLike, checked_question, ranked_count
+from .inputs import whole_number
 
 
 def detect(
@@ -30,6 +32,30 @@ def detect(
     space = _pipeline.prepare(data, settings.metric, settings.seed, workers)
     built = _pipeline.build(space, settings.builder, asked, bounds=False)
     return _pipeline.answer(built, asked, settings.verifier, workers)
+
+
+def top(
+    data: Any,
+    n: float,
+    k: int,
+    *,
+    metric: MetricLike = "l2",
+    graph: GraphLike = "auto",
+    verifier: VerifierLike = "auto",
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Ranking:
+    """Rank the `n` objects farthest from their `k`-th nearest other. `n` is a count, or a share like 0.01.
+
+    The keywords are those of `detect`.
+    """
+    ranked_count(n, 0)  # a bad n is refused before any work
+    k = whole_number("k", k, 1)
+    settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
+    workers = settings.workers()
+    built = _pipeline.Built(_pipeline.prepare(data, settings.metric, settings.seed, workers), "none")
+    return rank(built, ranked_count(n, built.size), k, settings.verifier, workers, settings.builder)
 
 
 class Index:
@@ -89,3 +115,8 @@ class Index:
         return _pipeline.answer(
             self._built, checked_question(r, k), self._settings.verifier, self._settings.workers()
         )
+
+    def top(self, n: float, k: int) -> Ranking:
+        """Rank the `n` objects farthest from their `k`-th nearest other. `n` is a count, or a share."""
+        count, k = ranked_count(n, len(self)), whole_number("k", k, 1)
+        return rank(self._built, count, k, self._settings.verifier, self._settings.workers())

@@ -1,6 +1,7 @@
 """What a question returns."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,13 +28,86 @@ class Stats:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Result:
-    """The objects with fewer than `k` others within `r`."""
+class Explanation:
+    """Why each outlier is one. Every array has a row for each, in the order of `outliers`."""
 
+    counts: NDArray[np.int64]
+    """The exact number of others within r."""
+    scores: NDArray[np.float64]
+    """The distance to the k-th nearest other object."""
+    nearest: NDArray[np.int64]
+    """The positions of the nearest others, nearest first, and -1 where none is left at a finite distance."""
+    distances: NDArray[np.float64]
+    """The distance to each of `nearest`."""
+    nearest_names: list[list[Any]] | None = field(default=None, repr=False)
+    """The labels of `nearest`, or without labels their text. None if the data has neither."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Answer:
     outliers: NDArray[np.int64]
-    """Their positions in the input, ascending."""
+    """Their positions in the input."""
     r: float
     k: int
     size: int
     """The number of input objects."""
     stats: Stats = field(repr=False)
+    labels: list[Any] | None = field(default=None, repr=False)
+    """The outliers' labels, if the data has any."""
+    objects: list[Any] | None = field(default=None, repr=False)
+    """The outliers themselves, unless they are rows of numbers."""
+    explanation: Explanation | None = field(default=None, repr=False)
+    """Present if `explain` asked for it."""
+
+    def to_mask(self) -> NDArray[np.bool_]:
+        """A flag for each input object, true for the outliers: `data[~mask]` is the cleaned data."""
+        mask = np.zeros(self.size, bool)
+        mask[self.outliers] = True
+        return mask
+
+    def to_frame(self) -> Any:
+        """A pandas data frame with a row for each outlier."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_frame() needs pandas. Install it with: pip install pandas") from None
+        return pandas.DataFrame(self._columns())
+
+    def _scores(self) -> NDArray[np.float64] | None:
+        return None if self.explanation is None else self.explanation.scores
+
+    def _columns(self) -> dict[str, Any]:
+        columns = {
+            "position": self.outliers,
+            "label": self.labels,
+            "object": self.objects,
+            "score": self._scores(),
+        }
+        if (why := self.explanation) is not None:
+            columns["count"] = why.counts
+            for place in range(why.nearest.shape[1]):
+                names = None if why.nearest_names is None else [row[place] for row in why.nearest_names]
+                columns[f"nearest_{place + 1}"] = why.nearest[:, place]
+                columns[f"name_{place + 1}"] = names
+                columns[f"distance_{place + 1}"] = why.distances[:, place]
+        return {name: values for name, values in columns.items() if values is not None}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result(_Answer):
+    """The objects with fewer than `k` others within `r`. `outliers` is ascending."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Ranking(_Answer):
+    """The objects farthest from their `k`-th nearest other. `outliers` goes by falling score, then position.
+
+    `r` is the radius that the ranking implies: the highest score left out, or 0 if none is. Detecting at `r`
+    finds the ranked objects, less any whose score ties with `r`.
+    """
+
+    scores: NDArray[np.float64]
+    """Each outlier's exact distance to its k-th nearest other object."""
+
+    def _scores(self) -> NDArray[np.float64]:
+        return self.scores

@@ -1,8 +1,10 @@
 """The arguments that `Index` and the one-question functions share, checked and resolved."""
 
+import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, Self
 
 from ._contracts import GraphBuilder, Metric, Question, Verifier
@@ -23,6 +25,17 @@ def checked_question(r: Any, k: Any) -> Question:
     if isinstance(r, bool) or not isinstance(r, numbers.Real) or not r >= 0:  # type: ignore[operator]
         raise InputError(f"r must be a distance: a number, not negative and not NaN. Got {r!r}.")
     return Question(float(r), whole_number("k", k, 1))
+
+
+def ranked_count(n: Any, size: int) -> int:
+    """How many of `size` objects `n` asks for: itself, or if it is a float up to 1, that share rounded up."""
+    is_number = isinstance(n, numbers.Real) and not isinstance(n, bool)
+    if is_number and not isinstance(n, numbers.Integral) and 0 < n <= 1:
+        # By way of its digits, since 0.07 * 100 is above 7 in floating point.
+        return math.ceil(Fraction(str(n)) * size)
+    if not (is_number and 1 <= n < math.inf and n == int(n)):
+        raise InputError(f"n must be a whole number from 1, or a share such as 0.01. Got {n!r}.")
+    return min(int(n), size)
 
 
 @dataclass(frozen=True)
