@@ -3,12 +3,16 @@
 from farpoint import GraphBuilder, hookimpl
 
 from ._auto import AutoGraph
+from ._kgraph import KGraph
 from ._light import Light
 from ._none import NoGraph
+from ._nsw import NSW
 from .mrpg import MRPG, MRPGBasic
 
 __all__ = [
     "MRPG",
+    "NSW",
+    "KGraph",
     "Light",
 ]
 
@@ -19,6 +23,8 @@ def farpoint_graphs() -> list[GraphBuilder]:
         AutoGraph(),
         MRPG(),
         MRPGBasic(),
+        KGraph(),
+        NSW(),
         Light(),
         NoGraph(),
     ]
