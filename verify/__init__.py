@@ -4,10 +4,12 @@ from farpoint import Verifier, hookimpl
 
 from ._auto import AutoVerifier
 from ._cells import NearestCells
+from ._dolphin import DOLPHIN
 from ._linear import Linear
+from ._snif import SNIF
 from ._vptree import VPTree
 
-__all__: list[str] = []
+__all__ = ["DOLPHIN", "SNIF"]
 
 
 @hookimpl
@@ -17,4 +19,6 @@ def farpoint_verifiers() -> list[Verifier]:
         NearestCells(),
         Linear(),
         VPTree(),
+        SNIF(),
+        DOLPHIN(),
     ]
