@@ -1,0 +1,1 @@
+"""The parts of benchmarks/run.py. benchmarks/README.md says what each module does."""
