@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from ._contracts import Metric as Metric
     from ._contracts import Question as Question
     from ._contracts import Verifier as Verifier
+    from ._diagnostics import Audit as Audit
+    from ._diagnostics import audit as audit
     from ._errors import InputError as InputError
     from ._errors import PluginError as PluginError
     from ._graph import ExactLists as ExactLists
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Audit": "_diagnostics",
     "ExactLists": "_graph",
     "Explanation": "_result",
     "Graph": "_graph",
@@ -42,6 +45,7 @@ _HOMES = {
     "Space": "_space",
     "Stats": "_result",
     "Verifier": "_contracts",
+    "audit": "_diagnostics",
     "detect": "_index",
     "hookimpl": "_hooks",
     "top": "_index",

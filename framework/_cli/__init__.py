@@ -14,6 +14,7 @@ from .messages import plain_warnings, say
 
 COMMANDS = (
     "detect",
+    "audit",
     "plugins",
     "demo",
 )

@@ -1,0 +1,99 @@
+"""`farpoint audit`"""
+
+from __future__ import annotations
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+import click
+
+from farpoint._errors import InputError
+from farpoint._files import ReadOptions, atomic_output, write_json
+
+from . import options, results
+from .reading import reading_options
+
+
+@click.command("audit")
+@options.file
+@options.r
+@options.k
+@options.metric
+@click.option(
+    "--graph",
+    "graphs",
+    multiple=True,
+    help="A graph to audit, as in mrpg:degree=40. Repeat it to set several side by side.  [default: mrpg]",
+)
+@click.option(
+    "--sample",
+    type=int,
+    metavar="N",
+    help="The most sources and false positives to examine. By default all of up to 2,000 objects, else 200.",
+)
+@click.option(
+    "--format",
+    "output_format",
+    type=click.Choice(["text", "json"]),
+    default="text",
+    show_default=True,
+    help="What goes to standard output.",
+)
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    multiple=True,
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Also write a page (.html), all figures (.json) or the graph (.graphml). It may be repeated.",
+)
+@click.option(
+    "--around", type=int, metavar="POSITION", help="Keep GraphML to the surroundings of this object."
+)
+@click.option(
+    "--hops", type=click.IntRange(min=0), default=2, show_default=True, help="How far --around reaches."
+)
+@click.option("--seed", type=int, default=0, show_default=True, help="Fixes the graphs and the sample.")
+@options.threads
+@click.option("--quiet", "-q", is_flag=True, help="No progress bars or notes.")
+@reading_options
+def command(
+    file: str,
+    graphs: tuple[str, ...],
+    output_format: str,
+    outputs: tuple[Path, ...],
+    around: int | None,
+    hops: int,
+    quiet: bool,
+    read_options: ReadOptions,
+    **settings: Any,
+) -> None:
+    """Show how well a graph over FILE serves R and K, and why it misses neighbours."""
+    from farpoint._diagnostics.report import checked_ending
+    from farpoint._diagnostics.run import audit_rows
+
+    endings = [checked_ending(path) for path in outputs]
+    if ".graphml" in endings and len(graphs) > 1:
+        raise InputError("A GraphML file holds one graph. Give one --graph.")
+    if around is not None and ".graphml" not in endings:
+        raise InputError("--around applies only to GraphML. Add -o NAME.graphml.")
+    with contextlib.ExitStack() as opened:
+        # Opened before the work starts, so that a bad path does not waste it.
+        streams = [opened.enter_context(atomic_output(path, inputs=[file], binary=True)) for path in outputs]
+        dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
+        report = audit_rows(
+            dataset.objects,
+            graph=graphs or None,
+            progress=False if quiet else None,
+            rows=dataset.positions,
+            labels=dataset.labels,
+            **settings,
+        )
+        for stream, ending in zip(streams, endings, strict=True):
+            report._write(stream, ending, None, around, hops)
+    with results.destination(None, file) as standard_output:
+        if output_format == "json":
+            write_json(standard_output, report.to_dict())
+        else:
+            print(report, file=standard_output)

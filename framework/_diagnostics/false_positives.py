@@ -1,0 +1,93 @@
+"""The inliers that a graph fails to clear, and why."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farpoint._filter import Links, exact_verdicts, greedy_counts, links_of
+from farpoint._graph import Graph
+from farpoint.kernels import Ids, Probe
+
+from .components import Components
+from .figures import CAUSES, FalsePositive, FalsePositives
+from .sampling import mean_share
+from .scene import Ball, Scene
+from .searches import greedy_reach
+
+
+class Filtered(NamedTuple):
+    """What one graph says about every id."""
+
+    counts: NDArray[np.int64]  # by Greedy-Counting
+    clears_without_pivots: NDArray[np.bool_]
+    listed_inliers: NDArray[np.bool_]  # by exact lists
+    listed_outliers: NDArray[np.bool_]
+
+
+def run_filter(scene: Scene, graph: Graph) -> Filtered:
+    space, r, k = scene.space, scene.r, scene.k
+    everyone = np.arange(len(space), dtype=np.int32)
+    counts = plain_counts = greedy_counts(space, graph, everyone, r, k)
+    if links_of(graph).pivots.any():
+        no_pivots = dataclasses.replace(graph, pivots=np.zeros(len(space), bool))
+        plain_counts = greedy_counts(space, no_pivots, everyone, r, k)
+    inliers, outliers = np.zeros((2, len(space)), bool)
+    if graph.exact is not None:
+        proven_in, proven_out = exact_verdicts(space, graph.exact, np.ones(len(space), bool), r, k)
+        inliers[proven_in] = outliers[proven_out] = True
+    return Filtered(counts, plain_counts >= k, inliers, outliers)
+
+
+def true_inliers(scene: Scene, filtered: Sequence[Filtered]) -> NDArray[np.bool_]:
+    """What any of the graphs proves holds for all, so only the rest is verified, and only once."""
+    is_inlier = np.any([(one.counts >= scene.k) | one.listed_inliers for one in filtered], axis=0)
+    is_outlier = np.any([one.listed_outliers for one in filtered], axis=0)
+    unsettled = np.flatnonzero(~is_inlier & ~is_outlier)
+    is_inlier[unsettled] = scene.space.count_within(unsettled, scene.r, scene.k) >= scene.k
+    return is_inlier  # type: ignore[no-any-return]
+
+
+def explain(
+    scene: Scene, graph: Links, components: Components, filtered: Filtered, is_inlier: NDArray[np.bool_]
+) -> tuple[FalsePositives, Ids]:
+    """The figures, and the ids of their cases."""
+    weights = scene.space.weights
+    is_stranded = is_inlier & (filtered.counts < scene.k)
+    is_false = is_stranded & ~filtered.listed_inliers
+
+    def look(probe: Probe, ball: Ball) -> FalsePositive:
+        return FalsePositive(
+            **scene.name(ball.source),
+            cause=_cause(scene, probe, graph, components, ball),
+            found=int(filtered.counts[ball.source]),
+            neighbours=ball.weight + int(weights[ball.source]) - 1,
+        )
+
+    sources = scene.sample_of(is_false)
+    cases, exact = scene.around(sources, look), len(sources) == int(is_false.sum())
+    worst_first = np.argsort([case.found / case.neighbours for case in cases], kind="stable")
+    figures = FalsePositives(
+        count=int(weights[is_false].sum()),
+        without_exact_lists=int(weights[is_stranded].sum()),
+        without_pivots=int(
+            weights[is_inlier & ~filtered.clears_without_pivots & ~filtered.listed_inliers].sum()
+        ),
+        causes={
+            cause: mean_share(np.array([case.cause == cause for case in cases], float), exact=exact)
+            for cause in CAUSES
+        },
+        cases=[cases[place] for place in worst_first],
+    )
+    return figures, sources[worst_first]
+
+
+def _cause(scene: Scene, probe: Probe, graph: Links, components: Components, ball: Ball) -> str:
+    weights = scene.space.weights
+    wanted = scene.k - (int(weights[ball.source]) - 1)
+    if weights[ball.members[components.can_reach(ball.source, ball.members)]].sum() < wanted:
+        return "component"
+    found = greedy_reach(probe, graph, scene.space.radius(scene.r), ball, wanted, budget=len(weights))
+    return "budget" if weights[found].sum() >= wanted else "detour"

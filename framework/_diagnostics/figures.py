@@ -1,0 +1,142 @@
+"""What an audit finds out about one graph. The fields are the keys of its JSON."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .sampling import Share
+
+CAUSES = {
+    "component": "another component",
+    "detour": "a detour beyond r",
+    "budget": "the traversal's budget",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Named:
+    """An object as the caller knows it."""
+
+    position: int
+    """Of its first copy."""
+    text: str | None
+    """Its label if it has one, else the object itself if that is a string."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hub(Named):
+    in_degree: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Waypoint(Named):
+    distance: float
+    """From the path's source."""
+    is_pivot: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class FalsePositive(Named):
+    cause: str
+    """A key of `CAUSES`."""
+    found: int
+    """The neighbours that Greedy-Counting found."""
+    neighbours: int
+    """The neighbours that it has."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Degrees:
+    mean: float
+    median: float
+    largest: int
+    objects: dict[int, int]
+    """How many objects have each degree."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Connectivity:
+    """Of the whole graph, with self-links and repeated links left out."""
+
+    links: int
+    idle_links: int
+    """The self-links and repeats."""
+    strong_components: int
+    largest_strong_component: int
+    weak_components: int
+    largest_weak_component: int
+    unlinked: int
+    """The objects that nothing links to."""
+    unlinked_examples: list[Named]
+    in_degrees: Degrees
+    out_degrees: Degrees
+    hubs: list[Hub]
+    reciprocity: float | None
+    """The share of links whose reverse is a link too."""
+    pivots: int
+    next_to_pivot: float
+    """The share of objects that are a pivot or link to one."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Band:
+    """The neighbours at distances up to `up_to`, and beyond the band before."""
+
+    up_to: float
+    reached: Share
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detour:
+    """The path to a neighbour that no monotonic path reaches. No other path to it has a lower peak."""
+
+    peak: float
+    """The greatest distance from the source along the way."""
+    path: list[Waypoint]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonotonicPaths:
+    """Paths along which the distance from the source never falls."""
+
+    reached: Share
+    within_hops: dict[int, Share]
+    by_distance: list[Band]
+    worst_detours: list[Detour]
+    detour_sources: int
+    """The sources that were searched for detours."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reachability:
+    """What Greedy-Counting reaches if it does not stop at k, and how many of the nearest are linked."""
+
+    with_pivots: Share
+    without_pivots: Share
+    recall: Share
+    recall_at: int
+    """The K of the K-NN lists."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FalsePositives:
+    """The inliers that the filter leaves to the verifier. The counts are exact, and include copies."""
+
+    count: int
+    without_exact_lists: int
+    without_pivots: int
+    """With exact lists, but without passing through pivots beyond r."""
+    causes: dict[str, Share]
+    cases: list[FalsePositive]
+    """All of them, or the sample that `causes` rests on, by rising share of neighbours found."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class GraphFigures:
+    name: str
+    connectivity: Connectivity
+    monotonic: MonotonicPaths
+    reachability: Reachability
+    false_positives: FalsePositives
+    steps: tuple[GraphFigures, ...] = ()
+    """The same figures after each step of the build, if it has several."""

@@ -1,0 +1,57 @@
+"""Samples, and how far a figure from one can be trusted."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farpoint._pages import percent
+from farpoint.kernels import Ids
+
+_Z = 1.959964
+"""95% of a normal distribution lies within this many deviations."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Share:
+    """A mean of shares, one for each object looked at, with its 95% confidence interval.
+
+    All three numbers are None if there was nothing to look at.
+    """
+
+    value: float | None
+    low: float | None
+    high: float | None
+    sample: int
+    """The number of objects behind it."""
+    exact: bool
+    """Whether those are all there are. The interval is then the value itself."""
+
+    def __str__(self) -> str:
+        if self.exact or self.value is None:
+            return percent(self.value)
+        return f"{percent(self.value)} ({percent(self.low)} to {percent(self.high)})"
+
+
+def mean_share(shares: NDArray[np.float64], *, exact: bool) -> Share:
+    """NaN marks an object to which the share does not apply.
+
+    The interval is Wilson's. It assumes that each share is 0 or 1, the greatest spread that shares can have,
+    so it errs on the wide side, and does not shrink to nothing when the sample happens to show no miss.
+    """
+    shares = shares[~np.isnan(shares)]
+    if not (size := len(shares)):
+        return Share(value=None, low=None, high=None, sample=0, exact=exact)
+    low = high = mean = float(shares.mean())
+    if not exact:
+        pull = _Z**2 / size
+        centre = (mean + pull / 2) / (1 + pull)
+        half = math.sqrt(pull * mean * (1 - mean) + pull**2 / 4) / (1 + pull)
+        low, high = (0.0 if mean == 0 else centre - half), (1.0 if mean == 1 else centre + half)
+    return Share(value=mean, low=low, high=high, sample=size, exact=exact)
+
+
+def drawn(ids: Ids, most: int, rng: np.random.Generator) -> Ids:
+    """All of `ids`, or `most` of them at random, in their order."""
+    return ids if len(ids) <= most else ids[np.sort(rng.choice(len(ids), most, replace=False))]

@@ -1,0 +1,70 @@
+"""The objects and the question, which all the graphs of one audit share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farpoint._space import Space
+from farpoint.kernels import Ids, Probe, Values
+
+from .sampling import drawn
+
+Outcome = TypeVar("Outcome")
+
+
+class Ball(NamedTuple):
+    """The truth about one source."""
+
+    source: int
+    distances: Values  # the reference distance to every id
+    members: Ids  # the other ids within r
+    weight: int  # how many input objects they stand for
+
+
+@dataclass(frozen=True)
+class Scene:
+    space: Space
+    r: float
+    k: int
+    sample: int
+    """The most objects that a sampled figure looks at."""
+    seed: int
+    rows: NDArray[np.int64] | None = None
+    """The position to report for each input object, where the reader of a file skipped rows."""
+    labels: Sequence[str] | None = None
+
+    def name(self, id_: int) -> dict[str, Any]:
+        """The fields of `Named`."""
+        first, item = int(self.space.positions[id_]), self.space.objects
+        text = None
+        if self.labels is not None:
+            text = self.labels[first]
+        elif item.dtype == object and isinstance(item[id_], str):
+            text = item[id_]
+        return {"position": first if self.rows is None else int(self.rows[first]), "text": text}
+
+    def sample_of(self, chosen: NDArray[np.bool_]) -> Ids:
+        """Some of the `chosen` ids, in the order of their positions."""
+        ids = np.flatnonzero(chosen).astype(np.int32)
+        ids = ids[np.argsort(self.space.positions[ids])]
+        return drawn(ids, self.sample, np.random.default_rng(self.seed))
+
+    def around(self, sources: Ids, look: Callable[[Probe, Ball], Outcome]) -> list[Outcome]:
+        """`look` at each source, on all threads. A ball is dropped after use, so r does not cost memory."""
+        outcomes: dict[int, Outcome] = {}
+
+        def task(probe: Probe, slot: int, _stop: int) -> None:
+            outcomes[slot] = look(probe, self._ball(int(sources[slot])))
+
+        self.space.run(task, len(sources), chunk=1)
+        return [outcomes[slot] for slot in range(len(sources))]
+
+    def _ball(self, source: int) -> Ball:
+        distances = self.space.distances(source)
+        is_member = distances <= self.r
+        distances[source], is_member[source] = 0, False
+        members = np.flatnonzero(is_member).astype(np.int32)
+        return Ball(source, distances, members, int(self.space.weights[members].sum()))
