@@ -24,6 +24,9 @@ from .kernels import Ids, Lists, Probe, Radius, Tally, Values, distances, empty_
 
 Kept = TypeVar("Kept")
 
+_MANY_SCANS = 500
+"""About twice what preparing the built-in metrics for long scans costs."""
+
 
 class Space:
     """Distinct objects with the ids 0 to `len(space) - 1`, numbered so that neighbours sit together.
@@ -161,6 +164,15 @@ class Space:
         """The same objects, with the threads and accounts of another question."""
         view = copy.copy(self)
         view._workers = workers
+        return view
+
+    def _for_scans(self, count: float) -> Space:
+        """The view to use for work that amounts to `count` scans of all objects."""
+        make = self._packed.for_long_scans
+        if make is None or (count < _MANY_SCANS and "long scans" not in self._kept):
+            return self
+        view = copy.copy(self)
+        view._packed = self.keep("long scans", lambda: make(self.run))
         return view
 
     def _checked(self, given: ArrayLike) -> Ids:

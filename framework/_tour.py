@@ -69,11 +69,12 @@ def tour(space: Space, state: Tally | Lists) -> None:
     """Offer each slot every object that could matter to it, each once, until the slot closes."""
     cells = space._cells
     slots = np.flatnonzero(state.reach >= 0).astype(np.int32)
-    for ranks in (slice(0, 1), slice(1, NEARBY)):
-        visit_nearby(space, state, slots, ranks)
-        slots = slots[state.reach[slots] >= 0]
+    visit_nearby(space, state, slots, slice(0, 1))
     if len(cells.centres) == 1:
         return
+    slots = slots[state.reach[slots] >= 0]
+    visit_nearby(space._for_scans(len(slots) * NEARBY / len(cells.centres)), state, slots, slice(1, NEARBY))
+    slots = slots[state.reach[slots] >= 0]
     seen = np.zeros((len(slots), -(-len(cells.centres) // 8)), np.uint8)
     quota = 4 * NEARBY
     while len(slots):
@@ -107,7 +108,9 @@ def _visit_next(space: Space, state: Tally | Lists, slots: Ids, seen: NDArray[np
         _choose_cells(probe, cells, prunes, queries, reach, seen[part], table, choices, has_more[part])
         _visit(space, probe, state, slots[part], choices, 2**31)
 
-    space.run(task, len(slots), chunk=_chunk(space, len(slots), quota))
+    space._for_scans(len(slots) * quota / len(cells.centres)).run(
+        task, len(slots), chunk=_chunk(space, len(slots), quota)
+    )
     return has_more
 
 

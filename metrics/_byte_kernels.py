@@ -1,4 +1,4 @@
-"""Euclidean distance between rows of bytes, in integers: exact, and twice as fast as float32."""
+"""Euclidean distance between rows of bytes, in integers: exact, and far quicker than in floats."""
 
 import math
 from typing import Any, NamedTuple
@@ -10,6 +10,8 @@ from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, 
 
 from ._float_kernels import fetch_ahead
 from ._hits import add_hit
+from ._integer_products import panel_products, squared_limits
+from ._sketch import sketched
 
 _STEP, _HALF_STEP = 32, 16
 WIDTHS = range(_STEP, 2**15 + 1)
@@ -35,7 +37,7 @@ def pack_bytes(rows: NDArray[np.uint8]) -> Packed:
         panel, ramp = aligned_zeros((pairs, PANEL), np.int32), np.arange(2 * _STEP, dtype=np.int16)
         return ByteRows(rows, squares, staged, staged.view(np.int32), panel, np.zeros(PANEL, np.int32), ramp)
 
-    return Packed(data=data, distance=_distance, block=_block)
+    return sketched(Packed(data=data, distance=_distance, block=_block), rows)
 
 
 @inline
@@ -84,34 +86,22 @@ def _stage(data: ByteRows, row: int, place: int) -> None:
 
 
 @inline
-def _products(values: Any, pair: int) -> Any:
-    return lanes.pair_products(values, lanes.reinterpret(lanes.fill(pair, np.int32, PANEL), np.int16))
-
-
-@inline
 def _block(
     data: ByteRows, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, hit_estimates: Values
 ) -> int:
-    """|a - b|^2 = |a|^2 + |b|^2 - 2ab. The terms may wrap around, but the result fits."""
     panel, pairs = data.panel, data.staged_pairs
     for lane in range(len(queries)):
         _stage(data, queries[lane], 0)
         data.panel_squares[lane] = data.squares[queries[lane]]
         for pair in range(len(panel)):
             panel[pair, lane] = pairs[0, pair]
-    reach = lanes.load(limits, 0, PANEL)
-    loose = lanes.where(reach >= 0, reach * reach * (1 + 2.0**-40), -1.0)
-    bounds = lanes.convert(lanes.where(loose < 2.0**31 - 1, loose, 2.0**31 - 1), np.int32)
+    bounds = squared_limits(lanes.load(limits, 0, PANEL))
     hits = 0
     for index in range(0, len(targets), 2):
         one, other = targets[index], targets[min(index + 1, len(targets) - 1)]
         _stage(data, one, 0)
         _stage(data, other, 1)
-        first = second = lanes.fill(0, np.int32, PANEL)
-        for pair in range(len(panel)):
-            values = lanes.reinterpret(lanes.load(panel, pair * PANEL, PANEL), np.int16)
-            first = first + _products(values, pairs[0, pair])
-            second = second + _products(values, pairs[1, pair])
+        first, second = panel_products(panel, pairs[0], pairs[1])
         squares = lanes.load(data.panel_squares, 0, PANEL)
         first = squares + data.squares[one] - first - first
         second = squares + data.squares[other] - second - second

@@ -15,6 +15,7 @@ from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, 
 
 from ._hits import add_hit
 from ._reference import Formula, dense_distance
+from ._sketch import sketched
 
 _STEP = 16
 _AHEAD = 6
@@ -56,7 +57,8 @@ def pack_rows(values: Values, fast: Values, power: float, formula: Formula, **er
         panel = aligned_zeros((width, PANEL), dtype)
         return Rows(values, fast, panel, _RAMP, np.empty(width), np.empty(width), float(power))
 
-    return Packed(data=data, distance=dense_distance(formula), estimate=estimate, block=block, **error)
+    packed = Packed(data=data, distance=dense_distance(formula), estimate=estimate, block=block, **error)
+    return sketched(packed, fast) if power == 2 else packed
 
 
 @inline
@@ -156,7 +158,8 @@ def _kernels(power: float) -> tuple[Callable[..., None], Callable[..., int]]:
         for index in range(0, len(targets), 2):
             one, other = rows[targets[index]], rows[targets[min(index + 1, len(targets) - 1)]]
             first = second = lanes.fill(0, dtype, PANEL)
-            for column in range(len(one)):
+            # A step of 1 that LLVM cannot see stops it unrolling the loop, which would spill the sums.
+            for column in range(0, len(one), data.ramp[1]):
                 values = lanes.load(panel, column * PANEL, PANEL)
                 first = accumulate(first, values, lanes.fill(one[column], dtype, PANEL))
                 second = accumulate(second, values, lanes.fill(other[column], dtype, PANEL))

@@ -37,7 +37,7 @@ class Packed:
 
     block: BlockKernel | None = None
     """`block(data, queries, targets, limits, hit_targets, hit_estimates)` estimates up to `PANEL` queries
-    against the targets, and returns the number of hits. A target is a hit when its estimate from some
+    against up to 1024 targets, and returns the number of hits. A target is a hit when its estimate from some
     `queries[lane]` is at most `limits[lane]`. Hit `h` stores its index in `targets`, ascending, at
     `hit_targets[h]`, and its estimates at `hit_estimates[h, lane]`; a lane beyond its limit may hold any
     value beyond it. Further hits are harmless. `limits` has `PANEL` entries, negative in unused lanes. A
@@ -52,6 +52,11 @@ class Packed:
 
     sizes: NDArray[Any] | None = None
     """A size for each object, if `block` is quicker on objects of like size."""
+
+    for_long_scans: Callable[[Callable[..., None]], "Packed"] | None = None
+    """Given `Space.run`, makes a packing with the same gauge and errors whose `block` is quicker where hits are
+    rare. It is called only when hundreds of whole scans lie ahead, so it may take time. Its estimates may
+    round differently from call to call."""
 
     @property
     def _estimates_are_exact(self) -> bool:
