@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import zlib
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
@@ -20,7 +20,7 @@ from ._functions import PythonPacked
 from ._graph import ExactLists
 from ._limits import require_memory
 from ._workers import Task, Workers
-from .kernels import Ids, Lists, Probe, Radius, Tally, Values, distances, empty_lists, kernel
+from .kernels import Ids, Lists, Probe, Radius, Tally, Values, aligned_zeros, distances, empty_lists, kernel
 
 Kept = TypeVar("Kept")
 
@@ -78,6 +78,11 @@ class Space:
         return self._packed.block is not None
 
     @property
+    def has_cells(self) -> bool:
+        """Whether the objects are divided into cells. Small spaces are not, nor those that mimic the paper."""
+        return len(self._cells.centres) > 1
+
+    @property
     def threads(self) -> int:
         return 1 if isinstance(self._packed, PythonPacked) else self._workers.threads
 
@@ -125,7 +130,7 @@ class Space:
         everyone = np.arange(len(self), dtype=np.int32)
         lists = self._empty_lists(everyone, count, exact=False)
         # Ties can crowd any number of objects into one cell.
-        most = 4 * len(self) // len(self._cells.centres)
+        most = min(4 * len(self) // len(self._cells.centres), 64 * math.isqrt(len(self)))
         for ranks in (slice(0, 1), slice(1, cells))[:cells]:
             _tour.visit_nearby(self, lists, everyone, ranks, most)
         return lists
@@ -138,6 +143,10 @@ class Space:
                 task(probe, start, stop)
 
         self._workers.run(work, total, chunk, self.threads)
+
+    def batches(self, total: int, size: int) -> Iterator[range]:
+        """`range(total)` in batches, under one progress bar: for work made of many short runs."""
+        return self._workers.batches(total, size)
 
     def radius(self, r: float) -> Radius:
         """`r`, with the band of estimates in which the reference distance must decide."""
@@ -226,8 +235,10 @@ def make_space(metric: Metric, objects: Any, seed: int, workers: Workers, *, sho
 
 
 def _take(objects: Any, ids: Ids) -> Any:
-    is_contiguous = isinstance(objects, np.ndarray) and objects.flags.c_contiguous
-    return objects.take(ids, axis=0) if is_contiguous else objects[ids]
+    if not (isinstance(objects, np.ndarray) and objects.flags.c_contiguous and objects.dtype.kind in "biuf"):
+        return objects[ids]
+    # Aligned rows span fewer cache lines. With "clip", take() needs no buffer of its own.
+    return objects.take(ids, 0, aligned_zeros((len(ids), *objects.shape[1:]), objects.dtype), "clip")
 
 
 @kernel

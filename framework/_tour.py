@@ -22,11 +22,11 @@ from .kernels import (
     Values,
     collect_among,
     count_among,
+    estimate_panel,
     kernel,
     select,
     widen,
 )
-from .kernels._probe import STRETCH, screen
 
 if TYPE_CHECKING:
     from ._space import Space
@@ -102,7 +102,7 @@ def _visit_next(space: Space, state: Tally | Lists, slots: Ids, seen: NDArray[np
 
     def task(probe: Probe, start: int, stop: int) -> None:
         part = slice(start, stop)
-        choices, table = np.full((stop - start, quota), -1, np.int32), np.empty((PANEL, len(cells.centres)))
+        choices, table = np.full((stop - start, quota), -1, np.int32), np.empty((len(cells.centres), PANEL))
         queries, reach = state.queries[slots[part]], state.reach[slots[part]]
         prunes = space.triangle_inequality
         _choose_cells(probe, cells, prunes, queries, reach, seen[part], table, choices, has_more[part])
@@ -144,14 +144,9 @@ def _choose_cells(
     """Fill each row of `choices` with the nearest cells not yet in that row of the bitmap `seen`."""
     for first in range(0, len(queries), PANEL):
         width = min(PANEL, len(queries) - first)
+        estimate_panel(probe, queries[first : first + width], cells.centres, table)
         for lane in range(width):
-            probe.panel[lane], probe.limits[lane] = queries[first + lane], np.inf
-        for start in range(0, len(cells.centres), STRETCH):
-            for hit in range(screen(probe, width, cells.centres[start : start + STRETCH], False)):
-                for lane in range(width):
-                    table[lane, start + probe.hit_targets[hit]] = probe.hit_estimates[hit, lane]
-        for lane in range(width):
-            row, to_centres = first + lane, table[lane]
+            row, to_centres = first + lane, table[:, lane]
             for cell in cells.nearby[queries[row]]:
                 if cell >= 0:
                     seen[row, cell >> 3] |= 1 << (cell & 7)

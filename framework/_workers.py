@@ -81,6 +81,18 @@ class Workers:
         """Let go of the packed objects that idle probes refer to."""
         self._idle = []
 
+    def batches(self, total: int, size: int) -> Iterator[range]:
+        """`range(total)` in batches, under one progress bar in the place of those of the runs inside."""
+        bar, progress, self.progress = Bar(self.label, total), self.progress, False
+        try:
+            for start in range(0, total, size):
+                if progress:
+                    bar.update(start)
+                yield range(start, min(start + size, total))
+        finally:
+            bar.close()
+            self.progress = progress
+
     def run(self, work: Callable[[int, int], object], total: int, chunk: int, threads: int) -> None:
         """Call `work(start, stop)` for each chunk of `range(total)`, and raise the first failure."""
         starts = iter(range(0, total, chunk))

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from farpoint import Graph, GraphBuilder, Space
 from farpoint.inputs import whole_number
+from farpoint.kernels import empty_lists
 
 from ._descent import descend, fill_at_random
 from ._links import both_ways
@@ -22,8 +25,10 @@ class Light(GraphBuilder):
 
     def build(self, space: Space) -> Graph:
         with space.step("partition"):
-            lists = space.rough_nearest(max(1, min(self.degree, len(space) - 1)), cells=2)
+            degree = max(1, min(self.degree, len(space) - 1))
+            everyone = np.arange(len(space), dtype=np.int32)
+            lists = space.rough_nearest(degree, cells=2) if space.has_cells else empty_lists(everyone, degree)
             fill_at_random(space, lists)
         with space.step("descent"):
-            descend(space, lists, rounds=3, tolerance=0.1, skip_unchanged=True)
+            descend(space, lists, rounds=3 if space.has_cells else 8, tolerance=0.1, skip_unchanged=True)
             return both_ways(space, lists.ids, lists.ids >= 0)

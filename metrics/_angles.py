@@ -8,7 +8,7 @@ import numpy as np
 
 from farpoint import InputError, Metric
 from farpoint.inputs import as_rows, is_sparse
-from farpoint.kernels import Packed, Values
+from farpoint.kernels import Packed, Values, aligned_zeros
 
 from . import _reference, _storage
 from ._float_kernels import pack_rows, rounding_error
@@ -72,7 +72,7 @@ class Cosine(_Direction):
 
 
 def _unit_rows(values: Values) -> Values:
-    units = np.empty(values.shape, np.float32)
+    units = aligned_zeros(values.shape, np.float32)
     for part in _storage.chunks(values):
         rows = values[part].astype(np.float64)
         if values.dtype == np.float64:  # only their squares can leave the range

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, kernel, lanes
 
-from ._float_kernels import fetch_ahead
+from ._float_kernels import fetch_ahead, fetch_all
 from ._hits import add_hit
 from ._integer_products import panel_products, squared_limits
 from ._sketch import sketched
@@ -90,6 +90,7 @@ def _block(
     data: ByteRows, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, hit_estimates: Values
 ) -> int:
     panel, pairs = data.panel, data.staged_pairs
+    fetch_all(data.rows, queries, targets)
     for lane in range(len(queries)):
         _stage(data, queries[lane], 0)
         data.panel_squares[lane] = data.squares[queries[lane]]

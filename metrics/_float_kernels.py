@@ -62,14 +62,30 @@ def pack_rows(values: Values, fast: Values, power: float, formula: Formula, **er
 
 
 @inline
+def _fetch(rows: Values, row: int) -> None:
+    """Ask for the start of a row. The processor finds the rest of a long one by itself."""
+    line, start = 64 // rows.itemsize, row * rows.shape[1]
+    length = min(rows.shape[1], 4 * line)
+    for column in range(0, length, line):
+        lanes.prefetch(rows, start + column)
+    lanes.prefetch(rows, start + length - 1)
+
+
+@inline
 def fetch_ahead(rows: Values, targets: Ids, slot: int) -> None:
-    """Before measuring `targets[slot]`, ask for the start of the rows that follow it."""
-    line = 64 // rows.itemsize
+    """Before measuring `targets[slot]`, ask for the rows that follow it."""
     for ahead in range(slot + _AHEAD if slot else 0, min(slot + _AHEAD + 1, len(targets))):
-        start = targets[ahead] * rows.shape[1]
-        for column in range(0, min(rows.shape[1], 4 * line), line):
-            lanes.prefetch(rows, start + column)
-        lanes.prefetch(rows, start + min(rows.shape[1], 4 * line) - 1)
+        _fetch(rows, targets[ahead])
+
+
+@inline
+def fetch_all(rows: Values, queries: Ids, targets: Ids) -> None:
+    """Before a block, ask for the queries' rows, and for the targets' if they are few, and so scattered."""
+    for query in queries:
+        _fetch(rows, query)
+    if len(targets) <= 100:
+        for target in targets:
+            _fetch(rows, target)
 
 
 def _arithmetic(power: float) -> tuple[Callable[..., Any], Callable[..., Any], Callable[..., Any]]:
@@ -148,6 +164,7 @@ def _kernels(power: float) -> tuple[Callable[..., None], Callable[..., int]]:
         data: Rows, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, hit_estimates: Values
     ) -> int:
         rows, panel, dtype = data.fast, data.panel, data.panel.dtype
+        fetch_all(rows, queries, targets)
         for lane in range(len(queries)):
             row = rows[queries[lane]]
             for column in range(len(row)):

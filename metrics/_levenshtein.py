@@ -186,6 +186,9 @@ def _sweep(
 def _block(
     data: _Strings, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, hit_estimates: Values
 ) -> int:
+    if len(targets) <= 100:  # few, and so scattered
+        for target in targets:
+            lanes.prefetch(data.symbols, data.offsets[target])
     longest = 0
     for query in queries:
         longest = max(longest, len(_text(data, query)))

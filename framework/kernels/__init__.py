@@ -5,7 +5,17 @@ from ._compile import inline, kernel, macro
 from ._counting import Radius, Tally, count_among, is_within
 from ._lists import Lists, collect_among, empty_lists, offer, select
 from ._packed import PANEL, Ids, Packed, Values
-from ._probe import Probe, aligned_zeros, begin_walk, distances, estimates, gather, is_marked, widen
+from ._probe import (
+    Probe,
+    aligned_zeros,
+    begin_walk,
+    distances,
+    estimate_panel,
+    estimates,
+    gather,
+    is_marked,
+    widen,
+)
 from ._vantage import VantageTree, members, vantage_tree
 
 __all__ = [
@@ -24,6 +34,7 @@ __all__ = [
     "count_among",
     "distances",
     "empty_lists",
+    "estimate_panel",
     "estimates",
     "gather",
     "inline",

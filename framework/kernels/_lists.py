@@ -45,18 +45,20 @@ def offer(lists: Lists, slot: int, other: int, value: float) -> None:
         values[np.uint64(place)] = values[np.uint64(place - 1)]
         place -= 1
     ids[place], values[place] = other, value
-
-
-@inline
-def _reach(probe: Probe, lists: Lists, slot: int) -> float:
-    last = lists.ids.shape[1] - 1
-    if lists.ids[slot, last] < 0:
-        return np.inf
-    if lists.exact and not probe.estimates_are_exact:
-        estimates(probe, lists.queries[slot], lists.ids[slot][last:], probe.column)
-        return widen(probe, probe.column[0])
     # A tie cannot enter, and edit distances tie by the thousand: step down to the next float.
-    return lists.values[slot, last] * (1 - 2.0**-53)  # type: ignore[no-any-return]
+    lists.reach[slot] = values[len(ids) - 1] * (1 - 2.0**-53)
+
+
+@kernel
+def _offer_exactly(probe: Probe, lists: Lists, slot: int, target: Ids) -> None:
+    """Offer one target at its reference distance, and put the reach back on the scale of the estimates."""
+    query, last = lists.queries[slot], lists.ids[slot][-1:]
+    distances(probe, query, target, probe.column)
+    if probe.column[0] < lists.values[slot, -1]:
+        offer(lists, slot, target[0], probe.column[0])
+        if last[0] >= 0:
+            estimates(probe, query, last, probe.column)
+            lists.reach[slot] = widen(probe, probe.column[0])
 
 
 @kernel
@@ -74,14 +76,14 @@ def collect_among(probe: Probe, lists: Lists, slots: Ids, targets: Ids) -> None:
                 while pending:
                     lane = lanes.lowest_bit(pending)
                     pending &= pending - 1
-                    query, slot, value = probe.panel[lane], panel[lane], probe.hit_estimates[hit, lane]
-                    if part[index] == query:
+                    slot = panel[lane]
+                    if part[index] == probe.panel[lane]:
                         continue
                     if needs_reference:
-                        distances(probe, query, part[index : index + 1], probe.column)
-                        value = probe.column[0]
-                    offer(lists, slot, part[index], value)
-                    lists.reach[slot] = probe.limits[lane] = _reach(probe, lists, slot)
+                        _offer_exactly(probe, lists, slot, part[index : index + 1])
+                    else:
+                        offer(lists, slot, part[index], probe.hit_estimates[hit, lane])
+                    probe.limits[lane] = lists.reach[slot]
 
 
 @kernel

@@ -120,26 +120,40 @@ def screen(probe: Probe, width: int, targets: Ids, may_use_lists: bool) -> int:
     """
     for lane in range(width, PANEL):
         probe.limits[lane] = -1.0
-    if probe.block_entry and not (may_use_lists and width <= 3):
+    by_block = probe.block_entry != 0 and not (may_use_lists and width <= 3)
+    return _block(probe, probe.panel[:width], targets, probe.hit_estimates, by_block)
+
+
+@inline
+def _block(probe: Probe, queries: Ids, targets: Ids, out: Values, by_block: bool) -> int:
+    if by_block:
         if probe.stop[0]:
             raise Stopped
-        probe.ledger[SPENT] += width * len(targets)
-        given = (
-            probe.context,
-            probe.panel[:width],
-            targets,
-            probe.limits,
-            probe.hit_targets,
-            probe.hit_estimates,
-        )
+        probe.ledger[SPENT] += len(queries) * len(targets)
+        given = (probe.context, queries, targets, probe.limits, probe.hit_targets, out)
         return call_block(probe.block_entry, probe.ledger, given)  # type: ignore[no-any-return]
-    for lane in range(width):
-        estimates(probe, probe.panel[lane], targets, probe.column)
+    for lane in range(len(queries)):
+        estimates(probe, queries[lane], targets, probe.column)
         for index in range(len(targets)):
-            probe.hit_estimates[index, lane] = probe.column[index]
+            out[index, lane] = probe.column[index]
     for index in range(len(targets)):
         probe.hit_targets[index] = index
     return len(targets)
+
+
+@kernel
+def estimate_panel(probe: Probe, queries: Ids, targets: Ids, out: Values) -> None:
+    """Write the estimate from each of up to `PANEL` queries to each target into `out[target, lane]`.
+
+    `out` must have `PANEL` columns, and may have spare rows.
+    """
+    for lane in range(PANEL):
+        probe.limits[lane] = np.inf if lane < len(queries) else -1.0
+    for start in range(0, len(targets), STRETCH):
+        part = targets[start : start + STRETCH]
+        if _block(probe, queries, part, out[start:], probe.block_entry != 0) != len(part):
+            probe.ledger[FAILED] = 1
+            raise ValueError("its block kernel left out a target although the limit was infinite")
 
 
 @inline

@@ -16,6 +16,7 @@ from ._lane_type import LaneType, as_lanes, call_llvm
 __all__ = [
     "bits",
     "convert",
+    "equal",
     "fill",
     "largest",
     "load",
@@ -132,6 +133,17 @@ def where(_typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
         return builder.select(*values[:2], as_lanes(context, builder, values[2], signature.args[2], chosen))
 
     return chosen(mask, chosen, other), emit
+
+
+@intrinsic
+def equal(_typing: Any, vector: Any, other: Any) -> Any:
+    """The mask of the lanes that equal `other`, which may be a scalar."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        compare = builder.fcmp_ordered if vector.is_float else builder.icmp_unsigned
+        return compare("==", values[0], as_lanes(context, builder, values[1], signature.args[1], vector))
+
+    return LaneType(types.boolean, vector.width)(vector, other), emit
 
 
 @intrinsic

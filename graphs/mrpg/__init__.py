@@ -25,8 +25,8 @@ class MRPG(GraphBuilder):
     """K': the length of each exact list. By default 4K."""
     exact_count: int | None = None
     """m: how many objects get exact lists, each for up to n distances. By default chosen from n."""
-    partitions: int = 2
-    """Rounds of VP-tree partitioning, which start the lists and name the pivots."""
+    partitions: int | None = None
+    """Rounds of VP-tree partitioning, which start the lists. By default 2 after cells, else the authors' 15."""
     cell_start: bool = True
     """Whether the lists also start from each object's nearest cells, which the paper does not do."""
     descent_rounds: int = 10
@@ -50,7 +50,7 @@ class MRPG(GraphBuilder):
             if option not in least:
                 if not isinstance(value, bool):
                     raise InputError(f"MRPG's {option} must be true or false, not {value!r}.")
-            elif value is not None or not option.startswith("exact"):
+            elif value is not None or option in ("degree", "descent_rounds"):
                 object.__setattr__(self, option, whole_number(f"MRPG's {option}", value, least[option]))
 
     def build(self, space: Space) -> Graph:
@@ -73,11 +73,12 @@ class MRPG(GraphBuilder):
             yield "Remove-Links", graph
 
     def _nndescent_plus(self, space: Space) -> Graph:
+        cell_start = self.cell_start and space.has_cells
         lists, pivots = nearest_lists(
             space,
             self.degree,
-            partitions=self.partitions,
-            cell_start=self.cell_start,
+            partitions=(2 if cell_start else 15) if self.partitions is None else self.partitions,
+            cell_start=cell_start,
             rounds=self.descent_rounds,
             skip_unchanged=self.skip_unchanged,
         )
@@ -104,4 +105,4 @@ def _default_exact_count(size: int) -> int:
 
     Below 2% the outliers of an ordinary question would no longer all have a list.
     """
-    return max(min(30_000, -(-size // 5)), size // 50)
+    return max(min(25_000, -(-size // 5)), size // 50)

@@ -18,6 +18,8 @@ from farpoint.kernels import (
 from .._descent import descend, fill_at_random
 from .._links import with_links
 
+_PIVOT_ROUNDS = 2
+"""The vantage points just above the leaves are pivots. Those of all rounds would be a fifth of the objects."""
 _TOLERANCE = 0.05
 """The descent ends when a round changes this share of the entries. The next would change far fewer."""
 
@@ -32,20 +34,21 @@ def nearest_lists(
         everyone = np.arange(len(space), dtype=np.int32)
         lists = space.rough_nearest(degree) if cell_start else empty_lists(everyone, degree)
         rng = space.rng("partition")
-        for _ in range(partitions):
-            _partition(space, lists, pivots, vantage_tree(space, 2 * degree, rng))
+        for partition in range(partitions):
+            tree = vantage_tree(space, 2 * degree, rng)
+            _meet_in_leaves(space, lists, tree)
+            if tree.depth and partition < _PIVOT_ROUNDS:
+                pivots[tree.vantage[2 ** (tree.depth - 1) :]] = True
         fill_at_random(space, lists)
     with space.step("descent"):
         descend(space, lists, rounds=rounds, tolerance=_TOLERANCE, skip_unchanged=skip_unchanged)
     return lists, pivots
 
 
-def _partition(space: Space, lists: Lists, pivots: NDArray[np.bool_], tree: VantageTree) -> None:
-    """Algorithm 3: the objects of a near leaf meet one another, and the vantage point above it is a pivot."""
+def _meet_in_leaves(space: Space, lists: Lists, tree: VantageTree) -> None:
+    """Algorithm 3: a near leaf is a ball around its vantage point, so its objects are near one another."""
     near_leaves = -(-(2**tree.depth) // 2)
     space.run(lambda probe, start, stop: _meet(probe, lists, tree, start, stop), near_leaves, chunk=64)
-    if tree.depth:
-        pivots[tree.vantage[near_leaves:]] = True
 
 
 @kernel

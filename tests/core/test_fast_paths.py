@@ -81,6 +81,26 @@ def test_a_sphere_of_near_ties(metric):
     assert space.positions[space.nearest([centre], 30).ids[0]].tolist() == list(range(1, 31))
 
 
+@pytest.mark.parametrize(("metric", "dtype"), [("l2", np.uint8), ("l2", np.float32), ("angular", np.float64)])
+@pytest.mark.parametrize("stray", [0, 1e6])
+def test_sketches_never_hide_a_pair_on_the_boundary(metric, dtype, stray):
+    """The rows lie in a plane, where a sketch's distance is the true one but for its rounding."""
+    rng = np.random.default_rng(0)
+    rows = (rng.integers(1, 40, (600, 3)) @ rng.integers(0, 3, (3, 40)) + 1).astype(dtype)
+    if dtype != np.uint8:
+        rows = rows / dtype(7)
+        rows[5] += stray
+    space = space_of(rows, metric)
+    screened = space._for_scans(math.inf)
+    assert screened._packed.block is not space._packed.block
+    everyone = np.arange(len(space))
+    matrix = np.array([space.distances(query) for query in everyone]) + np.diag(np.full(len(space), np.inf))
+    for r in np.quantile(matrix, [0.001, 0.01, 0.1, 0.5, 0.997], method="lower"):
+        expected = (matrix <= r) @ space.weights + space.weights - 1
+        assert screened.count_within(everyone, r, 10**9).tolist() == expected.tolist()
+    assert np.array_equal(screened.nearest(everyone, 9).distances, np.sort(matrix)[:, :9])
+
+
 @pytest.mark.parametrize("scale", [1e-300, 1e-170, 1e160, 1e298])
 @pytest.mark.parametrize("metric", ["l2", "l4", "minkowski:p=3", "minkowski:p=900"])
 def test_the_reference_survives_the_ends_of_float64(scale, metric):
