@@ -79,7 +79,7 @@ class Space:
 
     @property
     def has_cells(self) -> bool:
-        """Whether the objects are divided into cells. Small spaces are not, nor those that mimic the paper."""
+        """Whether the objects are divided into cells. Small spaces are not, nor the paper's own."""
         return len(self._cells.centres) > 1
 
     @property

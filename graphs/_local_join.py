@@ -14,7 +14,7 @@ from ._links import Offsets, links_from
 
 
 class Similar(NamedTuple):
-    """Each object's neighbours and reverse neighbours, split by whether the link is new since the last round."""
+    """Each object's neighbours and reverse neighbours, split by whether the last round made the link."""
 
     new_offsets: Offsets
     new: Ids

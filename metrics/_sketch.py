@@ -91,8 +91,13 @@ def _with_sketch(packed: Packed, rows: Values, run: Callable[..., None]) -> Pack
         return packed.data(), _Sketches(*shared, panel, panel_squares, passed, passed_hits, *scratch)
 
     estimate = packed.estimate or packed.distance
-    kernels = {"distance": _on_rows(packed.distance), "estimate": _on_rows(estimate)}
-    return dataclasses.replace(packed, data=data, block=_screened(estimate, packed.block), **kernels)
+    return dataclasses.replace(
+        packed,
+        data=data,
+        distance=_on_rows(packed.distance),
+        estimate=_on_rows(estimate),
+        block=_screened(estimate, packed.block),
+    )
 
 
 def _principal_axes(sample: Values, most: int) -> Values | None:
@@ -127,7 +132,7 @@ def _project(
         for side in range(min(2, len(rows) - row)):
             square = 0
             for axis in range(codes.shape[1]):
-                code = np.int64(np.rint(min(max(scratch[side, axis], -largest), largest)))
+                code = int(np.rint(min(max(scratch[side, axis], -largest), largest)))
                 codes[row + side, axis] = code
                 square += code * code
             squares[row + side] = square

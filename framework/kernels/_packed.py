@@ -54,9 +54,9 @@ class Packed:
     """A size for each object, if `block` is quicker on objects of like size."""
 
     for_long_scans: Callable[[Callable[..., None]], "Packed"] | None = None
-    """Given `Space.run`, makes a packing with the same gauge and errors whose `block` is quicker where hits are
-    rare. It is called only when hundreds of whole scans lie ahead, so it may take time. Its estimates may
-    round differently from call to call."""
+    """Given `Space.run`, makes a packing with the same gauge and errors whose `block` is quicker where hits
+    are rare. It is called only when hundreds of whole scans lie ahead, so it may take time. Its estimates
+    may round differently from call to call."""
 
     @property
     def _estimates_are_exact(self) -> bool:

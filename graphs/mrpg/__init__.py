@@ -26,7 +26,7 @@ class MRPG(GraphBuilder):
     exact_count: int | None = None
     """m: how many objects get exact lists, each for up to n distances. By default chosen from n."""
     partitions: int | None = None
-    """Rounds of VP-tree partitioning, which start the lists. By default 2 after cells, else the authors' 15."""
+    """Rounds of VP-tree partitioning to start the lists. By default 2 after cells, else the authors' 15."""
     cell_start: bool = True
     """Whether the lists also start from each object's nearest cells, which the paper does not do."""
     descent_rounds: int = 10

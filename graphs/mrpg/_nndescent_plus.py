@@ -19,7 +19,7 @@ from .._descent import descend, fill_at_random
 from .._links import with_links
 
 _PIVOT_ROUNDS = 2
-"""The vantage points just above the leaves are pivots. Those of all rounds would be a fifth of the objects."""
+"""The vantage points just above the leaves are pivots. Those of 15 rounds would be a fifth of all."""
 _TOLERANCE = 0.05
 """The descent ends when a round changes this share of the entries. The next would change far fewer."""
 
