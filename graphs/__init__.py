@@ -3,17 +3,21 @@
 from farpoint import GraphBuilder, hookimpl
 
 from ._auto import AutoGraph
+from ._hnswlib import HNSWLib
 from ._kgraph import KGraph
 from ._light import Light
 from ._none import NoGraph
 from ._nsw import NSW
+from ._pynndescent import PyNNDescent
 from .mrpg import MRPG, MRPGBasic
 
 __all__ = [
     "MRPG",
     "NSW",
+    "HNSWLib",
     "KGraph",
     "Light",
+    "PyNNDescent",
 ]
 
 
@@ -25,6 +29,8 @@ def farpoint_graphs() -> list[GraphBuilder]:
         MRPGBasic(),
         KGraph(),
         NSW(),
+        PyNNDescent(),
+        HNSWLib(),
         Light(),
         NoGraph(),
     ]
