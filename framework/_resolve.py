@@ -2,10 +2,12 @@
 
 import ast
 import dataclasses
+import os
 from typing import Any
 
 from ._contracts import GraphBuilder, Metric, Part, Verifier
 from ._errors import InputError
+from ._given_graph import FILE_FORMS, given_graph, read_graph
 from ._registry import KINDS, registry
 
 
@@ -18,6 +20,15 @@ def resolve_metric(given: Any) -> Metric:
 
 
 def resolve_graph(given: Any) -> GraphBuilder:
+    """As for the others, or a graph made elsewhere: an array, a sparse matrix, a path, or `file:PATH`."""
+    if isinstance(given, str):
+        form, colon, path = given.partition(":")
+        if colon and form in FILE_FORMS:
+            return read_graph(form, path)
+        if "." in form and os.path.isfile(given):  # noqa: PTH113 (Path raises on an overlong name)
+            raise InputError(f"{given!r} is a file, not the name of a graph. Give it as 'file:{given}'.")
+    elif isinstance(given, os.PathLike | list) or hasattr(given, "shape"):
+        return given_graph(given)
     return _resolve("graph", given)  # type: ignore[return-value]
 
 

@@ -2,10 +2,11 @@
 
 import math
 import numbers
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 from ._contracts import GraphBuilder, Metric, Question, Verifier
 from ._errors import InputError
@@ -16,8 +17,16 @@ from ._resolve import resolve_graph, resolve_metric, resolve_verifier
 from ._workers import Workers
 from .inputs import whole_number
 
+
+class Shaped(Protocol):
+    """An array or a sparse matrix."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
 MetricLike = str | Metric | Callable[[Any, Any], float]
-GraphLike = str | GraphBuilder
+GraphLike = str | GraphBuilder | os.PathLike[str] | Shaped
 VerifierLike = str | Verifier
 
 

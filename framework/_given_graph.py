@@ -1,0 +1,138 @@
+"""A graph made elsewhere, over the caller's positions."""
+
+import gzip
+import itertools
+import os
+import re
+import warnings
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._contracts import GraphBuilder
+from ._errors import InputError
+from ._graph import Graph
+from ._space import Space
+from .inputs import is_sparse
+
+FILE_FORMS = ("file", "undirected")
+"""`file:PATH` takes the links as they are, and `undirected:PATH` adds the reverse of each."""
+
+_COMMENTS = ("#", "%")
+_UNREADABLE = (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile, zlib.error)
+
+
+class GivenGraph(GraphBuilder):
+    """Links from each of `sources` to its target. `size` is the number of objects, where it is known."""
+
+    def __init__(self, name: str, sources: NDArray[Any], targets: NDArray[Any], size: int | None) -> None:
+        self.name, self.sources, self.targets, self.size = name, sources, targets, size
+
+    def build(self, space: Space) -> Graph:
+        self._check(len(space.ids))
+        sources, targets = space.ids[self.sources], space.ids[self.targets]
+        kept = np.flatnonzero(sources != targets)
+        if len(space) < len(space.ids):
+            # Folding gives one object the links of all its copies.
+            pairs = sources[kept].astype(np.int64) * len(space) + targets[kept]
+            kept = kept[np.sort(np.unique(pairs, return_index=True)[1])]
+        kept = kept[np.argsort(sources[kept], kind="stable")]
+        offsets = np.concatenate([[0], np.bincount(sources[kept], minlength=len(space)).cumsum()])
+        return Graph(offsets, targets[kept])
+
+    def _check(self, size: int) -> None:
+        if self.size not in (None, size):
+            raise InputError(
+                f"The graph {self.name!r} has {self.size:,} rows, but there are {size:,} objects. "
+                "It needs one row for each object, in the same order."
+            )
+        for ends in (self.sources, self.targets):
+            if len(strays := ends[(ends < 0) | (ends >= size)]):
+                raise InputError(
+                    f"The graph {self.name!r} names object {strays[0]}, but positions run from 0 to "
+                    f"{size - 1}. Count from 0, and pad neighbour lists with -1."
+                )
+
+
+def given_graph(given: Any) -> GivenGraph:
+    """From a path, a SciPy sparse matrix or an array of neighbour lists."""
+    if isinstance(given, os.PathLike):
+        return read_graph("file", os.fspath(given))
+    return _from_matrix("matrix", given) if is_sparse(given) else _from_lists("array", given)
+
+
+def read_graph(form: str, path: str) -> GivenGraph:
+    """From neighbour lists in .npy, a sparse matrix in .npz, or else an edge list."""
+    name, file = f"{form}:{path}", Path(path).expanduser()
+    try:
+        if file.suffix.lower() == ".npy":
+            graph = _from_lists(name, np.load(file))
+        elif file.suffix.lower() == ".npz":
+            from scipy import sparse
+
+            graph = _from_matrix(name, sparse.load_npz(file))
+        else:
+            graph = _from_edge_list(name, file)
+    except InputError:
+        raise
+    except _UNREADABLE as error:
+        raise InputError(
+            f"Cannot read the graph {path} ({getattr(error, 'strerror', None) or error}). Give neighbour "
+            "lists in .npy, a SciPy sparse matrix in .npz, or text with a source and a target on each line."
+        ) from error
+    if form == "undirected":
+        ends = graph.sources, graph.targets
+        return GivenGraph(name, np.concatenate(ends), np.concatenate(ends[::-1]), graph.size)
+    return graph
+
+
+def _from_lists(name: str, given: Any) -> GivenGraph:
+    try:
+        lists = np.asarray(given)
+    except ValueError:
+        raise InputError("The graph's neighbour lists differ in length. Pad them with -1.") from None
+    graph = Graph.from_lists(lists)
+    sources = np.repeat(np.arange(len(graph), dtype=np.int32), np.diff(graph.offsets))
+    # Ids that int64 cannot hold wrap to negative ones, which are refused in their turn.
+    return GivenGraph(name, sources, graph.links.astype(np.int64), len(graph))
+
+
+def _from_matrix(name: str, matrix: Any) -> GivenGraph:
+    """Every stored entry is a link, even a zero: that is the distance between copies."""
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"A graph's matrix needs a row and a column for each object, not {matrix.shape}.")
+    matrix = matrix.copy()
+    try:
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
+        entries = matrix.tocoo()
+    except ValueError as error:
+        raise InputError(f"The graph's sparse matrix is malformed: {error}. Build it again.") from None
+    return GivenGraph(name, entries.row, entries.col, matrix.shape[0])
+
+
+def _from_edge_list(name: str, file: Path) -> GivenGraph:
+    """Two positions a line, after an optional header. Whatever follows them, such as a weight, is ignored."""
+    with (gzip.open if file.suffix.lower() == ".gz" else open)(file, "rt", encoding="utf-8-sig") as stream:
+        opening = stream.readline()
+        if opening.startswith("%%MatrixMarket"):
+            raise ValueError("Matrix Market counts from 1: load it with scipy.io.mmread")
+        lines = (
+            line.replace(",", " ").replace(";", " ")
+            for line in itertools.chain([opening], stream)
+            if line.strip() and not line.lstrip().startswith(_COMMENTS)
+        )
+        first = next(lines, "")
+        fields = first.split()
+        if len(fields) > 3 and all(field.lstrip("-").isdigit() for field in fields):
+            raise ValueError(f"its first line has {len(fields)} whole numbers, which is no edge")
+        if re.match(r"\s*[-+]?\d", first):
+            lines = itertools.chain([first], lines)  # type: ignore[assignment]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*input contained no data")
+            ends = np.loadtxt(lines, np.int64, usecols=(0, 1), ndmin=2)
+    return GivenGraph(name, ends[:, 0], ends[:, 1], None)
