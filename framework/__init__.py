@@ -7,6 +7,8 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ._comparison import Comparison as Comparison
+    from ._comparison import compare as compare
     from ._contracts import GraphBuilder as GraphBuilder
     from ._contracts import Metric as Metric
     from ._contracts import Question as Question
@@ -31,6 +33,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Audit": "_diagnostics",
+    "Comparison": "_comparison",
     "ExactLists": "_graph",
     "Explanation": "_result",
     "Graph": "_graph",
@@ -46,6 +49,7 @@ _HOMES = {
     "Stats": "_result",
     "Verifier": "_contracts",
     "audit": "_diagnostics",
+    "compare": "_comparison",
     "detect": "_index",
     "hookimpl": "_hooks",
     "top": "_index",

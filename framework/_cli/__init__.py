@@ -15,6 +15,7 @@ from .messages import plain_warnings, say
 COMMANDS = (
     "detect",
     "audit",
+    "compare",
     "plugins",
     "demo",
 )

@@ -1,0 +1,37 @@
+"""The hardware and the software that a comparison ran on."""
+
+import contextlib
+import datetime
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from farpoint import __version__
+
+from .._limits import default_threads, memory_limit
+
+_LIBRARIES = ("numpy", "numba", "llvmlite", "pynndescent", "hnswlib")
+
+
+def describe_machine() -> dict[str, Any]:
+    versions = {"farpoint": __version__, "python": platform.python_version()}
+    for library in _LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    hardware = {
+        "processor": _processor(),
+        "cores": default_threads(),
+        "memory_bytes": memory_limit(),
+        "system": f"{platform.system()} {platform.machine()}",
+    }
+    finished = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+    return {"versions": versions, "hardware": hardware, "finished": finished}
+
+
+def _processor() -> str:
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()

@@ -1,0 +1,88 @@
+"""The rows of a comparison: one for each contender, setting and repeat."""
+
+import hashlib
+import statistics
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Row = dict[str, Any]
+
+OK, WRONG, TIMEOUT, FAILED = "ok", "wrong", "timeout", "failed"
+SETTINGS = ("sample", "threads", "r", "k")
+STEP_PREFIX = "build_seconds:"
+MEASURES = (
+    "build_seconds",
+    "index_bytes",
+    "filter_seconds",
+    "verify_seconds",
+    "run_seconds",
+    "build_distances",
+    "filter_distances",
+    "verify_distances",
+    "run_distances",
+    "candidates",
+    "false_positives",
+    "verified",
+    "outliers",
+    "prepare_seconds",
+)
+_COLUMNS = (
+    *("graph", "verifier", *SETTINGS, "size", "seed", "shortcuts", "status"),
+    *MEASURES,
+    *("compile_seconds", "answer", "graph_used", "verifier_used", "error"),
+)
+
+
+def digest(outliers: ArrayLike) -> str:
+    """Stands for an answer: the SHA-256 of its positions as little-endian int64, cut to 16 digits."""
+    return hashlib.sha256(np.asarray(outliers, "<i8").tobytes()).hexdigest()[:16]
+
+
+def squared_off(rows: list[Row]) -> list[Row]:
+    """The rows with the same keys in the same order, and None where nothing was measured."""
+    columns = dict.fromkeys([*_COLUMNS, *(column for row in rows for column in row)])
+    return [columns | row for row in rows]
+
+
+def grouped(rows: Iterable[Row], columns: Iterable[str]) -> list[list[Row]]:
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    columns = tuple(columns)
+    for row in rows:
+        groups.setdefault(tuple(row[column] for column in columns), []).append(row)
+    return list(groups.values())
+
+
+def medians(rows: list[Row]) -> list[Row]:
+    """One row for each contender and setting, with the median, `:min` and `:max` of each measure.
+
+    A measure that any repeat lacks is None, since the median of the quicker ones would flatter.
+    """
+    return [_merged(repeats) for repeats in grouped(rows, ("graph", "verifier", *SETTINGS))]
+
+
+def _merged(repeats: list[Row]) -> Row:
+    merged = dict(min(repeats, key=lambda row: (WRONG, FAILED, TIMEOUT, OK).index(row["status"])))
+    merged["compile_seconds"] = sum(row["compile_seconds"] or 0 for row in repeats)
+    del merged["seed"]
+    for column in (*MEASURES, *(column for column in repeats[0] if column.startswith(STEP_PREFIX))):
+        values = [row[column] for row in repeats]
+        figures: tuple[Any, ...] = (None, None, None)
+        if None not in values:
+            middle = statistics.median(values)
+            figures = (round(middle) if isinstance(values[0], int) else middle, min(values), max(values))
+        merged[column], merged[f"{column}:min"], merged[f"{column}:max"] = figures
+    return merged
+
+
+def swept(rows: list[Row]) -> list[str]:
+    """The settings that take several values."""
+    return [setting for setting in SETTINGS if len({row[setting] for row in rows}) > 1]
+
+
+def at_defaults(rows: list[Row], *, but: str | None = None) -> list[Row]:
+    """The rows whose settings, all `but` one, are those of the first."""
+    fixed = [setting for setting in SETTINGS if setting != but]
+    return grouped(rows, fixed)[0]

@@ -1,0 +1,182 @@
+"""Runs a plan. Within each repeat the contenders take turns, so that a busy spell falls on them all."""
+
+import contextlib
+import dataclasses
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _pipeline
+from .._contracts import Question, Verifier
+from .._errors import InputError
+from .._files import terminal_text
+from .._pipeline import Built
+from .._result import Result
+from .._space import Space, make_space
+from .._workers import Workers
+from .clock import Clock, TimeLimitError
+from .plan import Contender, Plan, Trial
+from .rows import FAILED, OK, STEP_PREFIX, TIMEOUT, WRONG, Row, digest, grouped, squared_off
+
+_WARM_UP_SIZES = 64, 1024
+"""A warm-up takes an eighth of the objects, within these bounds."""
+
+Answers = dict[str, NDArray[np.int64]]
+
+
+def run_trials(data: Any, plan: Plan) -> list[Row]:
+    whole = _pipeline.prepare(data, plan.metric, plan.seed, Workers(1), shortcuts=False)
+    if whole is None:
+        raise InputError("There are no objects to compare on.")
+    runner = _Runner(whole, plan)
+    rows = [row for seed in plan.seeds for trial in plan.trials for row in runner.trial_rows(trial, seed)]
+    rows = squared_off(rows)
+    for same_question in grouped((row for row in rows if row["answer"]), ("sample", "r", "k")):
+        runner.mark_wrong(same_question)
+    return rows
+
+
+class _Runner:
+    def __init__(self, whole: Space, plan: Plan) -> None:
+        self._objects, self._plan = whole.objects, plan
+        # Samples are runs of one order, so that a smaller one lies inside a larger.
+        self._order = whole.rng("sample").permutation(len(whole))
+        self._answers: Answers = {}
+        self._warm: set[str] = set()
+
+    def trial_rows(self, trial: Trial, seed: int) -> Iterator[Row]:
+        plan, size = self._plan, self._sample_size(trial.sample)
+        space, workers = Clock(trial.threads, None, progress=plan.progress).measure(
+            lambda workers: self._space(size, seed, workers)
+        )
+        shared = {"sample": trial.sample, "threads": trial.threads, "size": size, "seed": seed}
+        shared |= {"shortcuts": plan.shortcuts, "prepare_seconds": sum(workers.seconds.values())}
+        for contender in plan.contenders:
+            if plan.progress:
+                news = f"{contender.label}: {size:,} objects, {trial.threads} threads, seed {seed}"
+                print(terminal_text(news), file=sys.stderr)
+            yield from (shared | row for row in self._contender_rows(contender, space, trial))
+
+    def mark_wrong(self, rows: list[Row]) -> None:
+        """Where answers differ, no vote is taken: the objects in dispute are counted afresh."""
+        answers = [self._answers[key] for key in {row["answer"] for row in rows}]
+        if len(answers) == 1:
+            return
+        named, votes = np.unique(np.concatenate(answers), return_counts=True)
+        disputed, first = votes < len(answers), rows[0]
+        space = self._space(first["size"], self._plan.seed, Workers(first["threads"]))
+        ids, places = np.unique(space.ids[named[disputed]], return_inverse=True)
+        is_outlier = ~disputed
+        is_outlier[disputed] = space.count_within(ids, first["r"], first["k"])[places] < first["k"]
+        for row in rows:
+            if errors := len(np.setxor1d(self._answers[row["answer"]], named[is_outlier])):
+                row.update(status=WRONG, error=f"It misjudged {errors:,} of the objects.")
+
+    def _sample_size(self, share: float) -> int:
+        return max(1, round(share * len(self._order)))
+
+    def _space(self, size: int, seed: int, workers: Workers) -> Space:
+        is_whole = size >= len(self._order)
+        objects = self._objects if is_whole else self._objects[np.sort(self._order[:size])]
+        with workers.step("prepare"):
+            return make_space(self._plan.metric, objects, seed, workers, shortcuts=self._plan.shortcuts)
+
+    def _contender_rows(self, contender: Contender, space: Space, trial: Trial) -> Iterator[Row]:
+        clock = Clock(trial.threads, self._plan.time_limit, progress=self._plan.progress)
+        self._warm_up(contender, clock, len(space.ids), trial.questions[0])
+        of_build: Row = {"graph": contender.label}
+        built = None
+        with _noting_failure(of_build, "build"):
+            built, workers = clock.measure(lambda workers: self._build(contender, space, workers))
+            of_build |= _build_figures(built, workers)
+        for label, verifier in contender.verifiers.items():
+            for question in trial.questions:
+                row = of_build | {"verifier": label, "r": question.r, "k": question.k}
+                if built is not None:
+                    with _noting_failure(row, "question"):
+                        row |= self._question_figures(built, verifier, question, clock)
+                yield row | {"compile_seconds": clock.take_compile_seconds()}
+
+    def _warm_up(self, contender: Contender, clock: Clock, size: int, question: Question) -> None:
+        """Compile on a few objects, so that a long run seldom has to be thrown away."""
+        if contender.label in self._warm:
+            return
+        self._warm.add(contender.label)
+        few = min(size, int(np.clip(size // 8, *_WARM_UP_SIZES)))
+
+        def rehearse(workers: Workers) -> None:
+            built = self._build(contender, self._space(few, self._plan.seed, workers), workers)
+            for verifier in contender.verifiers.values():
+                _pipeline.answer(built, question, verifier, workers)
+
+        # A graph made elsewhere does not fit a sample. Any real fault shows again in the real run.
+        with contextlib.suppress(Exception):
+            clock.run(rehearse)
+
+    def _build(self, contender: Contender, space: Space, workers: Workers) -> Built:
+        return _pipeline.build(_cold(space, workers), contender.builder, None, bounds=self._plan.shortcuts)
+
+    def _question_figures(self, built: Built, verifier: Verifier, question: Question, clock: Clock) -> Row:
+        def ask(workers: Workers) -> tuple[Result, int]:
+            assert built.space is not None
+            space = _cold(built.space, workers)
+            result = _pipeline.answer(dataclasses.replace(built, space=space), question, verifier, workers)
+            return result, _bytes_in([built.graph, built.bounds, space._kept])
+
+        (result, index_bytes), _ = clock.measure(ask)
+        stats, answer = result.stats, digest(result.outliers)
+        self._answers[answer] = result.outliers
+        figures = {
+            "status": OK,
+            "answer": answer,
+            "index_bytes": index_bytes,
+            "outliers": len(result.outliers),
+        }
+        figures |= {name: getattr(stats, name) for name in ("candidates", "false_positives", "verified")}
+        for unit, steps, zero in (("seconds", stats.seconds, 0.0), ("distances", stats.distances, 0)):
+            total, filtering = sum(steps.values(), zero), steps.get("filter", zero)
+            figures |= {
+                f"run_{unit}": total,
+                f"filter_{unit}": filtering,
+                f"verify_{unit}": total - filtering,
+            }
+        return figures | {"verifier_used": stats.verifier}
+
+
+def _cold(space: Space, workers: Workers) -> Space:
+    """The space without what earlier runs left in it, so that nobody profits from another's work."""
+    view = space._with(workers)
+    view._kept = {}
+    return view
+
+
+def _build_figures(built: Built, workers: Workers) -> Row:
+    steps = {} if built.graph is None else workers.seconds
+    return {
+        "graph_used": built.graph_name,
+        "build_seconds": sum(steps.values(), 0.0),
+        "build_distances": workers.spent,
+        "index_bytes": _bytes_in([built.graph, built.bounds]),
+        **{STEP_PREFIX + step: seconds for step, seconds in steps.items()},
+    }
+
+
+def _bytes_in(value: Any) -> int:
+    if isinstance(value, dict | tuple | list):
+        return sum(map(_bytes_in, value.values() if isinstance(value, dict) else value))
+    return int(getattr(value, "nbytes", 0))
+
+
+@contextlib.contextmanager
+def _noting_failure(row: Row, work: str) -> Iterator[None]:
+    try:
+        yield
+    except TimeLimitError:
+        row.update(status=TIMEOUT, error=f"The {work} passed the time limit.")
+    except InputError as error:
+        row.update(status=FAILED, error=str(error))
+    except Exception as error:
+        row.update(status=FAILED, error=f"The {work} raised {type(error).__name__}: {error}")

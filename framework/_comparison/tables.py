@@ -1,0 +1,117 @@
+"""What the terminal and the page both show: tables of medians, and the notes that go with them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._pages import number
+from .plan import NO_GRAPH
+from .rows import OK, STEP_PREFIX, WRONG, Row, at_defaults, grouped, swept
+
+NA = "NA"
+
+Table = dict[str, list[str]]
+
+_MEASURES = {
+    "build s": "build_seconds",
+    "index MB": "index_bytes",
+    "filter s": "filter_seconds",
+    "verify s": "verify_seconds",
+    "run s": "run_seconds",
+    "distances": "run_distances",
+    "candidates": "candidates",
+    "false pos.": "false_positives",
+    "outliers": "outliers",
+}
+_WITH_SPREAD = ("build_seconds", "run_seconds")
+_SHORTCUTS = "folded copies, renumbered objects and learned bounds"
+
+
+def figure(row: Row, column: str) -> str:
+    """A median as text, with the range of the repeats after the two totals."""
+    if row[column] is None:
+        return NA
+    if column == "index_bytes":
+        return _decimal(row[column] / 1e6)
+    if isinstance(row[column], int):
+        return f"{row[column]:,}"
+    low, high = row.get(f"{column}:min"), row.get(f"{column}:max")
+    spread = (
+        f" ({_decimal(low or 0)}-{_decimal(high or 0)})" if column in _WITH_SPREAD and low != high else ""
+    )
+    return _decimal(row[column]) + spread
+
+
+def _decimal(value: float) -> str:
+    return f"{value:,.3f}" if value < 1 else f"{value:,.2f}" if value < 100 else f"{value:,.0f}"
+
+
+def results_table(rows: list[Row], settings: list[str]) -> Table:
+    table = {column: [row[column] for row in rows] for column in ("graph", "verifier", "status")}
+    table |= {setting: [str(number(row[setting])) for row in rows] for setting in settings}
+    return table | {title: [figure(row, column) for row in rows] for title, column in _MEASURES.items()}
+
+
+def builds_table(rows: list[Row]) -> Table:
+    """Each graph's build at the default settings."""
+    graphs = grouped(rows, ["graph"])
+    builds = [at_defaults(group)[0] for group in graphs]
+    return {
+        "graph": [row["graph"] for row in builds],
+        "build seconds by step": [_steps(row) for row in builds],
+        "build distances": [figure(row, "build_distances") for row in builds],
+        "compile s": [_decimal(sum(row["compile_seconds"] for row in group)) for group in graphs],
+    }
+
+
+def _steps(row: Row) -> str:
+    """Those that took a noticeable share."""
+    if row["build_seconds"] is None:
+        return NA
+    return ", ".join(
+        f"{column.removeprefix(STEP_PREFIX)} {_decimal(seconds)}"
+        for column, seconds in row.items()
+        if column.startswith(STEP_PREFIX)
+        and not column.endswith((":min", ":max"))
+        and (seconds or 0) > 0.005 * row["build_seconds"]
+    )
+
+
+def by_setting(rows: list[Row]) -> list[Row]:
+    """The default settings first, then the others as they were given."""
+    return [row for group in grouped(rows, swept(rows)) for row in group]
+
+
+def heading(rows: list[Row], about: Mapping[str, Any]) -> str:
+    first = rows[0]
+    share = "" if first["sample"] == 1 else f" (a sample of {first['sample']:g})"
+    return (
+        f"{first['size']:,} objects{share}, metric {about['metric']}, r={first['r']:g}, k={first['k']}, "
+        f"threads={first['threads']}"
+    )
+
+
+def verdict(rows: list[Row]) -> str:
+    """From the rows of all repeats."""
+    answered = [row for row in rows if row["answer"]]
+    if wrong := sum(row["status"] == WRONG for row in rows):
+        return f"The answers DISAGREE: a recount shows that {wrong:,} of {len(answered):,} are wrong."
+    if len(grouped(answered, ("sample", "r", "k"))) == len(answered):
+        return "No question was answered twice, so no answers could be compared."
+    return f"All {len(answered):,} answers agree."
+
+
+def notes(rows: list[Row], about: Mapping[str, Any]) -> list[str]:
+    """How the figures were taken, what stood in for what, and what went wrong."""
+    lines = [
+        f"Shortcuts that the paper lacks ({_SHORTCUTS}) are {'on' if about['shortcuts'] else 'off'} for all."
+    ]
+    if (repeats := len(about["seeds"])) > 1:
+        lines.append(f"Figures are medians of {repeats} repeats, with the range of the totals in brackets.")
+    if about["time_limit"] is not None:
+        lines.append(f"The time limit is {about['time_limit']:g} s for each build and each question.")
+    for row in rows:
+        for part in ("graph", "verifier"):
+            if row[f"{part}_used"] not in (None, NO_GRAPH, row[part].partition(" #")[0]):
+                lines.append(f"The {part} {row[part]} ran as {row[f'{part}_used']}.")
+    lines += [f"{row['graph']} + {row['verifier']}: {row['error']}" for row in rows if row["status"] != OK]
+    return list(dict.fromkeys(lines))
