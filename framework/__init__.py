@@ -13,15 +13,19 @@ if TYPE_CHECKING:
     from ._contracts import Metric as Metric
     from ._contracts import Question as Question
     from ._contracts import Verifier as Verifier
+    from ._curve import Curve as Curve
     from ._diagnostics import Audit as Audit
     from ._diagnostics import audit as audit
     from ._errors import InputError as InputError
     from ._errors import PluginError as PluginError
+    from ._estimator import OutlierDetector as OutlierDetector
     from ._graph import ExactLists as ExactLists
     from ._graph import Graph as Graph
     from ._hooks import hookimpl as hookimpl
     from ._index import Index as Index
+    from ._index import curve as curve
     from ._index import detect as detect
+    from ._index import load as load
     from ._index import top as top
     from ._result import Explanation as Explanation
     from ._result import Ranking as Ranking
@@ -34,6 +38,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Audit": "_diagnostics",
     "Comparison": "_comparison",
+    "Curve": "_curve",
     "ExactLists": "_graph",
     "Explanation": "_result",
     "Graph": "_graph",
@@ -41,6 +46,7 @@ _HOMES = {
     "Index": "_index",
     "InputError": "_errors",
     "Metric": "_contracts",
+    "OutlierDetector": "_estimator",
     "PluginError": "_errors",
     "Question": "_contracts",
     "Ranking": "_result",
@@ -50,8 +56,10 @@ _HOMES = {
     "Verifier": "_contracts",
     "audit": "_diagnostics",
     "compare": "_comparison",
+    "curve": "_index",
     "detect": "_index",
     "hookimpl": "_hooks",
+    "load": "_index",
     "top": "_index",
 }
 _SUBMODULES = (

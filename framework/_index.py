@@ -1,11 +1,24 @@
 """The two ways to ask: once, or again and again."""
 
-from typing import Any
+import dataclasses
+import os
+from collections.abc import Iterable
+from typing import Any, Self
 
-from . import _pipeline
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _new_objects, _pipeline
+from ._curve import USUAL_SAMPLE, Curve, sampled_curve, warn_if_most_are_outliers
+from ._explain import described, nearest_count
+from ._origin import Origin, origin_of
+from ._pipeline import Built
 from ._ranking import rank
+from ._resolve import resolve_graph
 from ._result import Ranking, Result
 from ._settings import GraphLike, MetricLike, Settings, VerifierLike, checked_question, ranked_count
+from ._store import contents, snapshot
+from ._workers import Workers
 from .inputs import whole_number
 
 
@@ -14,6 +27,8 @@ def detect(
     r: float,
     k: int,
     *,
+    explain: bool | int = False,
+    labels: Iterable[Any] | None = None,
     metric: MetricLike = "l2",
     graph: GraphLike = "auto",
     verifier: VerifierLike = "auto",
@@ -23,15 +38,16 @@ def detect(
 ) -> Result:
     """Find the objects that have fewer than `k` others at a distance of `r` or less.
 
-    The keywords are those of `Index`. By default only as much graph is built as this one question repays,
-    and the statistics include the build.
+    `explain` adds each outlier's neighbour count, score and nearest objects: three, or as many as it says.
+    The other keywords are those of `Index`. By default only as much graph is built as this one question
+    repays, and the statistics include the build.
     """
-    asked = checked_question(r, k)
+    asked, nearest = checked_question(r, k), nearest_count(explain)
     settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
-    workers = settings.workers()
-    space = _pipeline.prepare(data, settings.metric, settings.seed, workers)
-    built = _pipeline.build(space, settings.builder, asked, bounds=False)
-    return _pipeline.answer(built, asked, settings.verifier, workers)
+    bare, origin, workers = _prepared(data, labels, settings)
+    warn_if_most_are_outliers(bare.space, asked)
+    built = _pipeline.build(bare.space, settings.builder, asked, bounds=False)
+    return described(_pipeline.answer(built, asked, settings.verifier, workers), bare.space, origin, nearest)
 
 
 def top(
@@ -39,6 +55,8 @@ def top(
     n: float,
     k: int,
     *,
+    explain: bool | int = False,
+    labels: Iterable[Any] | None = None,
     metric: MetricLike = "l2",
     graph: GraphLike = "auto",
     verifier: VerifierLike = "auto",
@@ -51,11 +69,36 @@ def top(
     The keywords are those of `detect`.
     """
     ranked_count(n, 0)  # a bad n is refused before any work
-    k = whole_number("k", k, 1)
+    k, nearest = whole_number("k", k, 1), nearest_count(explain)
     settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
+    bare, origin, workers = _prepared(data, labels, settings)
+    ranking = rank(bare, ranked_count(n, bare.size), k, settings.verifier, workers, settings.builder)
+    return described(ranking, bare.space, origin, nearest)
+
+
+def curve(
+    data: Any,
+    k: int,
+    *,
+    sample: int = USUAL_SAMPLE,
+    metric: MetricLike = "l2",
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Curve:
+    """Estimate the share of outliers at each radius, from the exact scores of a `sample` of the objects."""
+    k, sample = whole_number("k", k, 1), whole_number("sample", sample, 1)
+    bare, _, workers = _prepared(
+        data, None, Settings.resolve(metric, "none", "auto", seed, threads, progress)
+    )
+    return sampled_curve(bare, k, sample, workers)
+
+
+def _prepared(data: Any, labels: Any, settings: Settings) -> tuple[Built, Origin, Workers]:
+    """The data as a space that has no graph yet."""
     workers = settings.workers()
-    built = _pipeline.Built(_pipeline.prepare(data, settings.metric, settings.seed, workers), "none")
-    return rank(built, ranked_count(n, built.size), k, settings.verifier, workers, settings.builder)
+    bare = Built(_pipeline.prepare(data, settings.metric, settings.seed, workers), "none")
+    return bare, origin_of(data, labels, bare.size), workers
 
 
 class Index:
@@ -63,6 +106,7 @@ class Index:
 
     Args:
         data: An array, data frame or sparse matrix with a row for each object, or a list of objects.
+        labels: A name for each object, which results repeat. By default, a pandas frame's index.
         metric: A registered name, a configured metric, or a function of two objects.
         graph: A registered name or a configured builder. A name may carry options: `"mrpg:degree=40"`.
         verifier: Likewise.
@@ -80,6 +124,7 @@ class Index:
         self,
         data: Any,
         *,
+        labels: Iterable[Any] | None = None,
         metric: MetricLike = "l2",
         graph: GraphLike = "mrpg",
         verifier: VerifierLike = "auto",
@@ -87,12 +132,9 @@ class Index:
         threads: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        self._settings = settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
-        workers = settings.workers()
-        space = _pipeline.prepare(data, settings.metric, settings.seed, workers)
-        self._built = _pipeline.build(space, settings.builder, None, bounds=True)
-        self.build_seconds, self.build_distances = workers.seconds, workers.distances
-        workers.release_probes()
+        self._settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
+        self._built, self._origin, workers = _prepared(data, labels, self._settings)
+        self._build_graph(workers)
 
     def __len__(self) -> int:
         return self._built.size
@@ -110,13 +152,99 @@ class Index:
         parts = (built.graph, built.bounds, built.space.ids, built.space.weights, *built.space._cells)
         return sum(part.nbytes for part in parts if part is not None)
 
-    def detect(self, r: float, k: int) -> Result:
+    def detect(self, r: float, k: int, *, explain: bool | int = False) -> Result:
         """Find the objects that have fewer than `k` others at a distance of `r` or less."""
-        return _pipeline.answer(
-            self._built, checked_question(r, k), self._settings.verifier, self._settings.workers()
+        asked, nearest = checked_question(r, k), nearest_count(explain)
+        built, workers = self._for_one_question()
+        warn_if_most_are_outliers(built.space, asked)
+        result = _pipeline.answer(built, asked, self._settings.verifier, workers)
+        return described(result, built.space, self._origin, nearest)
+
+    def top(self, n: float, k: int, *, explain: bool | int = False) -> Ranking:
+        """Rank the `n` objects farthest from their `k`-th nearest other. `n` is a count, or a share."""
+        count, k, nearest = ranked_count(n, len(self)), whole_number("k", k, 1), nearest_count(explain)
+        built, workers = self._for_one_question()
+        ranking = rank(built, count, k, self._settings.verifier, workers)
+        return described(ranking, built.space, self._origin, nearest)
+
+    def curve(self, k: int, *, sample: int = USUAL_SAMPLE) -> Curve:
+        """Estimate the share of outliers at each radius, from the exact scores of a `sample`."""
+        k, sample = whole_number("k", k, 1), whole_number("sample", sample, 1)
+        return sampled_curve(self._built, k, sample, self._settings.workers())
+
+    def detect_new(self, data: Any, r: float, k: int, *, explain: bool | int = False) -> Result:
+        """Find the objects of `data` that have fewer than `k` stored objects within `r`.
+
+        They are not added to the index, and are not one another's neighbours. Each call passes once over
+        the stored objects, so ask about many at a time.
+        """
+        asked, nearest, settings = checked_question(r, k), nearest_count(explain), self._settings
+        return _new_objects.detect_new(
+            self._built, settings.metric, self._origin, data, asked, nearest, settings.workers()
         )
 
-    def top(self, n: float, k: int) -> Ranking:
-        """Rank the `n` objects farthest from their `k`-th nearest other. `n` is a count, or a share."""
-        count, k = ranked_count(n, len(self)), whole_number("k", k, 1)
-        return rank(self._built, count, k, self._settings.verifier, self._settings.workers())
+    def score_new(self, data: Any, k: int) -> NDArray[np.float64]:
+        """The exact distance from each object of `data` to its `k`-th nearest stored object."""
+        k, settings = whole_number("k", k, 1), self._settings
+        return _new_objects.score_new(self._built, settings.metric, data, k, settings.workers())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the index with its objects, for `farpoint.load`. A failure leaves an old file whole."""
+        from ._files import atomic_output
+
+        with atomic_output(path, binary=True) as stream:
+            contents.write(stream, self._contents())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_built": snapshot.take(self._for_one_question()[0])}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _built=snapshot.restore(state["_built"], state["_settings"]))
+
+    def _contents(self) -> contents.Contents:
+        return contents.Contents(
+            self._settings,
+            self._for_one_question()[0],
+            self._origin,
+            self.build_seconds,
+            self.build_distances,
+        )
+
+    @classmethod
+    def _from_contents(cls, saved: contents.Contents) -> Self:
+        index = object.__new__(cls)
+        index._settings, index._built, index._origin, index.build_seconds, index.build_distances = saved
+        return index
+
+    def _replace_graph(self, graph: GraphLike) -> None:
+        self._settings = dataclasses.replace(self._settings, builder=resolve_graph(graph))
+        self._build_graph(self._settings.workers())
+
+    def _build_graph(self, workers: Workers) -> None:
+        space = None if self._built.space is None else self._built.space._with(workers)
+        self._built = _pipeline.build(space, self._settings.builder, None, bounds=True)
+        self.build_seconds, self.build_distances = workers.seconds, workers.distances
+        workers.release_probes()
+
+    def _for_one_question(self) -> tuple[Built, Workers]:
+        """A view with threads and accounts of its own, so that concurrent questions share neither."""
+        workers, space = self._settings.workers(), self._built.space
+        return dataclasses.replace(
+            self._built, space=None if space is None else space._with(workers)
+        ), workers
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    metric: MetricLike | None = None,
+    verifier: VerifierLike = "auto",
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Index:
+    """Open a file that `Index.save` or `farpoint build` wrote, by memory map.
+
+    A file holds no code. If the index was built with a function or an unregistered metric, give it again as
+    `metric`. The other keywords are those of `Index`.
+    """
+    return Index._from_contents(contents.read(path, metric, verifier, threads, progress))

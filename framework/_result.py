@@ -1,7 +1,7 @@
 """What a question returns."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,20 +58,19 @@ class _Answer:
     """The outliers themselves, unless they are rows of numbers."""
     explanation: Explanation | None = field(default=None, repr=False)
     """Present if `explain` asked for it."""
+    _span: int = field(
+        default=0, repr=False
+    )  # the rows of a file, where skipped ones make them exceed `size`
 
     def to_mask(self) -> NDArray[np.bool_]:
         """A flag for each input object, true for the outliers: `data[~mask]` is the cleaned data."""
-        mask = np.zeros(self.size, bool)
+        mask = np.zeros(max(self.size, self._span), bool)
         mask[self.outliers] = True
         return mask
 
     def to_frame(self) -> Any:
         """A pandas data frame with a row for each outlier."""
-        try:
-            import pandas
-        except ImportError:
-            raise ImportError("to_frame() needs pandas. Install it with: pip install pandas") from None
-        return pandas.DataFrame(self._columns())
+        return data_frame(self._columns())
 
     def _scores(self) -> NDArray[np.float64] | None:
         return None if self.explanation is None else self.explanation.scores
@@ -111,3 +110,14 @@ class Ranking(_Answer):
 
     def _scores(self) -> NDArray[np.float64]:
         return self.scores
+
+
+Answer = TypeVar("Answer", bound=_Answer)
+
+
+def data_frame(columns: dict[str, Any]) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("to_frame() needs pandas. Install it with: pip install pandas") from None
+    return pandas.DataFrame(columns)

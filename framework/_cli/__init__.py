@@ -14,6 +14,9 @@ from .messages import plain_warnings, say
 
 COMMANDS = (
     "detect",
+    "top",
+    "curve",
+    "build",
     "audit",
     "compare",
     "plugins",

@@ -4,8 +4,8 @@ import click
 
 import farpoint
 
-from .detect import summary
 from .messages import say
+from .results import summary
 
 _R, _K = 32.0, 5
 _SHADES = " .:+#"

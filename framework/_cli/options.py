@@ -1,15 +1,40 @@
 """The flags that several commands share."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import click
 
+import farpoint
+from farpoint._errors import InputError
 from farpoint._files import Dataset, ReadOptions, read_dataset
+from farpoint._store.container import is_index
 
 from .messages import say
 
+
+def _required_radius(context: click.Context, _flag: click.Parameter, r: float | None) -> float | None:
+    if r is None and not context.resilient_parsing:
+        raise click.UsageError(
+            "Missing option '-r'. If you do not know the radius:\n"
+            "  farpoint curve FILE -k K      estimates the share of outliers at each radius\n"
+            "  farpoint top FILE -n 1% -k K  ranks the farthest objects, and needs no radius"
+        )
+    return r
+
+
 file = click.argument("file", metavar="FILE")
-r = click.option("-r", "r", type=float, required=True, help="The radius within which others are neighbours.")
+r = click.option(
+    "-r",
+    "r",
+    type=float,
+    callback=_required_radius,
+    help="The radius within which others are neighbours. Required: `farpoint curve` helps to choose it.",
+)
 k = click.option("-k", "k", type=int, required=True, help="The fewest neighbours that an inlier has.")
 metric = click.option(
     "--metric",
@@ -22,6 +47,9 @@ verifier = click.option("--verifier", default="auto", show_default=True, help="L
 seed = click.option("--seed", type=int, default=0, show_default=True, help="Fixes the graph, not the answer.")
 threads = click.option("--threads", type=int, help="By default, all that this process may use.")
 quiet = click.option("--quiet", "-q", is_flag=True, help="No progress bars, notes or summary.")
+explain = click.option(
+    "--explain", is_flag=True, help="Add each outlier's score, neighbour count and three nearest objects."
+)
 output_format = click.option(
     "--format",
     "output_format",
@@ -40,8 +68,39 @@ def read_for(metric_name: str, source: str, read_options: ReadOptions, *, quiet:
     """The objects of FILE, in the form that the metric takes."""
     from farpoint._resolve import resolve_metric
 
+    if is_index(source):
+        raise InputError(
+            f"{source} is a saved index, but this command builds its own graphs. Give it the data."
+        )
     dataset = read_dataset(source, read_options, wants=resolve_metric(metric_name).takes)
     if not quiet:
         for note in dataset.notes:
             say(note)
     return dataset
+
+
+def saved_index(
+    source: str, settings: Mapping[str, Any], *, fixed: tuple[str, ...] = ("graph", "seed")
+) -> farpoint.Index | None:
+    """The index in FILE, if it is one. Reading flags and the `fixed` ones are refused, not ignored."""
+    if not is_index(source):
+        return None
+    context = click.get_current_context()
+    given = {
+        name
+        for name in context.params
+        if context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
+    }
+    for name in (*fixed, *(field.name for field in fields(ReadOptions))):
+        if name in given:
+            flag = "--" + name.replace("_", "-")
+            raise InputError(
+                f"{source} is a saved index, so {flag} is settled. Leave it out, or build again."
+            )
+    return farpoint.load(
+        source,
+        metric=settings["metric"] if "metric" in given else None,
+        verifier=settings.get("verifier", "auto"),
+        threads=settings["threads"],
+        progress=settings["progress"],
+    )

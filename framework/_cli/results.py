@@ -1,15 +1,16 @@
-"""Writes a list of objects as a table, CSV, JSON or bare positions."""
+"""Writes an answer as a table, CSV, JSON or bare positions, and sums it up."""
 
 import contextlib
+import dataclasses
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from farpoint._files import Dataset, atomic_output, terminal_text, write_csv, write_json
+from farpoint._files import atomic_output, terminal_text, write_csv, write_json
+from farpoint._result import Ranking, Result
 
 Columns = dict[str, Sequence[Any]]
 
@@ -30,28 +31,91 @@ def chosen_format(given: str | None, path: Path | None) -> str:
     return given or {".csv": "csv", ".json": "json"}.get(path.suffix.lower() if path else "", "table")
 
 
-def describe_objects(dataset: Dataset, indices: NDArray[np.int64]) -> Columns:
-    """Each object's position in the file, with its label and its text if it has them."""
-    positions = indices if dataset.positions is None else dataset.positions[indices]
-    columns: Columns = {"position": positions.tolist()}
-    if dataset.labels is not None:
-        columns["label"] = [dataset.labels[index] for index in indices.tolist()]
-    if isinstance(dataset.objects, list) and dataset.objects and isinstance(dataset.objects[0], str):
-        columns["object"] = [dataset.objects[index] for index in indices.tolist()]
+def write(stream: IO[str], output_format: str, answer: Result | Ranking, metric: str) -> None:
+    if output_format == "ids":
+        stream.writelines(f"{position}\n" for position in answer.outliers.tolist())
+    elif output_format == "json":
+        write_json(stream, _document(answer, metric))
+    elif output_format == "csv":
+        write_csv(stream, _flat(answer))
+    else:
+        write_table(stream, _compact(answer))
+
+
+def _document(answer: Result | Ranking, metric: str) -> dict[str, Any]:
+    document = {
+        "r": answer.r,
+        "k": answer.k,
+        "metric": metric,
+        "size": answer.size,
+        "stats": dataclasses.asdict(answer.stats),
+        "outliers": answer.outliers,
+        "labels": answer.labels and [_text_unless_plain(label) for label in answer.labels],
+        "objects": answer.objects,
+        "scores": answer._scores(),
+        **(vars(answer.explanation) if answer.explanation else {}),
+    }
+    if names := document.get("nearest_names"):
+        document["nearest_names"] = [list(map(_text_unless_plain, row)) for row in names]
+    return {key: value for key, value in document.items() if value is not None}
+
+
+def _text_unless_plain(value: Any) -> Any:
+    if isinstance(value, frozenset):
+        return "{" + ", ".join(sorted(map(str, value))) + "}"
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def _flat(answer: Result | Ranking) -> Columns:
+    return {
+        name: values.tolist() if isinstance(values, np.ndarray) else list(map(_text_unless_plain, values))
+        for name, values in answer._columns().items()
+    }
+
+
+def _compact(answer: Result | Ranking) -> Columns:
+    """The nearest objects share one column, which fits a terminal."""
+    columns = {name: values for name, values in _flat(answer).items() if not name[-1].isdigit()}
+    if (why := answer.explanation) is not None:
+        rows = zip(why.nearest_names or why.nearest.tolist(), why.distances.tolist(), strict=True)
+        columns["nearest (distance)"] = [
+            ", ".join(
+                f"{name} ({distance:.4g})" for name, distance in zip(*row, strict=True) if distance < np.inf
+            )
+            for row in rows
+        ]
     return columns
 
 
-def write(stream: IO[str], output_format: str, columns: Columns, about: Mapping[str, Any]) -> None:
-    """`about` describes the question. Only JSON has room for it."""
-    if output_format == "ids":
-        stream.writelines(f"{position}\n" for position in columns["position"])
-    elif output_format == "csv":
-        write_csv(stream, columns)
-    elif output_format == "json":
-        rest = {f"{name}s": values for name, values in columns.items() if name != "position"}
-        write_json(stream, {**about, "outliers": columns["position"], **rest})
-    else:
-        write_table(stream, columns)
+def summary(answer: Result | Ranking) -> str:
+    stats, count = answer.stats, len(answer.outliers)
+    share, distances = count / max(answer.size, 1), sum(stats.distances.values())
+    found = f"{count:,} of {answer.size:,} ({share:.2%})"
+    lines = [
+        _ranked(answer, found)
+        if isinstance(answer, Ranking)
+        else f"Outliers: {found} at r={answer.r:g}, k={answer.k}.",
+        f"Graph: {stats.graph}. Verifier: {stats.verifier}. Distances computed: {distances:,}.",
+    ]
+    if stats.graph != "none":
+        lines.append(
+            f"Candidates: {stats.candidates:,}. False positives: {stats.false_positives:,}. "
+            f"Verified: {stats.verified:,}."
+        )
+    return "\n".join([*lines, timing(stats.seconds)])
+
+
+def _ranked(ranking: Ranking, found: str) -> str:
+    """The radius is a score itself, so it is given in full: rounded down, it would flag one object more."""
+    line = f"Top: {found} at k={ranking.k}, which implies r={ranking.r!r}."
+    if len(ranking.outliers) < ranking.size and (tied := int((ranking.scores == ranking.r).sum())):
+        line += f" Ranked by position among equal scores at the cut: {tied:,}."
+    return line
+
+
+def timing(seconds: Mapping[str, float]) -> str:
+    phases = ", ".join(f"{phase} {spent:.2f}" for phase, spent in seconds.items() if spent > 0.005)
+    return f"Seconds: {sum(seconds.values()):.2f}" + (f" ({phases})." if phases else ".")
 
 
 def write_table(stream: IO[str], columns: Mapping[str, Sequence[Any]]) -> None:

@@ -1,0 +1,64 @@
+"""What `detect` and `top` have in common: their flags, and the way from FILE to the output."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import farpoint
+from farpoint._files import ReadOptions
+from farpoint._origin import Origin
+
+from . import options, results
+from .messages import say
+from .reading import reading_options
+
+_FLAGS = (
+    options.k,
+    options.explain,
+    options.metric,
+    options.graph,
+    options.verifier,
+    options.output_format,
+    options.output,
+    options.seed,
+    options.threads,
+    options.quiet,
+    reading_options,
+)
+
+
+def question_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags that `ask` takes."""
+    for flag in reversed(_FLAGS):
+        command = flag(command)
+    return command
+
+
+def ask(
+    question: str,
+    r_or_n: float,
+    *,
+    file: str,
+    k: int,
+    explain: bool,
+    output_format: str | None,
+    output: Path | None,
+    quiet: bool,
+    read_options: ReadOptions,
+    **settings: Any,
+) -> None:
+    """`question` names both a function of farpoint and a method of Index."""
+    settings["progress"] = False if quiet else None
+    with results.destination(output, file) as stream:
+        if (index := options.saved_index(file, settings)) is not None:
+            metric = index._settings.metric.describe()
+            answer = getattr(index, question)(r_or_n, k, explain=explain)
+        else:
+            metric = settings["metric"]
+            dataset = options.read_for(metric, file, read_options, quiet=quiet)
+            once = getattr(farpoint, question)
+            answer = once(dataset.objects, r_or_n, k, explain=explain, labels=dataset.labels, **settings)
+            answer = Origin(rows=dataset.positions).in_rows(answer)
+        results.write(stream, results.chosen_format(output_format, output), answer, metric)
+    if not quiet:
+        say(results.summary(answer))

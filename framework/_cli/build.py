@@ -1,0 +1,52 @@
+"""`farpoint build`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import farpoint
+from farpoint._files import ReadOptions, atomic_output
+
+from . import options, results
+from .messages import say
+from .reading import reading_options
+
+
+@click.command("build")
+@options.file
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="The index to write.",
+)
+@options.metric
+@click.option("--graph", default="mrpg", show_default=True, help="Likewise, as in mrpg:degree=40.")
+@options.seed
+@options.threads
+@options.quiet
+@reading_options
+def command(file: str, output: Path, quiet: bool, read_options: ReadOptions, **settings: Any) -> None:
+    """Build an index of FILE and save it, objects included, for many questions.
+
+    If FILE is itself an index, its objects get a new graph.
+    """
+    from farpoint._store import contents
+
+    settings["progress"] = False if quiet else None
+    # Opened first, so that a bad path does not waste the build.
+    with atomic_output(output, inputs=[file], binary=True) as stream:
+        if stream.isatty():
+            raise click.UsageError("An index is not text. Give -o the name of a file.")
+        if (index := options.saved_index(file, settings, fixed=("seed",))) is not None:
+            index._replace_graph(settings["graph"])
+        else:
+            dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
+            index = farpoint.Index(dataset.objects, labels=dataset.labels, **settings)
+            index._origin = index._origin._replace(rows=dataset.positions)
+        contents.write(stream, index._contents())
+    if not quiet:
+        say(f"Saved {len(index):,} objects to {output}. Graph: {index._built.graph_name}.")
+        say(results.timing(index.build_seconds))

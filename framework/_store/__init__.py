@@ -1,0 +1,1 @@
+"""The saved index, as docs/index-format.md specifies it."""

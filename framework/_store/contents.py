@@ -1,0 +1,168 @@
+"""What an index file says: the metric, the objects, their labels and rows, and the built index."""
+
+import os
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+import farpoint
+from farpoint._contracts import Metric
+from farpoint._errors import InputError
+from farpoint._origin import Origin
+from farpoint._pipeline import Built
+from farpoint._registry import registry
+from farpoint._resolve import resolve_metric
+from farpoint._settings import MetricLike, Settings, VerifierLike
+from farpoint.inputs import is_sparse
+
+from . import container, snapshot, values
+from .container import Arrays, Damaged, Fields
+
+_HEADER_TYPES = {
+    "metric": str,
+    "metric_is_registered": bool,
+    "graph": str,
+    "seed": int,
+    "form": str,
+    "build_seconds": dict,
+    "build_distances": dict,
+}
+
+
+class Contents(NamedTuple):
+    settings: Settings
+    built: Built
+    origin: Origin
+    build_seconds: dict[str, float]
+    build_distances: dict[str, int]
+
+
+def write(stream: IO[bytes], contents: Contents) -> None:
+    taken, metric, origin = snapshot.take(contents.built), contents.settings.metric, contents.origin
+    form, arrays = _object_arrays(taken.objects)
+    if origin.labels is not None:
+        arrays["labels"] = values.encode(origin.labels.tolist(), otherwise=str)
+    if origin.rows is not None:
+        arrays["rows"] = origin.rows.astype(np.int64)
+    header = {
+        "writer": f"farpoint {farpoint.__version__}",
+        "metric": metric.describe(),
+        "metric_is_registered": _is_registered(metric),
+        "graph": taken.graph_name,
+        "seed": contents.settings.seed,
+        "form": form,
+        "build_seconds": contents.build_seconds,
+        "build_distances": contents.build_distances,
+    }
+    container.write(stream, header, arrays | taken.arrays)
+
+
+def read(
+    path: str | os.PathLike[str],
+    metric: MetricLike | None,
+    verifier: VerifierLike,
+    threads: int | None,
+    progress: bool | None,
+) -> Contents:
+    try:
+        header, arrays = container.read(path)
+        if (
+            any(type(header.get(key)) is not kind for key, kind in _HEADER_TYPES.items())
+            or header["seed"] < 0
+        ):
+            raise Damaged("its header is malformed")
+        found = _metric_for(header, metric)
+        settings = Settings.resolve(found, "none", verifier, header["seed"], threads, progress)
+        fields = Fields(arrays)
+        objects = _objects_in(fields, header["form"], found)
+        built = snapshot.restore(snapshot.Snapshot(objects, header["graph"], arrays), settings)
+        origin = _origin_in(fields, built.size)
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from error
+    return Contents(settings, built, origin, header["build_seconds"], header["build_distances"])
+
+
+def _is_registered(metric: Metric) -> bool:
+    """Whether its description leads back to it. A user's function called `cosine` is not the built-in one."""
+    try:
+        found = resolve_metric(metric.describe())
+    except InputError:
+        return False
+    return type(found) is type(metric) and (found == metric or vars(found) == vars(metric))
+
+
+def _metric_for(header: dict[str, Any], given: MetricLike | None) -> Metric:
+    saved = header["metric"]
+    if given is not None:
+        metric = resolve_metric(given)
+        if header["metric_is_registered"] and metric.describe() != saved:
+            raise InputError(
+                f"was built with the metric {saved!r}, not {metric.describe()!r}. Leave the metric out, or "
+                "build another index."
+            )
+        return metric
+    if not header["metric_is_registered"]:
+        raise InputError(
+            f"was built with the function or unregistered metric {saved!r}, and a file holds no code. "
+            "Give it again: farpoint.load(path, metric=...)."
+        )
+    try:
+        return resolve_metric(saved)
+    except InputError as error:
+        raise InputError(
+            f"needs the metric {saved!r}. Install the plugin that provides it. {error}"
+        ) from error
+
+
+def _object_arrays(objects: Any) -> tuple[str, Arrays]:
+    if objects is None:
+        return "none", {}
+    if is_sparse(objects):
+        return "sparse", {
+            "objects.width": np.array(objects.shape[1:], np.int64),
+            "objects.offsets": objects.indptr.astype(np.int64),
+            "objects.columns": objects.indices.astype(np.int64),
+            "objects.values": objects.data,
+        }
+    if objects.ndim == 2:
+        return "rows", {"objects": objects}
+    return "values", {"objects": values.encode(objects.tolist())}
+
+
+def _objects_in(fields: Fields, form: str, metric: Metric) -> Any:
+    if form == "none":
+        return None
+    if form == "rows":
+        objects = fields.array("objects", None, None, None)
+    elif form == "values":
+        objects = values.decode(fields.array("objects", np.uint8, None), "objects")
+    elif form == "sparse":
+        objects = _sparse_rows(fields)
+    else:
+        raise Damaged("its objects are of no known form")
+    # A built-in metric takes its own prepared objects as they are, so it can check them. A plugin's may not.
+    entries = registry().entries
+    if any(type(entry.part) is type(metric) and entry.source == "farpoint.metrics" for entry in entries):
+        try:
+            return metric.prepare(objects)
+        except InputError as error:
+            raise Damaged(f"its objects do not suit its metric: {str(error).partition('. ')[0]}") from None
+    return objects
+
+
+def _sparse_rows(fields: Fields) -> Any:
+    from scipy import sparse
+
+    width = int(fields.ids("objects.width", range(2**63), 1, dtype=np.int64)[0])
+    columns = fields.ids("objects.columns", range(width), None, dtype=np.int64)
+    offsets = fields.offsets("objects.offsets", np.int64, None, len(columns))
+    entries = fields.array("objects.values", None, len(columns))
+    return sparse.csr_array((entries, columns, offsets), shape=(len(offsets) - 1, width))
+
+
+def _origin_in(fields: Fields, size: int) -> Origin:
+    labels = values.decode(fields.array("labels", np.uint8, None), "labels") if "labels" in fields else None
+    rows = fields.ids("rows", range(2**62), size, dtype=np.int64) if "rows" in fields and size else None
+    if (labels is not None and len(labels) != size) or (rows is not None and (np.diff(rows) <= 0).any()):
+        raise Damaged("its labels or rows do not match its objects")
+    return Origin(labels, rows)
