@@ -27,7 +27,7 @@ class Light(GraphBuilder):
         with space.step("partition"):
             degree = max(1, min(self.degree, len(space) - 1))
             everyone = np.arange(len(space), dtype=np.int32)
-            lists = space.rough_nearest(degree, cells=2) if space.has_cells else empty_lists(everyone, degree)
+            lists = space.rough_nearest(degree, cells=1) if space.has_cells else empty_lists(everyone, degree)
             fill_at_random(space, lists)
         with space.step("descent"):
             descend(space, lists, rounds=3 if space.has_cells else 8, tolerance=0.1, skip_unchanged=True)

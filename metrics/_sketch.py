@@ -5,10 +5,12 @@ clipping can only shorten a distance, and rounding adds at most 1 for each axis.
 too far apart is beyond its limit, and only the few others need their rows.
 """
 
+import contextlib
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,12 +22,13 @@ from ._hits import add_hit
 from ._integer_products import panel_products, squared_limits
 
 _NARROWEST = 16
-_VARIANCE_KEPT = 0.88
+_VARIANCE_KEPT = 0.9
 """With less, too many pairs pass; with more, the sketch costs nearly what the rows do."""
 _MOST_AXES = 384
 _AXES_AT_A_TIME = 16
 _FEW_LANES = 5
 """Up to this many passing queries are quicker one by one than as a panel."""
+_BLAS_LIMIT = threading.Lock()
 _ROOM = 1024
 """The most targets that the framework gives a block kernel."""
 
@@ -58,12 +61,15 @@ def _with_sketch(packed: Packed, rows: Values, run: Callable[..., None]) -> Pack
     centre = np.median(sample, axis=0)
     sample -= centre
     # Bytes are scanned as fast as sketches are, and floats at a third of that rate or less.
-    axes = _principal_axes(sample, min(_MOST_AXES, width * 3 // 5 if rows.dtype == np.uint8 else width))
-    if axes is None:
-        return packed
+    most = min(_MOST_AXES, width * 3 // 5 if rows.dtype == np.uint8 else width)
+    with _one_blas_thread():
+        axes = _principal_axes(sample, most)
+        if axes is None:
+            return packed
+        usual_size = np.quantile(abs(sample @ axes).max(axis=1), 0.9)
     count = axes.shape[1] + axes.shape[1] % 2
     largest_code = math.isqrt((2**31 - 1) // (4 * count))
-    scale = largest_code / (2 * np.quantile(abs(sample @ axes).max(axis=1), 0.9) + 1e-100)
+    scale = largest_code / (2 * usual_size + 1e-100)
     # Projecting in float64 must move no code by more than 0.005.
     extent = 2 * max(abs(float(rows.min())), abs(float(rows.max()))) * math.sqrt(width)
     if not (width + 2) * 2.0**-52 * extent * scale < 0.005:
@@ -98,6 +104,21 @@ def _with_sketch(packed: Packed, rows: Values, run: Callable[..., None]) -> Pack
         estimate=_on_rows(estimate),
         block=_screened(estimate, packed.block),
     )
+
+
+@contextlib.contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """BLAS's threads would go on spinning beside ours. The limit is global, so only one caller may set it."""
+    if not _BLAS_LIMIT.acquire(blocking=False):
+        yield
+        return
+    try:
+        from threadpoolctl import threadpool_limits
+
+        with threadpool_limits(1, user_api="blas"):
+            yield
+    finally:
+        _BLAS_LIMIT.release()
 
 
 def _principal_axes(sample: Values, most: int) -> Values | None:

@@ -32,7 +32,7 @@ def nearest_lists(
     pivots = np.zeros(len(space), bool)
     with space.step("partition"):
         everyone = np.arange(len(space), dtype=np.int32)
-        lists = space.rough_nearest(degree) if cell_start else empty_lists(everyone, degree)
+        lists = space.rough_nearest(degree, cells=2) if cell_start else empty_lists(everyone, degree)
         rng = space.rng("partition")
         for partition in range(partitions):
             tree = vantage_tree(space, 2 * degree, rng)

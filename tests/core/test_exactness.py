@@ -78,13 +78,13 @@ def test_any_mrpg_options_and_k_beyond_the_exact_lists(seed):
 @pytest.mark.parametrize("width", [1, 2, 12])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_every_round_of_a_long_tour(metric, width, dtype):
-    """4,500 objects make enough cells for a round that must choose among them, and for pruning."""
+    """18,000 objects make enough cells for a round that must choose among them, and for pruning."""
     rng = np.random.default_rng(width)
-    rows = rng.standard_t(3, (4500, width)).astype(dtype)
+    rows = rng.standard_t(3, (18_000, width)).astype(dtype)
     space = space_of(rows, metric)
-    queries = rng.choice(len(space), 200, replace=False)
+    queries = rng.choice(len(space), 70, replace=False)
     matrix = np.array([space.distances(query) for query in queries])
-    matrix[np.arange(200), queries] = np.inf
+    matrix[np.arange(70), queries] = np.inf
     for r in np.quantile(matrix, [0.001, 0.05, 0.6], method="lower"):
         expected = (matrix <= r) @ space.weights + space.weights[queries] - 1
         assert space.count_within(queries, r, 10**6).tolist() == expected.tolist()
