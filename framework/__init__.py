@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ._comparison import Comparison as Comparison
     from ._comparison import compare as compare
+    from ._compiled import metric as metric
     from ._contracts import GraphBuilder as GraphBuilder
     from ._contracts import Metric as Metric
     from ._contracts import Question as Question
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from ._index import detect as detect
     from ._index import load as load
     from ._index import top as top
+    from ._registry import register as register
     from ._result import Explanation as Explanation
     from ._result import Ranking as Ranking
     from ._result import Result as Result
@@ -60,6 +62,8 @@ _HOMES = {
     "detect": "_index",
     "hookimpl": "_hooks",
     "load": "_index",
+    "metric": "_compiled",
+    "register": "_registry",
     "top": "_index",
 }
 _SUBMODULES = (
@@ -67,6 +71,7 @@ _SUBMODULES = (
     "inputs",
     "kernels",
     "metrics",
+    "testing",
     "verify",
 )
 

@@ -35,13 +35,15 @@ class Part:
             dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
         )
         options = [(field, getattr(self, field.name)) for field in fields if field.init and field.repr]
-        changed = [f"{field.name}={value!r}" for field, value in options if _differs(value, field.default)]
+        changed = [f"{field.name}={value!r}" for field, value in options if _differs(value, field)]
         name = self.name or type(self).__name__
         return f"{name}:{','.join(changed)}" if changed else name
 
 
-def _differs(value: object, default: object) -> bool:
-    return (value != default) is not False and value is not default
+def _differs(value: object, field: dataclasses.Field[Any]) -> bool:
+    default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+    is_array = any(getattr(one, "ndim", 0) for one in (value, default))
+    return value is not default and (is_array or bool(value != default))
 
 
 class Metric(Part, ABC):

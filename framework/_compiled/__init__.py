@@ -1,0 +1,13 @@
+"""`farpoint.metric`: a metric from one ordinary function of two objects.
+
+The function takes the first of three forms that it allows:
+
+- vectors: `tracing` records its arithmetic, `rounding` proves whether float32 may estimate it, and `vectors`
+  compiles the record for many pairs at once;
+- pairs: `pairs` has numba compile it as written, with its indices checked;
+- Python.
+"""
+
+from .declaration import metric
+
+__all__ = ["metric"]

@@ -1,0 +1,85 @@
+"""Makes spaces to check on, and shows what went wrong in them."""
+
+import pickle
+import reprlib
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._contracts import Metric
+from .._errors import InputError
+from .._space import Space, make_space
+from .._workers import Workers
+from ..inputs import is_sparse
+
+_MOST_SHOWN = 12
+_MOST_TRIALS = 200
+_SHORT = reprlib.Repr()
+_SHORT.maxlist = _SHORT.maxfrozenset = _SHORT.maxset = 12
+_SHORT.maxstring = _SHORT.maxother = 100
+
+
+def prepared(metric: Metric, data: Any) -> Any:
+    objects = metric.prepare(data)
+    if not (isinstance(objects, np.ndarray) or is_sparse(objects)):
+        raise AssertionError(
+            f"The metric {metric.describe()!r} must prepare a collection of farpoint.inputs."
+        )
+    if objects.shape[0] < 3:
+        raise InputError("A check needs at least three objects. Give a few dozen, with the awkward ones.")
+    return objects
+
+
+def plain_space(metric: Metric, objects: Any) -> Space:
+    """A space in which an id is a position."""
+    return make_space(metric, objects, 0, Workers(1), shortcuts=False)
+
+
+def all_distances(space: Space) -> NDArray[np.float64]:
+    return np.array([space.distances(query) for query in range(len(space))])
+
+
+def state_of(objects: Any) -> bytes:
+    """Equal before and after, unless the objects were changed."""
+    if is_sparse(objects):
+        rows = objects.tocsr()
+        return b"".join(array.tobytes() for array in (rows.data, rows.indices, rows.indptr))
+    try:
+        return pickle.dumps(objects)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return repr(objects).encode()
+
+
+def listing(objects: Any, positions: Iterable[int], labels: Iterable[object]) -> str:
+    lines = [f"\n  {label} = {_shown(objects, at)}" for at, label in zip(positions, labels, strict=False)]
+    rest = f"\n  and {len(lines) - _MOST_SHOWN} more" if len(lines) > _MOST_SHOWN else ""
+    return "".join(lines[:_MOST_SHOWN]) + rest
+
+
+def _shown(objects: Any, position: int) -> str:
+    if is_sparse(objects):
+        row = objects[[position]]
+        return _SHORT.repr(dict(zip(row.indices.tolist(), row.data.tolist(), strict=True)))
+    item = objects[position]
+    return _SHORT.repr(item.tolist() if isinstance(item, np.ndarray) else item)
+
+
+def smallest_failure(fault_in: Callable[[Any], str | None], objects: Any) -> str | None:
+    """If `fault_in(objects)` finds a fault: the fault in as few of them as still have one, and those few."""
+    kept, fault = np.arange(objects.shape[0]), fault_in(objects)
+    if fault is None:
+        return None
+    run, start = len(kept) // 2, 0
+    for _ in range(_MOST_TRIALS):
+        if not run:
+            break
+        fewer = np.delete(kept, slice(start, start + run))
+        if len(fewer) and (still := fault_in(objects[fewer])):
+            kept, fault = fewer, still
+        else:
+            start += run
+        if start >= len(kept):
+            run, start = run // 2, 0
+    return fault + listing(objects, kept, (f"objects[{index}]" for index in range(len(kept))))

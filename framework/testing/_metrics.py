@@ -1,0 +1,185 @@
+"""What every metric must satisfy."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._index import detect
+from .._resolve import resolve_metric
+from .._space import Space
+from ..kernels import PANEL, Ids, Probe, Values, estimates, kernel
+from ..kernels._probe import screen
+from ._examples import all_distances, listing, plain_space, prepared, state_of
+
+_MOST_OBJECTS = 100
+_ROUNDING = 1e-9
+"""What the framework allows for the relative rounding of a reference distance."""
+
+
+def check_metric(metric: Any, objects: Any, *, expected: Callable[[Any, Any], float] | None = None) -> None:
+    """Check a metric on all pairs and triples of the first 100 `objects`.
+
+    Args:
+        metric: Anything that `farpoint.detect` takes as its metric.
+        objects: A few dozen, with the awkward ones: copies, near copies, empty and extreme objects.
+        expected: An independent function of two prepared objects, which the distances must match. For a
+            metric from `@farpoint.metric` it is by default the same function, run as Python.
+    """
+    __tracebackhide__ = True
+    part, before = resolve_metric(metric), state_of(objects)
+    few = prepared(part, objects)[:_MOST_OBJECTS]
+    space = plain_space(part, few)
+    try:
+        checks = _Checks(space)
+        if state_of(objects) != before or state_of(space.objects) != state_of(few[np.arange(len(space))]):
+            raise AssertionError("changes the objects that it is given.")
+        checks.batches()
+        checks.packings()
+        checks.matches(expected or (part if callable(part) else None))
+        checks.identity()
+        checks.symmetry()
+        checks.triangles()
+        checks.estimates()
+        checks.blocks()
+        checks.answers()
+    except AssertionError as fault:
+        raise AssertionError(f"The metric {part.describe()!r} {fault}") from None
+
+
+class _Checks:
+    def __init__(self, space: Space) -> None:
+        self.space, self.ids = space, np.arange(len(space), dtype=np.int32)
+        self.matrix = np.array([[space.distances(a, [b])[0] for b in self.ids] for a in range(len(space))])
+        self.scaled = np.vectorize(space._packed.gauge, otypes=[float])(self.matrix)
+        self.typical = float(np.median([*self.matrix[np.isfinite(self.matrix)], 0.0]))
+
+    def refuse(self, is_wrong: NDArray[np.bool_], fault: Callable[..., str], ids: Ids | None = None) -> None:
+        """Fail with the first pair or triple, if any, that `is_wrong` marks."""
+        for place in np.argwhere(is_wrong)[:1]:
+            shown = place if ids is None else ids[place]
+            raise AssertionError(fault(*place) + listing(self.space.objects, shown, "abc"))
+
+    def batches(self) -> None:
+        targets = self.space.rng("batches").permutation(np.repeat(self.ids, 2))
+        batched = np.array([self.space.distances(query, targets) for query in range(len(self.ids))])
+        for query, slot in np.argwhere(batched != self.matrix[:, targets])[:1]:
+            raise AssertionError(
+                f"gives d(a, b) = {self.matrix[query, targets[slot]]} alone, but {batched[query, slot]} in a "
+                f"batch.{listing(self.space.objects, [query, targets[slot]], 'ab')}"
+            )
+
+    def packings(self) -> None:
+        for some in (self.ids[::-2], self.ids[1:3]):
+            apart = all_distances(plain_space(self.space.metric, self.space.objects[some]))
+            together = self.matrix[np.ix_(some, some)]
+            self.refuse(
+                apart != together,
+                lambda a, b, one=together, other=apart: (
+                    f"gives d(a, b) = {one[a, b]}, but {other[a, b]} when packed with other objects."
+                ),
+                some,
+            )
+
+    def matches(self, expected: Callable[[Any, Any], float] | None) -> None:
+        if expected is not None:
+            items = list(self.space.objects)
+            wanted = np.array([[np.asarray(expected(a, b), float).item() for b in items] for a in items])
+            self.refuse(
+                ~np.isclose(self.matrix, wanted, rtol=_ROUNDING, atol=100 * _ROUNDING * self.typical),
+                lambda a, b: f"gives d(a, b) = {self.matrix[a, b]}, where {wanted[a, b]} is expected.",
+            )
+
+    def identity(self) -> None:
+        # Folding relies on an exact zero. Otherwise there is room for a root of a rounding error.
+        allowed = 0.0 if self.space.metric.folds_copies else 100 * _ROUNDING * self.typical
+        self.refuse(
+            self.matrix.diagonal() > allowed, lambda a: f"gives d(a, a) = {self.matrix[a, a]}, not 0."
+        )
+
+    def symmetry(self) -> None:
+        self.refuse(
+            ~np.isclose(self.matrix, self.matrix.T, rtol=_ROUNDING, atol=0),
+            lambda a, b: f"is not symmetric: d(a, b) = {self.matrix[a, b]}, d(b, a) = {self.matrix[b, a]}.",
+        )
+
+    def triangles(self) -> None:
+        if not self.space.triangle_inequality:
+            return
+        slack = self.space._packed.absolute_error
+        for d, where in ((self.matrix, ""), (self.scaled, " on its gauge's scale")):
+            by_way_of_b = (d[:, :, np.newaxis] + d) * (1 + _ROUNDING) + (slack if where else 0.0)
+            self.refuse(
+                d[:, np.newaxis, :] > by_way_of_b,
+                lambda a, b, c, d=d, where=where: (
+                    f"declares the triangle inequality, but{where} d(a, c) = {d[a, c]} is more than "
+                    f"d(a, b) + d(b, c) = {d[a, b]} + {d[b, c]}."
+                ),
+            )
+
+    def estimates(self) -> None:
+        found = np.empty_like(self.matrix)
+        with self.space._probe() as probe:
+            for query in range(len(found)):
+                _estimates(probe, query, self.ids, found[query])
+        self._within_bounds(found, "estimate")
+
+    def blocks(self) -> None:
+        if not self.space.scans_in_blocks:
+            return
+        found = self._by_blocks(self.ids, PANEL, np.full(len(self.ids), np.inf))
+        self._within_bounds(found, "block kernel")
+        # Each limit is one of the query's own estimates, so that ties are tried.
+        rng = self.space.rng("blocks")
+        for width in (1, 7, PANEL):
+            limits = found[self.ids, rng.permutation(self.ids)]
+            again = self._by_blocks(rng.permutation(self.ids), width, limits)
+            is_hit = np.minimum(found, again) <= limits[:, np.newaxis]
+            self.refuse(
+                is_hit & (again != found),
+                lambda a, b, again=again, limits=limits: (
+                    f"has a block kernel that estimates d(a, b) as {found[a, b]}, but with other queries and "
+                    f"the limit {limits[a]} {'misses it' if again[a, b] == np.inf else f'as {again[a, b]}'}."
+                ),
+            )
+
+    def answers(self) -> None:
+        others = np.where(np.eye(len(self.ids), dtype=bool), np.inf, self.matrix)
+        for k, share in itertools.product((1, 2), (0.0, 0.5, 0.9)):
+            scores = np.sort(others)[:, k - 1]
+            r = float(np.quantile(scores, share, method="lower"))
+            result = detect(self.space.objects, r, k, metric=self.space.metric, graph="none", progress=False)
+            self.refuse(
+                np.isin(self.ids, result.outliers) != (scores > r),
+                lambda a, r=r, k=k: f"gives the wrong verdict on a at r={r}, k={k}.",
+            )
+
+    def _by_blocks(self, queries: Ids, width: int, limits: Values) -> NDArray[np.float64]:
+        found = np.full_like(self.matrix, np.inf)
+        with self.space._probe() as probe:
+            for first in range(0, len(queries), width):
+                panel = queries[first : first + width]
+                probe.panel[: len(panel)], probe.limits[: len(panel)] = panel, limits[panel]
+                hits = screen(probe, len(panel), self.ids, False)
+                found[np.ix_(panel, probe.hit_targets[:hits])] = probe.hit_estimates[:hits, : len(panel)].T
+        return found
+
+    def _within_bounds(self, found: NDArray[np.float64], source: str) -> None:
+        packed = self.space._packed
+        # The framework too allows for the rounding of the gauge, unless estimates are declared exact.
+        relative = 0.0 if packed._estimates_are_exact else packed.relative_error + 1e-15
+        self.refuse(
+            ~np.isclose(found, self.scaled, rtol=relative, atol=packed.absolute_error),
+            lambda a, b: (
+                f"breaks its error bound (relative {packed.relative_error}, absolute "
+                f"{packed.absolute_error}): its {source} gives {found[a, b]} where "
+                f"gauge(d(a, b)) = {self.scaled[a, b]}."
+            ),
+        )
+
+
+@kernel
+def _estimates(probe: Probe, query: int, targets: Ids, out: Values) -> None:
+    estimates(probe, query, targets, out)
