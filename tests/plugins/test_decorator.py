@@ -297,3 +297,11 @@ def test_pickling_by_reference_and_by_value():
     local = farpoint.metric(name="local", takes="any")(lambda a, b, scale=1: scale * abs(a - b) / unit)
     copy = pickle.loads(pickle.dumps(local.with_options(scale=2)))
     assert (copy.describe(), outliers(copy)) == ("local:scale=2", [4])
+
+
+def test_an_index_of_sequences_is_saved_and_ranks(tmp_path):
+    sums = farpoint.metric(takes="sequences")(lambda a, b: abs(a.sum() - b.sum()))
+    farpoint.Index([[], [1], [1, 1], [1, 2], [4, 3, 3]], metric=sums).save(tmp_path / "index")
+    index = farpoint.load(tmp_path / "index", metric=sums)
+    assert index.top(1, 2).scores.tolist() == [8]
+    assert index.detect(1, 2).outliers.tolist() == [0, 3, 4]
