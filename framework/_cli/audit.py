@@ -24,7 +24,7 @@ from .reading import reading_options
     "--graph",
     "graphs",
     multiple=True,
-    help="A graph to audit, as in mrpg:degree=40. Repeat it to set several side by side.  [default: mrpg]",
+    help="A name, name:option=value,... or file:PATH. Repeat it for several side by side. By default mrpg.",
 )
 @click.option(
     "--sample",
@@ -69,7 +69,10 @@ def command(
     read_options: ReadOptions,
     **settings: Any,
 ) -> None:
-    """Show how well a graph over FILE serves R and K, and why it misses neighbours."""
+    """Show how well a graph over FILE serves R and K, and why it misses neighbours.
+
+    FILE holds the data, or an index from `farpoint build`, whose graph is then the default.
+    """
     from farpoint._diagnostics.report import checked_ending
     from farpoint._diagnostics.run import audit_rows
 
@@ -78,18 +81,17 @@ def command(
         raise InputError("A GraphML file holds one graph. Give one --graph.")
     if around is not None and ".graphml" not in endings:
         raise InputError("--around applies only to GraphML. Add -o NAME.graphml.")
+    inputs: list[str | Path] = [file, *(Path(graph.partition(":")[2]).expanduser() for graph in graphs)]
+    settings.update(graph=graphs or None, progress=False if quiet else None)
     with contextlib.ExitStack() as opened:
         # Opened before the work starts, so that a bad path does not waste it.
-        streams = [opened.enter_context(atomic_output(path, inputs=[file], binary=True)) for path in outputs]
-        dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
-        report = audit_rows(
-            dataset.objects,
-            graph=graphs or None,
-            progress=False if quiet else None,
-            rows=dataset.positions,
-            labels=dataset.labels,
-            **settings,
-        )
+        streams = [opened.enter_context(atomic_output(path, inputs=inputs, binary=True)) for path in outputs]
+        if (index := options.saved_index(file, settings, fixed=())) is not None:
+            settings["metric"] = None  # the index has it
+            report = audit_rows(index, rows=None, labels=None, **settings)
+        else:
+            dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
+            report = audit_rows(dataset.objects, rows=dataset.positions, labels=dataset.labels, **settings)
         for stream, ending in zip(streams, endings, strict=True):
             report._write(stream, ending, None, around, hops)
     with results.destination(None, file) as standard_output:

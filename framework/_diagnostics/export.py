@@ -27,7 +27,7 @@ def chosen_ids(scene: Scene, graph: Links, around: int | None, hops: int) -> Ids
     space, hops = scene.space, whole_number("hops", hops, 0)
     if around is None:
         return np.arange(len(space), dtype=np.int32)
-    rows = np.arange(len(space.ids)) if scene.rows is None else scene.rows
+    rows = np.arange(len(space.ids)) if scene.origin.rows is None else scene.origin.rows
     ids: Ids = space.ids[rows == whole_number("around", around, 0)]
     if not len(ids):
         raise InputError(f"There is no object at position {around}. The last is at {rows[-1]}.")

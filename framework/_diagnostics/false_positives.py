@@ -30,15 +30,19 @@ class Filtered(NamedTuple):
 def run_filter(scene: Scene, graph: Graph) -> Filtered:
     space, r, k = scene.space, scene.r, scene.k
     everyone = np.arange(len(space), dtype=np.int32)
-    counts = plain_counts = greedy_counts(space, graph, everyone, r, k)
+    counts = greedy_counts(
+        space, dataclasses.replace(graph, pivots=np.zeros(len(space), bool)), everyone, r, k
+    )
+    clears_without_pivots = counts >= k
     if links_of(graph).pivots.any():
-        no_pivots = dataclasses.replace(graph, pivots=np.zeros(len(space), bool))
-        plain_counts = greedy_counts(space, no_pivots, everyone, r, k)
+        # Pivots only add to a count, so the objects that are cleared need no second walk.
+        rest = everyone[~clears_without_pivots]
+        counts[rest] = greedy_counts(space, graph, rest, r, k)
     inliers, outliers = np.zeros((2, len(space)), bool)
     if graph.exact is not None:
         proven_in, proven_out = exact_verdicts(space, graph.exact, np.ones(len(space), bool), r, k)
         inliers[proven_in] = outliers[proven_out] = True
-    return Filtered(counts, plain_counts >= k, inliers, outliers)
+    return Filtered(counts, clears_without_pivots, inliers, outliers)
 
 
 def true_inliers(scene: Scene, filtered: Sequence[Filtered]) -> NDArray[np.bool_]:

@@ -101,13 +101,13 @@ def _monotonic(scene: Scene, graph: Links, ball: Ball) -> tuple[Values, Values, 
 
 
 def _greedy(scene: Scene, probe: Probe, graph: Links, ball: Ball) -> tuple[Values, Values]:
-    def share(budget: int) -> Values:
-        found = greedy_reach(probe, graph, scene.space.radius(scene.r), ball, ball.weight, budget)
-        return _row(scene.space.weights[found].sum(), ball.weight)
-
-    without_pivots = share(0)
-    can_gain = without_pivots[0] < 1 and graph.pivots.any()
-    return share(pivot_budget(scene.k)) if can_gain else without_pivots, without_pivots
+    """With pivots and without. Without, the walk finds what paths within r lead to, which needs no metric."""
+    weights, radius = scene.space.weights, scene.space.radius(scene.r)
+    found = greedy_reach(probe, graph, radius, ball, ball.weight, pivot_budget(scene.k))
+    found_plainly = found
+    if graph.pivots.any():
+        found_plainly = np.flatnonzero(shortest_paths(graph, ball, scene.r, monotonic=False).hops > 0)
+    return _row(weights[found].sum(), ball.weight), _row(weights[found_plainly].sum(), ball.weight)
 
 
 def _nearest(ball: Ball, count: int) -> Values:

@@ -1,7 +1,8 @@
 """`farpoint.audit`: builds the graphs, and puts each through every examination."""
 
+import contextlib
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,14 @@ from farpoint import _pipeline
 from farpoint._contracts import GraphBuilder
 from farpoint._errors import InputError
 from farpoint._filter import Links, links_of
+from farpoint._given_graph import FILE_FORMS
 from farpoint._graph import Graph, checked_graph
-from farpoint._index import Index
+from farpoint._index import Index, _prepared
+from farpoint._origin import origin_of
 from farpoint._resolve import resolve_graph, resolve_metric
 from farpoint._settings import MetricLike, Settings, checked_question
 from farpoint._space import Space
-from farpoint.inputs import whole_number
+from farpoint.inputs import is_sparse, whole_number
 from farpoint.kernels import Ids
 
 from .connectivity import survey
@@ -47,6 +50,7 @@ def audit(
     r: float,
     k: int,
     *,
+    labels: Iterable[Any] | None = None,
     metric: MetricLike | None = None,
     graph: Any = None,
     sample: int | None = None,
@@ -58,6 +62,7 @@ def audit(
 
     Args:
         data: The objects, or a built `Index`.
+        labels: A name for each object. By default, a pandas frame's index or the index's own labels.
         metric: As for `Index`. By default `"l2"`, or the index's own.
         graph: Whatever `Index` takes as a graph, a list of such graphs, or a dict of them by the names to
             report. By default `"mrpg"`, or the index's own graph as it stands.
@@ -65,30 +70,35 @@ def audit(
             2,000 distinct objects, and otherwise 200.
         seed: Fixes the sample, and the graphs unless an index has fixed them.
     """
-    return audit_rows(data, r, k, metric, graph, sample, seed, threads, progress)
+    running = {"seed": seed, "threads": threads, "progress": progress}
+    return audit_rows(
+        data, r, k, rows=None, labels=labels, metric=metric, graph=graph, sample=sample, **running
+    )
 
 
 def audit_rows(
     data: Any,
     r: float,
     k: int,
+    *,
+    rows: NDArray[np.int64] | None,
+    labels: Iterable[Any] | None,
     metric: MetricLike | None,
     graph: Any,
     sample: int | None,
-    seed: int,
-    threads: int | None,
-    progress: bool | None,
-    rows: NDArray[np.int64] | None = None,
-    labels: Sequence[str] | None = None,
+    **running: Any,
 ) -> Audit:
-    """`audit`, for objects that a file knows by other `rows` and by `labels`."""
+    """`audit`, with positions counted in a file's `rows`. `running` holds seed, threads and progress."""
     question, wanted = checked_question(r, k), _wanted_graphs(graph)
     sample = None if sample is None else whole_number("sample", sample, 1)
-    settings = Settings.resolve("l2" if metric is None else metric, "mrpg", "auto", seed, threads, progress)
+    settings = Settings.resolve("l2" if metric is None else metric, "mrpg", "auto", **running)
     if isinstance(data, Index):
-        space = _space_of(data, settings, metric)
+        space, origin = _space_of(data, settings, metric), data._origin
+        if labels is not None:
+            origin = origin_of(None, labels, len(data))._replace(rows=origin.rows)
     else:
-        space = _pipeline.prepare(data, settings.metric, settings.seed, settings.workers())
+        bare, origin, _ = _prepared(data, labels, settings)
+        space, origin = bare.space, origin._replace(rows=rows)
     if space is None:
         raise InputError("There are no objects, so there is no graph to audit. Give at least one object.")
 
@@ -100,19 +110,20 @@ def audit_rows(
 
     sample = sample or (_WHOLE if len(space) <= _WHOLE else _SAMPLE)
     # Any k from the number of objects up asks the same question.
-    scene = Scene(space, question.r, min(question.k, len(space.ids)), sample, settings.seed, rows, labels)
+    scene = Scene(space, question.r, min(question.k, len(space.ids)), sample, settings.seed, origin)
     return _examine(scene, question.k, builds)
 
 
 def _wanted_graphs(given: Any) -> list[tuple[str | None, GraphBuilder]]:
     if given is None:
         return []
-    if isinstance(given, Mapping):
+    wanted: list[tuple[str | None, Any]]
+    if isinstance(given, Mapping) and not is_sparse(given):  # one of SciPy's formats is a dict
         wanted = [(str(name), graph) for name, graph in given.items()]
     elif isinstance(given, list | tuple) and not any(map(_is_row_of_ids, given)):
-        wanted = [(None, graph) for graph in given]  # type: ignore[misc]
+        wanted = [(None, graph) for graph in given]
     else:
-        wanted = [(None, given)]  # type: ignore[list-item]
+        wanted = [(None, given)]
     if not wanted:
         raise InputError("The list of graphs is empty. Name at least one, such as 'mrpg'.")
     return [(name, resolve_graph(graph)) for name, graph in wanted]
@@ -138,9 +149,13 @@ def _space_of(index: Index, settings: Settings, metric: MetricLike | None) -> Sp
 
 
 def _built_stage(index: Index, space: Space) -> _Stage:
-    graph = index._built.graph or _no_links(space)
-    builder = index._settings.builder.choose(space, None)
-    return _Stage(index._built.graph_name, graph, _list_length(space, builder, graph))
+    name, graph = index._built.graph_name, index._built.graph or _no_links(space)
+    builder = index._settings.builder if index._settings.builder.describe() == name else None
+    # Of a loaded graph, or of what `auto` chose, only the name is left.
+    if builder is None and name.partition(":")[0] not in FILE_FORMS:
+        with contextlib.suppress(InputError):
+            builder = resolve_graph(name)
+    return _Stage(name, graph, _list_length(space, builder, graph))
 
 
 def _build(space: Space, name: str | None, builder: GraphBuilder) -> tuple[str, list[_Stage]]:
@@ -160,7 +175,7 @@ def _no_links(space: Space) -> Graph:
     return checked_graph(np.empty((len(space), 0), np.int32), len(space), space.ids)
 
 
-def _list_length(space: Space, builder: GraphBuilder, graph: Graph) -> int:
+def _list_length(space: Space, builder: GraphBuilder | None, graph: Graph) -> int:
     """The K of the K-NN lists: the builder's `degree`, or else the median number of links."""
     degree = getattr(builder, "degree", None)
     if not isinstance(degree, int):

@@ -1,12 +1,13 @@
 """The objects and the question, which all the graphs of one audit share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from farpoint._origin import Origin
 from farpoint._space import Space
 from farpoint.kernels import Ids, Probe, Values
 
@@ -32,19 +33,17 @@ class Scene:
     sample: int
     """The most objects that a sampled figure looks at."""
     seed: int
-    rows: NDArray[np.int64] | None = None
-    """The position to report for each input object, where the reader of a file skipped rows."""
-    labels: Sequence[str] | None = None
+    origin: Origin
 
     def name(self, id_: int) -> dict[str, Any]:
         """The fields of `Named`."""
-        first, item = int(self.space.positions[id_]), self.space.objects
+        first, objects, rows = int(self.space.positions[id_]), self.space.objects, self.origin.rows
         text = None
-        if self.labels is not None:
-            text = self.labels[first]
-        elif item.dtype == object and isinstance(item[id_], str):
-            text = item[id_]
-        return {"position": first if self.rows is None else int(self.rows[first]), "text": text}
+        if labels := self.origin.labels_at(np.array([first])):
+            text = str(labels[0])
+        elif objects.dtype == object and isinstance(objects[id_], str):
+            text = objects[id_]
+        return {"position": first if rows is None else int(rows[first]), "text": text}
 
     def sample_of(self, chosen: NDArray[np.bool_]) -> Ids:
         """Some of the `chosen` ids, in the order of their positions."""

@@ -51,7 +51,7 @@ def test_components_and_causes(drawn, monkeypatch, seed, most_links):
 @pytest.mark.parametrize("seed", range(4))
 def test_monotonic_paths_and_detours(drawn, seed):
     points, matrix, links, network = random_case(seed)
-    figures = farpoint.audit(points, 5, 4, graph=drawn(links)).graphs[0]
+    figures = farpoint.audit(points, 5, 4, graph=drawn(links, pivots=range(5 * seed))).graphs[0]
     shares, peaks = [], []
     for source, row in enumerate(matrix):
         rising = nx.DiGraph([(one, other) for one, other in network.edges if row[one] <= row[other]])

@@ -1,13 +1,16 @@
 """The summary, the page, JSON, the exports and `farpoint audit`."""
 
+import functools
 import json
 import re
 from html.parser import HTMLParser
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 import pytest
 from click.testing import CliRunner
+from scipy import sparse
 
 import farpoint
 from farpoint import _limits
@@ -125,6 +128,30 @@ def test_the_command_reports_the_files_rows_and_labels():
     unlinked = json.loads(Path("out.json").read_text())["graphs"][0]["connectivity"]["unlinked_examples"]
     assert {"position": 4, "text": "e"} in unlinked
     assert list(nx.read_graphml("out.graphml").edges(data="distance")) == [("4", "3", 8)]
+
+
+def test_a_saved_index_gives_the_report_of_its_data():
+    flags = "points.csv --id-column name --skip-missing --metric l1 --graph light:degree=1"
+    assert CliRunner().invoke(main, f"build {flags} -o saved.index".split()).exit_code == 0
+    expected = command(f"{flags} -r 2 -k 2")
+    assert "'d' (#3)" in expected.stdout
+    assert command("saved.index -r 2 -k 2").stdout == expected.stdout
+
+
+def test_graphs_made_elsewhere():
+    lists = [[1], [0], [1], [2]]
+    matrix = sparse.dok_array(np.eye(4)[np.ravel(lists)])
+    Path("links.txt").write_text("0 1\n1 0\n2 1\n3 2\n")
+    audit = functools.partial(farpoint.audit, [0, 1, 2, 10], 2, 2, labels=["w", "x", "y", "z"])
+    reports = [audit(graph=graph) for graph in (lists, matrix, [np.array(lists), "file:links.txt"])]
+    found = [figures.connectivity for report in reports for figures in report.graphs]
+    assert [(one.strong_components, one.unlinked_examples[0].text) for one in found] == [(3, "z")] * 4
+
+
+def test_the_command_never_overwrites_a_graph_that_it_reads():
+    Path("links.json").write_text("0 1\n")
+    done = command("points.csv -r 1 -k 1 --columns x --skip-missing --graph file:links.json -o links.json")
+    assert (done.exit_code, Path("links.json").read_text()) == (2, "0 1\n")
 
 
 def test_the_command_sets_graphs_side_by_side():
