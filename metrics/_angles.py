@@ -12,6 +12,7 @@ from farpoint.kernels import Packed, Values, aligned_zeros
 
 from . import _reference, _storage
 from ._float_kernels import pack_rows, rounding_error
+from ._sparse_kernels import with_estimates
 
 _CHORD_ERROR = 2.0**-22
 """Rounding a unit vector to float32 moves it by at most 2**-24. This covers two of them twice over, which
@@ -39,7 +40,9 @@ class _Direction(Metric):
 
     def pack(self, objects: Any) -> Packed:
         if is_sparse(objects):
-            return _reference.pack_sparse(objects, self._formula(), 2)
+            reference = _reference.pack_sparse(objects, self._formula(), 2)
+            # The estimates' error of at least 1e-7 dwarfs that of the normalisation and of the reference.
+            return with_estimates(reference, _unit_sparse_rows(objects), 2, self._chord)
         values = _storage.plain(objects)
         relative = rounding_error(values.shape[1], np.float32)
         error = {"gauge": self._chord, "relative_error": relative, "absolute_error": _CHORD_ERROR}
@@ -80,3 +83,10 @@ def _unit_rows(values: Values) -> Values:
         rows *= 1 / np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, np.newaxis]
         units[part] = rows
     return _storage.frozen(units, np.float32)
+
+
+def _unit_sparse_rows(rows: Any) -> Any:
+    units, starts, lengths = rows.astype(np.float64), rows.indptr[:-1], np.diff(rows.indptr)
+    units.data /= np.maximum.reduceat(abs(units.data), starts).repeat(lengths)
+    units.data /= np.sqrt(np.add.reduceat(units.data**2, starts)).repeat(lengths)
+    return units

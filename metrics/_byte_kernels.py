@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, kernel, lanes
 
 from ._float_kernels import fetch_ahead, fetch_all
-from ._hits import add_hit
 from ._integer_products import panel_products, squared_limits
+from ._shared import add_hit
 from ._sketch import sketched
 
 _STEP, _HALF_STEP = 32, 16

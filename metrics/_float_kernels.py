@@ -13,8 +13,8 @@ import numpy as np
 
 from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, lanes
 
-from ._hits import add_hit
 from ._reference import Formula, dense_distance
+from ._shared import add_hit
 from ._sketch import sketched
 
 _STEP = 16

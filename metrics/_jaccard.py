@@ -10,7 +10,7 @@ from farpoint import Metric
 from farpoint.inputs import as_sets, is_sparse
 from farpoint.kernels import PANEL, Ids, Packed, Values, inline, lanes, macro
 
-from ._hits import add_hit
+from ._shared import add_hit
 
 
 class Jaccard(Metric):

@@ -14,7 +14,7 @@ from farpoint import Metric
 from farpoint.inputs import as_strings
 from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, kernel, lanes, macro
 
-from ._hits import add_hit
+from ._shared import add_hit
 
 _WORD = 64
 _AHEAD = 8

@@ -13,6 +13,7 @@ from farpoint.kernels import Packed, Values
 
 from . import _byte_kernels, _reference, _storage
 from ._float_kernels import pack_rows, rounding_error, underflow_error
+from ._sparse_kernels import with_estimates
 
 _FLOAT32_ROUNDING = 2.0**-24
 
@@ -76,7 +77,8 @@ class Chebyshev(_Norm):
 def pack_norm(rows: Any, power: float) -> Packed:
     """The quickest arithmetic whose error is small for these rows. A `power` of 0 counts the gaps."""
     if is_sparse(rows):
-        return _reference.pack_sparse(rows, _reference.minkowski, power)
+        reference = _reference.pack_sparse(rows, _reference.minkowski, power)
+        return with_estimates(reference, rows, int(power), float) if power in (1, 2) else reference
     values = _storage.narrowest(rows)
     width = values.shape[1]
     if power == 2 and values.dtype == np.uint8 and width in _byte_kernels.WIDTHS:

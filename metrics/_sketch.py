@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, kernel, lanes
 
-from ._hits import add_hit
 from ._integer_products import panel_products, squared_limits
+from ._shared import add_hit, on_first
 
 _NARROWEST = 16
 _VARIANCE_KEPT = 0.9
@@ -100,8 +100,8 @@ def _with_sketch(packed: Packed, rows: Values, run: Callable[..., None]) -> Pack
     return dataclasses.replace(
         packed,
         data=data,
-        distance=_on_rows(packed.distance),
-        estimate=_on_rows(estimate),
+        distance=on_first(packed.distance),
+        estimate=on_first(estimate),
         block=_screened(estimate, packed.block),
     )
 
@@ -157,15 +157,6 @@ def _project(
                 codes[row + side, axis] = code
                 square += code * code
             squares[row + side] = square
-
-
-@functools.cache
-def _on_rows(measure: Callable[..., None]) -> Callable[..., None]:
-    @inline
-    def on_rows(data: tuple[Any, _Sketches], query: int, targets: Ids, out: Values) -> None:
-        measure(data[0], query, targets, out)
-
-    return on_rows
 
 
 @functools.cache

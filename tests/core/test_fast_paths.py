@@ -139,10 +139,11 @@ def test_edit_distance_at_each_lane_width(longest, alphabet):
 @pytest.mark.parametrize(
     "metric", ["l1", "l2", "l4", "minkowski:p=3", "chebyshev", "hamming", "angular", "cosine"]
 )
-def test_sparse_rows_have_the_distances_of_dense_ones(metric):
+@pytest.mark.parametrize("offset", [0, 1e9, 1e120])
+def test_sparse_rows_have_the_distances_of_dense_ones(metric, offset):
     rng = np.random.default_rng(0)
     rows = rng.normal(size=(60, 30)) * (rng.random((60, 30)) < 0.2)
-    rows[:, 7] += ~rows.any(axis=1)
+    rows[:, 7] += ~rows.any(axis=1) + offset
     dense, sparse = (
         space_of(form, metric, shortcuts=False) for form in (rows, scipy.sparse.coo_matrix(rows))
     )
