@@ -9,12 +9,13 @@ from ._none import NoGraph
 from .mrpg import MRPG
 
 _SAMPLE = 256
+_DESCENT_DISTANCES = 2500
+"""What the light graph's descent computes for each object where a graph is needed, which is on hard data."""
 _BLOCK_DISCOUNT = 10
-"""A lone distance costs about as much as this many pairs in a block kernel."""
-_LIGHT_DISTANCES, _MRPG_DISTANCES = 600, 2500
-"""The lone distances that each build computes for an object, roughly, whatever the data."""
-_MARGIN = 2
-"""A graph leaves the hardest inliers to the verifier, so it saves only part of their cost."""
+"""A distance in a descent or a walk costs about as much as this many pairs of a block kernel's scan."""
+_MRPG_FACTOR = 4
+"""MRPG costs a third more than the light graph and leaves far fewer false positives. That repays it once
+inliers are this many times dearer than the light graph."""
 
 
 class AutoGraph(GraphBuilder):
@@ -27,16 +28,13 @@ class AutoGraph(GraphBuilder):
         if question is None:
             return MRPG()
         discount = _BLOCK_DISCOUNT if space.scans_in_blocks else 1
-        cell, walk = math.sqrt(len(space)), 3 * question.k * discount
-        light = _MARGIN * (4 * cell + _LIGHT_DISTANCES * discount + walk)
-        if light >= len(space):
-            return NoGraph()
-        scanned = _pairs_for_each_inlier(space, question)
+        start = 8 * math.sqrt(len(space))
+        light = start + discount * (_DESCENT_DISTANCES + 3 * question.k)
+        scanned = _pairs_for_each_inlier(space, question) if light < len(space) else 0
         if scanned <= light:
             return NoGraph()
         # Exact lists would only move the outliers' scans into the build, and add those of many inliers.
-        full = _MARGIN * (8 * cell + _MRPG_DISTANCES * discount + walk)
-        return MRPG(exact_count=0) if scanned > full else Light()
+        return MRPG(exact_count=0) if scanned > _MRPG_FACTOR * light else Light()
 
     def build(self, space: Space) -> Graph:
         return MRPG().build(space)

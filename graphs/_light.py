@@ -14,9 +14,9 @@ from ._links import both_ways
 
 @dataclass(frozen=True, kw_only=True)
 class Light(GraphBuilder):
-    """Short two-way neighbour lists from the nearest cells and a little descent."""
+    """Short two-way neighbour lists from the nearest cells and NNDescent, with none of MRPG's other steps."""
 
-    degree: int = 12
+    degree: int = 16
 
     name = "light"
 
@@ -27,8 +27,8 @@ class Light(GraphBuilder):
         with space.step("partition"):
             degree = max(1, min(self.degree, len(space) - 1))
             everyone = np.arange(len(space), dtype=np.int32)
-            lists = space.rough_nearest(degree, cells=1) if space.has_cells else empty_lists(everyone, degree)
+            lists = space.rough_nearest(degree, cells=2) if space.has_cells else empty_lists(everyone, degree)
             fill_at_random(space, lists)
         with space.step("descent"):
-            descend(space, lists, rounds=3 if space.has_cells else 8, tolerance=0.1, skip_unchanged=True)
+            descend(space, lists, rounds=10, tolerance=0.03, skip_unchanged=True)
             return both_ways(space, lists.ids, lists.ids >= 0)
