@@ -45,6 +45,9 @@ def _describe(value: Any, seen: set[int]) -> Iterator[str]:
             seen.add(id(value))
             for part in (value.__code__, value.__defaults__, *_reached_from(value)):
                 yield from _describe(part, seen)
+    elif hasattr(value, "cache_info"):
+        # A functools.cache, whose repr holds an address. No kernel calls one, but a field may share its name.
+        yield f"{value.__module__}.{value.__name__}"
     elif isinstance(value, CodeType):
         yield f"{value.co_code.hex()} {value.co_names} {value.co_argcount}"
         yield from _describe(value.co_consts, seen)

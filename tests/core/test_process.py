@@ -126,6 +126,14 @@ def container(tmp_path, monkeypatch):
     return lay_out
 
 
+def test_a_kernel_has_the_same_fingerprint_in_every_process():
+    program = """
+        from farpoint.kernels import _cache, count_among
+        print(_cache.fingerprint(count_among))
+    """
+    assert run(program) == run(program)
+
+
 def test_the_cache_is_reused_until_a_callee_changes_or_an_entry_is_damaged(tmp_path):
     (tmp_path / "caller.py").write_text(
         "import callee\nfrom farpoint.kernels import kernel\n@kernel\ndef answer(): return callee.part() + 1"
