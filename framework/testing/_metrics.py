@@ -44,6 +44,7 @@ def check_metric(metric: Any, objects: Any, *, expected: Callable[[Any, Any], fl
         checks.triangles()
         checks.estimates()
         checks.blocks()
+        checks.long_scans()
         checks.answers()
     except AssertionError as fault:
         raise AssertionError(f"The metric {part.describe()!r} {fault}") from None
@@ -129,13 +130,13 @@ class _Checks:
     def blocks(self) -> None:
         if not self.space.scans_in_blocks:
             return
-        found = self._by_blocks(self.ids, PANEL, np.full(len(self.ids), np.inf))
+        found = _by_blocks(self.space, self.ids, PANEL, np.full(len(self.ids), np.inf))
         self._within_bounds(found, "block kernel")
         # Each limit is one of the query's own estimates, so that ties are tried.
         rng = self.space.rng("blocks")
         for width in (1, 7, PANEL):
             limits = found[self.ids, rng.permutation(self.ids)]
-            again = self._by_blocks(rng.permutation(self.ids), width, limits)
+            again = _by_blocks(self.space, rng.permutation(self.ids), width, limits)
             is_hit = np.minimum(found, again) <= limits[:, np.newaxis]
             self.refuse(
                 is_hit & (again != found),
@@ -144,6 +145,17 @@ class _Checks:
                     f"the limit {limits[a]} {'misses it' if again[a, b] == np.inf else f'as {again[a, b]}'}."
                 ),
             )
+
+    def long_scans(self) -> None:
+        """These estimates may round differently from call to call, so only their bound is checked."""
+        if (view := self.space._for_scans(np.inf)) is self.space:
+            return
+        for share in (0.05, 0.5):
+            radii = np.quantile(self.matrix, share, axis=1, method="lower")
+            limits = np.array([view.radius(r).possible for r in radii])
+            found = _by_blocks(view, self.ids, PANEL, limits)
+            matters = (self.matrix <= radii[:, np.newaxis]) | (found <= limits[:, np.newaxis])
+            self._within_bounds(np.where(matters, found, self.scaled), "block kernel for long scans")
 
     def answers(self) -> None:
         others = np.where(np.eye(len(self.ids), dtype=bool), np.inf, self.matrix)
@@ -155,16 +167,6 @@ class _Checks:
                 np.isin(self.ids, result.outliers) != (scores > r),
                 lambda a, r=r, k=k: f"gives the wrong verdict on a at r={r}, k={k}.",
             )
-
-    def _by_blocks(self, queries: Ids, width: int, limits: Values) -> NDArray[np.float64]:
-        found = np.full_like(self.matrix, np.inf)
-        with self.space._probe() as probe:
-            for first in range(0, len(queries), width):
-                panel = queries[first : first + width]
-                probe.panel[: len(panel)], probe.limits[: len(panel)] = panel, limits[panel]
-                hits = screen(probe, len(panel), self.ids, False)
-                found[np.ix_(panel, probe.hit_targets[:hits])] = probe.hit_estimates[:hits, : len(panel)].T
-        return found
 
     def _within_bounds(self, found: NDArray[np.float64], source: str) -> None:
         packed = self.space._packed
@@ -178,6 +180,18 @@ class _Checks:
                 f"gauge(d(a, b)) = {self.scaled[a, b]}."
             ),
         )
+
+
+def _by_blocks(space: Space, queries: Ids, width: int, limits: Values) -> NDArray[np.float64]:
+    """The block kernel's estimates for all pairs, with infinity for the targets that it does not report."""
+    found, targets = np.full((len(space), len(space)), np.inf), np.arange(len(space), dtype=np.int32)
+    with space._probe() as probe:
+        for first in range(0, len(queries), width):
+            panel = queries[first : first + width]
+            probe.panel[: len(panel)], probe.limits[: len(panel)] = panel, limits[panel]
+            hits = screen(probe, len(panel), targets, False)
+            found[np.ix_(panel, probe.hit_targets[:hits])] = probe.hit_estimates[:hits, : len(panel)].T
+    return found
 
 
 @kernel

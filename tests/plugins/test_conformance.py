@@ -4,7 +4,9 @@ import dataclasses
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import sparse
 
 import farpoint
 import samples
@@ -16,6 +18,12 @@ from samples import P
 @pytest.mark.parametrize("metric", samples.METRICS)
 def test_built_in_metrics_conform(metric):
     check_metric(metric, samples.objects_for(metric, 40))
+
+
+def test_wide_sparse_and_framed_rows_conform():
+    rows = np.random.default_rng(0).normal(size=(40, 48)).astype(np.float32)
+    for objects in (rows, sparse.lil_array(rows), pd.DataFrame(rows)):
+        check_metric("l2", objects)
 
 
 @pytest.mark.parametrize("graph", samples.GRAPHS)
@@ -50,7 +58,7 @@ def test_the_triangle_inequality_is_checked_only_if_declared_and_expected_values
         check_metric(lambda a, b: (a - b) ** 2, P, expected=lambda a, b: abs(a - b))
 
 
-BATCH, ESTIMATE, BLOCK_VALUE, BLOCK_TIE, BLOCK_LANES, PACKING, WRITES, GAUGE, NONE = range(9)
+BATCH, ESTIMATE, BLOCK_VALUE, BLOCK_TIE, BLOCK_LANES, PACKING, WRITES, GAUGE, LONG, NONE = range(10)
 
 
 @inline
@@ -103,6 +111,7 @@ class Gap(farpoint.Metric):
             block=gap_block,
             gauge=np.square if self.fault == GAUGE else float,
             relative_error=0.01,
+            for_long_scans=lambda run: Gap(BLOCK_VALUE if self.fault == LONG else NONE).pack(objects),
         )
 
 
@@ -116,6 +125,7 @@ class Gap(farpoint.Metric):
         BLOCK_LANES: "with other queries",
         PACKING: "when packed with other objects",
         WRITES: "changes the objects",
+        LONG: "for long scans",
         GAUGE: "on its gauge's scale",
     }.items(),
 )
