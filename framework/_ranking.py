@@ -23,7 +23,7 @@ _SAMPLED = 1 / 8
 _FEW = 128
 """So few objects are scored outright."""
 _MARGIN = 2.5
-"""In standard deviations. A radius that proves too high costs one more pass, in under one run of 100."""
+"""In standard deviations. A radius that proves too high costs one more pass, about once in 100."""
 
 
 class _Scored(NamedTuple):
