@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -29,6 +29,7 @@ _KINDS = {
     "beyond": (GREY, "beyond r"),
 }
 _LONGEST_LABEL = 18
+_LONGEST_LINEAR_AXIS = 100
 _FARTHEST = 1.7
 """In units of r. Objects beyond are drawn closer than they are, so that the ball stays readable."""
 
@@ -40,7 +41,7 @@ def by_hops(graphs: Graphs, figure: Figure) -> None:
         values, lows, highs = _percentages(list(shares.values()))
         axes.plot(list(map(str, shares)), values, marker="o", markersize=3.5)
         axes.fill_between(list(map(str, shares)), lows, highs, alpha=0.15, linewidth=0)
-    _legend(axes, graphs)
+    _legend(axes, graphs, "lower right")
 
 
 def by_distance(graphs: Graphs, figure: Figure) -> None:
@@ -74,13 +75,13 @@ def neighbourhood(drawn: Neighbourhood, r: float, figure: Figure) -> None:
         node: radii[node] * np.array([math.cos(angles[node]), math.sin(angles[node])]) for node in nodes
     }
     axes.add_patch(Circle((0, 0), 1, facecolor="#eef5fa", edgecolor=PALETTE[0], linestyle="--", zorder=0))
-    for ends in drawn.network.to_undirected().edges:
-        axes.plot(
-            *np.transpose([places[end] for end in ends]), color=GREY, linewidth=0.5, alpha=0.6, zorder=1
-        )
+    for one, other in drawn.network.edges:
+        if not drawn.network.has_edge(other, one):
+            _link(axes, places[one], places[other], "-|>", GREY, 0.5)
+        elif one < other:
+            _link(axes, places[one], places[other], "-", GREY, 0.5)
     for one, other in pairwise(drawn.path):
-        arrow = {"arrowstyle": "-|>", "color": INK, "linewidth": 1.3, "shrinkA": 4, "shrinkB": 4}
-        axes.annotate("", tuple(places[other]), tuple(places[one]), arrowprops=arrow, zorder=2)
+        _link(axes, places[one], places[other], "-|>", INK, 1.3)
     for kind, (colour, label) in _KINDS.items():
         for is_pivot in (False, True):
             chosen = [places[n] for n in nodes if (nodes[n]["kind"], nodes[n]["pivot"]) == (kind, is_pivot)]
@@ -111,6 +112,11 @@ def _radii(distances: dict[int, float], r: float) -> dict[int, float]:
         else min(_FARTHEST, 1 + abs(distance / unit - 1) / squeeze)
         for node, distance in distances.items()
     }
+
+
+def _link(axes: Axes, start: Values, end: Values, style: str, colour: str, width: float) -> None:
+    look = {"color": colour, "linewidth": width, "mutation_scale": 5 + 4 * width, "shrinkA": 3, "shrinkB": 3}
+    axes.annotate("", tuple(end), tuple(start), arrowprops={"arrowstyle": style, **look}, zorder=2)
 
 
 def _label(axes: Axes, text: str, place: tuple[float, float], angle: float | None) -> None:
@@ -146,10 +152,12 @@ def _degrees(figure: Figure, title: str, graphs: Graphs, spreads: list[Degrees])
         at_least = np.cumsum(list(spread.objects.values())[::-1])[::-1]
         axes.step([0, *spread.objects, spread.largest], [at_least[0], *at_least, 0.5], where="pre")
     axes.set(title=title, xlabel="links", ylabel="objects", yscale="log")
-    axes.set_xscale("symlog", linthresh=1, linscale=0.3)
-    axes.set(xlim=(0, 1.3 * max(1, *(spread.largest for spread in spreads))), ylim=(0.7, None))
-    _legend(axes, graphs)
+    largest = max(1, *(spread.largest for spread in spreads))
+    if largest > _LONGEST_LINEAR_AXIS:
+        axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+    axes.set(xlim=(0, 1.2 * largest), ylim=(0.7, None))
+    _legend(axes, graphs, "lower left")
 
 
-def _legend(axes: Axes, graphs: Graphs) -> None:
-    axes.legend(axes.lines, [graph.name[:40] for graph in graphs])
+def _legend(axes: Axes, graphs: Graphs, corner: Literal["lower left", "lower right"]) -> None:
+    axes.legend(axes.lines, [graph.name[:40] for graph in graphs], loc=corner)
