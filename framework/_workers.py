@@ -69,7 +69,7 @@ class Workers:
             if isinstance(packed, PythonPacked) and (raised := packed.take_error(data)):
                 raise raised from raised.__cause__
             raise PluginError(
-                f"The metric {metric_name!r} failed: {error or type(error).__name__}"
+                f"The metric {metric_name!r} failed: {str(error) or type(error).__name__}"
             ) from error
         finally:
             with self._lock:
