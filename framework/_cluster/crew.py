@@ -1,0 +1,218 @@
+"""Runs tasks on the workers of a Dask cluster, and keeps the accounts of one question.
+
+A task is `function(job, *arguments)`, and returns a value, which stays on the workers, and a small note for
+the client. It depends on its arguments alone, so Dask can repeat whatever a lost worker held. It runs on one
+thread, so a worker is exactly as busy as its own thread count allows.
+"""
+
+import contextlib
+import pickle
+import threading
+import time
+import uuid
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import __version__
+from .._errors import InputError, PluginError
+from .._functions import FunctionMetric
+from .._progress import Bar
+from .._settings import Settings
+from .._workers import Workers
+
+_ONE_AT_A_TIME = threading.Lock()
+"""A Python function may not be thread-safe, and the tasks on a worker can share it."""
+
+
+class Job(NamedTuple):
+    settings: Settings
+    workers: Workers
+
+
+class Done(NamedTuple):
+    """A finished task. Give `value` to later tasks; the workers forget it once no `Done` refers to it."""
+
+    value: Any
+    note: Any
+    nbytes: int
+
+
+def import_distributed() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("A cluster needs Dask. Install it with: pip install 'farpoint[dask]'") from None
+    return distributed
+
+
+def local_cluster(workers: int, threads: int, **options: Any) -> Any:
+    """Worker processes with `threads` each. Dask trusts whoever connects, so all its ports are on loopback."""
+    no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    return import_distributed().LocalCluster(
+        n_workers=workers,
+        threads_per_worker=threads,
+        host="127.0.0.1",
+        scheduler_kwargs=no_dashboard,
+        **options,
+    )
+
+
+class Crew(contextlib.AbstractContextManager["Crew"]):
+    """Leaving it cancels whatever it still has on the cluster."""
+
+    def __init__(self, client: Any, settings: Settings) -> None:
+        self._distributed = import_distributed()
+        if not isinstance(client, self._distributed.Client) or client.asynchronous:
+            raise InputError(
+                f"client must be a synchronous dask.distributed.Client, such as Client(address): {client!r}."
+            )
+        if settings.threads is not None:
+            raise InputError("On a cluster, each worker has the threads it was started with. Omit threads.")
+        workers = list(client.scheduler_info(n_workers=-1)["workers"].values())
+        if not workers:
+            raise InputError("The cluster has no workers. Start some, or call client.wait_for_workers(1).")
+        self.client, self.settings = client, settings
+        self.worker_count, self.threads = len(workers), sum(worker["nthreads"] for worker in workers)
+        self.memory_per_thread = min((each["memory_limit"] or np.inf) / each["nthreads"] for each in workers)
+        self.seconds: dict[str, float] = {}
+        self.distances: dict[str, int] = {}
+        self.bytes_moved: dict[str, int] = {}
+        self._phase, self._shows_progress = "", settings.workers().progress
+        self._futures: weakref.WeakSet[Any] = weakref.WeakSet()
+        self._pickled = _checked_on_workers(client, settings)
+
+    def __exit__(self, *_error: object) -> None:
+        if self.client.status == "running":
+            self.client.cancel(list(self._futures))
+
+    @contextlib.contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        began, before, self._phase = time.perf_counter(), self._sent(), name
+        self.distances.setdefault(name, 0)
+        yield
+        moved = sum(max(total - before.get(worker, 0), 0) for worker, total in self._sent().items())
+        self.bytes_moved[name] = self.bytes_moved.get(name, 0) + moved
+        self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - began
+
+    def run(self, function: Callable[..., tuple[Any, Any]], calls: Iterable[Iterable[Any]]) -> list[Done]:
+        """One task for each list of arguments, earlier ones first. Wait for them all."""
+        values, reports = [], []
+        for place, arguments in enumerate(calls):
+            # Running in order keeps the tasks that share an input together, so it is read from disk once.
+            value = self._submit(function, -place, _perform, function, self._pickled, *arguments)
+            values.append(value)
+            reports.append(self._submit(_report, 1, _report, value))
+            del arguments
+        finished = list(zip(values, self._gather(reports), strict=True))
+        self.distances[self._phase] += sum(report.distances for _, report in finished)
+        return [Done(value, report.note, report.nbytes) for value, report in finished]
+
+    def compute(self, delayed: list[Any]) -> list[Any]:
+        """Start on the caller's own Dask tasks, which yield to any task that consumes their results."""
+        futures: list[Any] = self.client.compute(delayed, priority=-len(delayed))
+        return futures
+
+    def _submit(self, name: Callable[..., Any], priority: int, *call: Any) -> Any:
+        # Dask learns how long tasks take by the start of their keys, and balances the load by that.
+        key = f"farpoint_{name.__name__.strip('_')}-{uuid.uuid4().hex}"
+        future = self.client.submit(*call, key=key, priority=priority)
+        self._futures.add(future)
+        return future
+
+    def _gather(self, futures: list[Any]) -> list[Any]:
+        try:
+            with contextlib.closing(Bar(self._phase, len(futures))) as bar:
+                for count, future in enumerate(self._distributed.as_completed(futures, self.client.loop), 1):
+                    if future.status in ("error", "cancelled"):
+                        future.result()
+                    if self._shows_progress:
+                        bar.update(count)
+            return self.client.gather(futures)  # type: ignore[no-any-return]
+        except self._distributed.KilledWorker as error:
+            raise InputError(
+                f"Workers keep dying in the phase {self._phase!r}, most likely for lack of memory. Give each "
+                "thread more, or use smaller parts and more shards (the Dask setting farpoint.shards)."
+            ) from error
+
+    def _sent(self) -> dict[str, int]:
+        return self.client.run(_bytes_sent, on_error="ignore")  # type: ignore[no-any-return]
+
+
+def footprint(value: Any) -> int:
+    """Roughly, the memory that arrays and tuples of them hold, with the Python objects inside."""
+    from dask.sizeof import sizeof
+
+    if isinstance(value, tuple):
+        return sum(map(footprint, value))
+    if isinstance(value, np.ndarray) and value.dtype == object and len(value):
+        few = value[:: -(-len(value) // 64)]
+        return value.nbytes + int(sum(map(sizeof, few))) * len(value) // len(few)
+    return int(sizeof(value))
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    value: Any
+    note: Any
+    nbytes: int
+    distances: int
+
+    def __sizeof__(self) -> int:
+        """Dask spills and places values by their size."""
+        return self.nbytes
+
+
+def _perform(function: Callable[..., tuple[Any, Any]], pickled: bytes, *arguments: Any) -> _Outcome:
+    job = Job(pickle.loads(pickled), Workers(1))
+    given = (argument.value if isinstance(argument, _Outcome) else argument for argument in arguments)
+    with _ONE_AT_A_TIME if isinstance(job.settings.metric, FunctionMetric) else contextlib.nullcontext():
+        value, note = function(job, *given)
+    return _Outcome(value, note, footprint(value), job.workers.spent)
+
+
+def _report(outcome: _Outcome) -> _Outcome:
+    return replace(outcome, value=None)
+
+
+def _bytes_sent(dask_worker: Any) -> int:
+    return int(dask_worker.transfer_outgoing_bytes_total)
+
+
+def _checked_on_workers(client: Any, settings: Settings) -> bytes:
+    """The settings as bytes, which the scheduler passes on unopened and every worker is able to load."""
+    import cloudpickle
+
+    parts = {}
+    for kind, part in (
+        ("metric", settings.metric),
+        ("graph", settings.builder),
+        ("verifier", settings.verifier),
+    ):
+        name = f"the {kind} {part.describe()!r}"
+        try:
+            parts[name] = cloudpickle.dumps(part)
+        except Exception as error:
+            raise PluginError(f"Cannot send {name} to the workers ({error}). Make it picklable.") from error
+
+    # A nested function is sent whole, so it runs even where farpoint is missing.
+    def first_lack(version: str, parts: dict[str, bytes]) -> str | None:
+        name = f"farpoint {version}"
+        try:
+            import farpoint
+
+            if farpoint.__version__ != version:
+                return f"{name} (it has {farpoint.__version__})"
+            for name in parts:
+                pickle.loads(parts[name])
+        except Exception as error:
+            return f"{name} ({type(error).__name__}: {error})"
+        return None
+
+    for worker, lack in sorted(client.run(first_lack, __version__, parts, on_error="ignore").items()):
+        if lack:
+            raise PluginError(f"The worker {worker} cannot load {lack}. Install it on every worker.")
+    return cloudpickle.dumps(settings)  # type: ignore[no-any-return]

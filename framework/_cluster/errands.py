@@ -1,0 +1,141 @@
+"""What candidates travel for: to count their neighbours, or to find their scores.
+
+A candidate carries its *findings* so far: a row of an array. It retires once they show that it is no outlier.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _pipeline, _tour
+from .._contracts import Question
+from .._scores import batches, neighbours_in
+from .._settings import Settings
+from .._space import Space
+from ..kernels import Ids, Values
+
+
+class Candidates(NamedTuple):
+    ids: Ids
+    findings: NDArray[Any]
+    graph: str = "none"
+    verifier: str = "none"
+
+
+class Errand(ABC):
+    @abstractmethod
+    def candidates(self, space: Space, settings: Settings, positions: NDArray[np.int64]) -> Candidates:
+        """The objects that their own shard cannot clear. `positions` has each id's first in the input."""
+
+    @abstractmethod
+    def gains(self, space: Space, visitors: Ids, findings: NDArray[Any]) -> NDArray[Any]:
+        """What another shard adds to the findings."""
+
+    @abstractmethod
+    def combined(self, findings: NDArray[Any], gains: NDArray[Any]) -> NDArray[Any]: ...
+
+    @abstractmethod
+    def reach(self, findings: NDArray[Any]) -> Values:
+        """The distance beyond which no object can change the findings."""
+
+    @abstractmethod
+    def is_open(self, findings: NDArray[Any], positions: NDArray[np.int64]) -> NDArray[np.bool_]: ...
+
+
+@dataclass(frozen=True)
+class Counting(Errand):
+    """The findings are neighbour counts, exact below `k`."""
+
+    r: float
+    k: int
+
+    def candidates(self, space: Space, settings: Settings, positions: NDArray[np.int64]) -> Candidates:
+        question = Question(self.r, self.k)
+        return _outliers_at_home(_built(space, settings, question), settings, question, None)
+
+    def gains(self, space: Space, visitors: Ids, findings: NDArray[Any]) -> NDArray[Any]:
+        tally = space.tally(visitors, self.r, self.k)
+        tally.counts[:] = findings
+        _tour.tour(space, tally)
+        return tally.counts - findings  # type: ignore[no-any-return]
+
+    def combined(self, findings: NDArray[Any], gains: NDArray[Any]) -> NDArray[Any]:
+        return findings + gains  # type: ignore[no-any-return]
+
+    def reach(self, findings: NDArray[Any]) -> Values:
+        return np.full(len(findings), self.r)
+
+    def is_open(self, findings: NDArray[Any], positions: NDArray[np.int64]) -> NDArray[np.bool_]:
+        return findings < self.k
+
+
+@dataclass(frozen=True)
+class Scoring(Errand):
+    """The findings are the `k` smallest distances, ascending, so the last is an upper bound on the score.
+
+    An object retires once it ranks behind the *bar*: an object with this `score` and `position`.
+    """
+
+    k: int
+    score: float = -math.inf
+    position: int = -1
+
+    def candidates(self, space: Space, settings: Settings, positions: NDArray[np.int64]) -> Candidates:
+        """An earlier object needs only to tie with the bar, and a later one to exceed it."""
+        built = _built(space, settings, Question(self.score, self.k))
+        is_earlier = positions <= self.position
+        earlier, later = (np.flatnonzero(flags).astype(np.int32) for flags in (is_earlier, ~is_earlier))
+        if self.score > 0:
+            below = Question(math.nextafter(self.score, 0), self.k)
+            earlier = _outliers_at_home(built, settings, below, earlier).ids
+        found = _outliers_at_home(built, settings, Question(self.score, self.k), later)
+        ids = np.concatenate([earlier, found.ids])
+        return found._replace(ids=ids, findings=self.nearest_distances(space, ids))
+
+    def nearest_distances(self, space: Space, ids: Ids) -> Values:
+        found = np.empty((len(ids), self.k))
+        for part in batches(space, len(ids), self.k):
+            lists = neighbours_in(space, space.nearest(ids[part], self.k))
+            reached = np.minimum(lists.reached, self.k)
+            reached[:, -1] = self.k
+            repeats = np.diff(reached, axis=1, prepend=0)
+            found[part] = np.repeat(lists.distances.ravel(), repeats.ravel()).reshape(-1, self.k)
+        return found
+
+    def gains(self, space: Space, visitors: Ids, findings: NDArray[Any]) -> NDArray[Any]:
+        return self.nearest_distances(space, visitors)
+
+    def combined(self, findings: NDArray[Any], gains: NDArray[Any]) -> NDArray[Any]:
+        return np.sort(np.hstack([findings, gains]), axis=1)[:, : self.k]
+
+    def reach(self, findings: NDArray[Any]) -> Values:
+        return findings[:, -1]
+
+    def is_open(self, findings: NDArray[Any], positions: NDArray[np.int64]) -> NDArray[np.bool_]:
+        return self.reaches_bar(findings[:, -1], positions)
+
+    def reaches_bar(self, scores: Values, positions: NDArray[np.int64]) -> NDArray[np.bool_]:
+        return (scores > self.score) | ((scores == self.score) & (positions <= self.position))  # type: ignore[no-any-return]
+
+
+def _built(space: Space, settings: Settings, question: Question) -> _pipeline.Built:
+    if question.k >= len(space.ids) or math.isinf(question.r):  # no graph can help
+        return _pipeline.Built(space, "none")
+    return _pipeline.build(space, settings.builder, question, bounds=False)
+
+
+def _outliers_at_home(
+    built: _pipeline.Built, settings: Settings, question: Question, among: Ids | None
+) -> Candidates:
+    """The single-machine pipeline, except that those whom exact lists convict are counted too."""
+    space = built.space
+    assert space is not None
+    ids = np.sort(np.concatenate(_pipeline.filter_objects(space, built, question, among)))
+    verifier = settings.verifier.choose(space, ids, question)
+    counts = _pipeline.verified_counts(space, verifier, ids, question).astype(np.int64)
+    is_short = counts < question.k
+    return Candidates(ids[is_short], counts[is_short], built.graph_name, verifier.describe())

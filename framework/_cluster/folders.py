@@ -1,0 +1,88 @@
+"""A folder of Parquet or .npy files as one input."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError
+from .._files import Dataset, ReadOptions, read_dataset
+
+_FORMATS = {".npy": "npy", ".parquet": "parquet", ".parq": "parquet", ".pq": "parquet"}
+
+
+@dataclass
+class Folder:
+    """`sizes`, `rows` and `notes` are filled in once the workers have read the files."""
+
+    path: Path
+    options: ReadOptions = field(default_factory=ReadOptions)
+    sizes: list[int] = field(default_factory=list)
+    """The objects in each file."""
+    rows: list[int] = field(default_factory=list)
+    """The same, with the rows that were skipped."""
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.options.scale:
+            raise InputError("--scale would scale each file of a folder differently. Scale the data first.")
+        if not self.path.is_dir():
+            raise InputError(f"{self.path} is not a folder. Give a folder of Parquet or .npy files.")
+        self.files = sorted(_data_files(self.path.absolute()), key=_natural_order)
+        if len({_FORMATS[file.suffix.lower()] for file in self.files}) != 1:
+            held = "both Parquet and" if self.files else "no Parquet or"
+            raise InputError(f"{self.path} holds {held} .npy files. Give a folder with files of one kind.")
+
+
+def _data_files(folder: Path) -> list[Path]:
+    """Writers keep their own records, and unfinished files, under names that start with . or _."""
+    found = []
+    for entry in folder.iterdir():
+        if entry.name.startswith((".", "_")):
+            continue
+        if entry.is_dir():
+            found += _data_files(entry)
+        elif entry.suffix.lower() in _FORMATS:
+            found.append(entry)
+    return found
+
+
+def _natural_order(file: Path) -> tuple[list[Any], Path]:
+    """part.2 comes before part.10."""
+    pieces = re.split(r"([0-9]+)", file.as_posix())
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], file
+
+
+class FileContent(NamedTuple):
+    dataset: Dataset
+    rows: int
+    columns: str
+    """What must agree between two files for their values to line up."""
+
+
+def read_file(file: Path, options: ReadOptions, wants: str) -> FileContent:
+    if not os.access(file, os.R_OK):
+        raise InputError(f"A worker cannot read {file}. Every worker must see the folder at the same path.")
+    rows, names = _header(file)
+    if rows == 0:
+        return FileContent(Dataset([]), 0, "")
+    dataset = read_dataset(str(file), options, wants=wants)
+    used = dataset.notes[0].partition(" from ")[2].rstrip(".")
+    return FileContent(dataset, rows or len(dataset.objects), f"{used} of {names}" if names else "")
+
+
+def _header(file: Path) -> tuple[int | None, list[str]]:
+    """The number of rows, and any column names. It is for the reader to describe a damaged file."""
+    try:
+        if _FORMATS[file.suffix.lower()] == "npy":
+            return len(np.load(file, mmap_mode="r")), []
+        import pyarrow.parquet
+
+        with pyarrow.parquet.ParquetFile(file) as opened:
+            names = [name for name in opened.schema_arrow.names if not name.startswith("__index_level_")]
+            return opened.metadata.num_rows, names
+    except Exception:
+        return None, []
