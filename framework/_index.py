@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _new_objects, _pipeline
+from . import _cluster, _new_objects, _pipeline
 from ._curve import USUAL_SAMPLE, Curve, sampled_curve, warn_if_most_are_outliers
 from ._explain import described, nearest_count
 from ._origin import Origin, origin_of
@@ -35,15 +35,20 @@ def detect(
     seed: int = 0,
     threads: int | None = None,
     progress: bool | None = None,
+    client: Any = None,
 ) -> Result:
     """Find the objects that have fewer than `k` others at a distance of `r` or less.
 
     `explain` adds each outlier's neighbour count, score and nearest objects: three, or as many as it says.
+    With a `dask.distributed.Client` the work is done on its cluster, and `data` may also be a Dask
+    collection, or the path of a folder of Parquet or .npy parts.
     The other keywords are those of `Index`. By default only as much graph is built as this one question
     repays, and the statistics include the build.
     """
     asked, nearest = checked_question(r, k), nearest_count(explain)
     settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
+    if client is not None:
+        return _cluster.detect(client, data, asked, labels, nearest, settings)
     bare, origin, workers = _prepared(data, labels, settings)
     warn_if_most_are_outliers(bare.space, asked)
     built = _pipeline.build(bare.space, settings.builder, asked, bounds=False)
@@ -63,6 +68,7 @@ def top(
     seed: int = 0,
     threads: int | None = None,
     progress: bool | None = None,
+    client: Any = None,
 ) -> Ranking:
     """Rank the `n` objects farthest from their `k`-th nearest other. `n` is a count, or a share like 0.01.
 
@@ -71,6 +77,8 @@ def top(
     ranked_count(n, 0)  # a bad n is refused before any work
     k, nearest = whole_number("k", k, 1), nearest_count(explain)
     settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
+    if client is not None:
+        return _cluster.top(client, data, n, k, labels, nearest, settings)
     bare, origin, workers = _prepared(data, labels, settings)
     ranking = rank(bare, ranked_count(n, bare.size), k, settings.verifier, workers, settings.builder)
     return described(ranking, bare.space, origin, nearest)

@@ -8,7 +8,7 @@ import farpoint
 from farpoint._files import ReadOptions
 from farpoint._origin import Origin
 
-from . import options, results
+from . import cluster, options, results
 from .messages import say
 from .reading import reading_options
 
@@ -22,6 +22,8 @@ _FLAGS = (
     options.output,
     options.seed,
     options.threads,
+    cluster.scheduler,
+    cluster.workers,
     options.quiet,
     reading_options,
 )
@@ -45,12 +47,19 @@ def ask(
     output: Path | None,
     quiet: bool,
     read_options: ReadOptions,
+    scheduler: str | None,
+    workers: int | None,
     **settings: Any,
 ) -> None:
     """`question` names both a function of farpoint and a method of Index."""
     settings["progress"] = False if quiet else None
+    on_cluster = scheduler is not None or workers is not None or Path(file).is_dir()
     with results.destination(output, file) as stream:
-        if (index := options.saved_index(file, settings)) is not None:
+        if on_cluster:
+            metric = settings["metric"]
+            settings.update(scheduler=scheduler, workers=workers, explain=explain, output=output, quiet=quiet)
+            answer = cluster.ask(question, r_or_n, k, file, read_options, **settings)
+        elif (index := options.saved_index(file, settings)) is not None:
             metric = index._settings.metric.describe()
             answer = getattr(index, question)(r_or_n, k, explain=explain)
         else:
@@ -62,3 +71,5 @@ def ask(
         results.write(stream, results.chosen_format(output_format, output), answer, metric)
     if not quiet:
         say(results.summary(answer))
+        if on_cluster:
+            say(cluster.summary(answer.stats))

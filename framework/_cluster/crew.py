@@ -50,7 +50,7 @@ def import_distributed() -> Any:
 
 
 def local_cluster(workers: int, threads: int, **options: Any) -> Any:
-    """Worker processes with `threads` each. Dask trusts whoever connects, so all its ports are on loopback."""
+    """Worker processes with `threads` each. Dask trusts whoever connects, so it listens on loopback."""
     no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     return import_distributed().LocalCluster(
         n_workers=workers,

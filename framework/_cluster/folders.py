@@ -2,14 +2,16 @@
 
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._files import Dataset, ReadOptions, read_dataset
+from .._result import Answer
 
 _FORMATS = {".npy": "npy", ".parquet": "parquet", ".parq": "parquet", ".pq": "parquet"}
 
@@ -35,6 +37,42 @@ class Folder:
         if len({_FORMATS[file.suffix.lower()] for file in self.files}) != 1:
             held = "both Parquet and" if self.files else "no Parquet or"
             raise InputError(f"{self.path} holds {held} .npy files. Give a folder with files of one kind.")
+
+    def in_rows(self, answer: Answer, client: Any, wants: str) -> Answer:
+        """The answer with its labels, and with positions that count the skipped rows.
+
+        The workers read the outliers' files again, which spares the client the labels of all the inliers.
+        """
+        if not self.options.id_column and self.sizes == self.rows:
+            return answer
+        starts, first_rows = np.cumsum([0, *self.sizes]), np.cumsum([0, *self.rows])
+        homes = starts.searchsorted(answer.outliers, side="right") - 1
+        slots = {home: np.flatnonzero(homes == home) for home in np.unique(homes).tolist()}
+        futures = [
+            client.submit(
+                _look_up,
+                self.files[home],
+                self.options,
+                wants,
+                answer.outliers[own] - starts[home],
+                pure=False,
+            )
+            for home, own in slots.items()
+        ]
+        rows, labels = first_rows[homes], np.empty(len(homes), object)
+        for own, (rows_in_file, names) in zip(slots.values(), client.gather(futures), strict=True):
+            rows[own] += rows_in_file
+            labels[own] = names
+        named = labels.tolist() if self.options.id_column else None
+        return replace(answer, outliers=rows, labels=named, _span=int(first_rows[-1]))
+
+
+def _look_up(
+    file: Path, options: ReadOptions, wants: str, indices: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], list[str] | None]:
+    dataset = read_file(file, options, wants).dataset
+    labels = None if dataset.labels is None else [dataset.labels[index] for index in indices.tolist()]
+    return indices if dataset.positions is None else dataset.positions[indices], labels
 
 
 def _data_files(folder: Path) -> list[Path]:

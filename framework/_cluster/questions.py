@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._contracts import Question
+from .._errors import InputError
+from .._origin import Origin, origin_of
 from .._pipeline import Built
 from .._ranking import rank
 from .._result import Ranking, Result, Stats
@@ -40,22 +42,24 @@ class ClusterStats(Stats):
     """What the workers sent, nearly all of it to one another, by phase, as Dask counts it."""
 
 
-def detect(client: Any, data: Any, question: Question, settings: Settings) -> Result:
+def detect(
+    client: Any, data: Any, question: Question, labels: Any, nearest: int, settings: Settings
+) -> Result:
     r, k = question
     with Crew(client, settings) as crew:
-        size, sharded = _distribute(crew, data)
+        size, origin, sharded = _distribute(crew, data, labels, nearest)
         log, found = Log(), _nobody()
         if sharded is not None:
             # With too few objects everyone is an outlier at any radius, and 0 is the cheapest.
             found = travel(crew, sharded, Counting(r, k) if k < size else Counting(0.0, size), log)
         found = _picked(found, np.argsort(found.positions))
         stats = _stats(crew, sharded, log, len(found.positions))
-    return Result(outliers=found.positions, r=r, k=k, size=size, stats=stats, objects=_listed(found))
+    return Result(r=r, k=k, size=size, stats=stats, **_described(found, origin))
 
 
-def top(client: Any, data: Any, n: float, k: int, settings: Settings) -> Ranking:
+def top(client: Any, data: Any, n: float, k: int, labels: Any, nearest: int, settings: Settings) -> Ranking:
     with Crew(client, settings) as crew:
-        size, sharded = _distribute(crew, data)
+        size, origin, sharded = _distribute(crew, data, labels, nearest)
         count = ranked_count(n, size)
         log, found = Log(), _nobody()
         if sharded is not None:
@@ -64,16 +68,18 @@ def top(client: Any, data: Any, n: float, k: int, settings: Settings) -> Ranking
         stats = _stats(crew, sharded, log, count)
     r = float(found.reach[count]) if count < size else 0.0
     found = _picked(found, slice(count))
-    return Ranking(
-        outliers=found.positions, scores=found.reach, r=r, k=k, size=size, stats=stats, objects=_listed(found)
-    )
+    return Ranking(scores=found.reach, r=r, k=k, size=size, stats=stats, **_described(found, origin))
 
 
-def _distribute(crew: Crew, data: Any) -> tuple[int, sharding.Sharded | None]:
+def _distribute(
+    crew: Crew, data: Any, labels: Any, nearest: int
+) -> tuple[int, Origin, sharding.Sharded | None]:
+    if nearest:
+        raise InputError("A cluster does not explain its outliers. Omit explain; top gives their scores.")
     with crew.phase("read"):
         loaded = parts.load(crew, data)
     size = sum(part.size for part in loaded)
-    return size, sharding.shard(crew, loaded) if size else None
+    return size, origin_of(data, labels, size), sharding.shard(crew, loaded) if size else None
 
 
 def _leaders(crew: Crew, sharded: sharding.Sharded, count: int, k: int, size: int, log: Log) -> Survivors:
@@ -130,8 +136,9 @@ def _picked(found: Survivors, rows: Any) -> Survivors:
     return Survivors(found.positions[rows], found.reach[rows], objects)
 
 
-def _listed(found: Survivors) -> list[Any] | None:
-    return None if found.objects is None else list(found.objects)
+def _described(found: Survivors, origin: Origin) -> dict[str, Any]:
+    objects = None if found.objects is None else found.objects.tolist()
+    return {"outliers": found.positions, "labels": origin.labels_at(found.positions), "objects": objects}
 
 
 def _stats(crew: Crew, sharded: sharding.Sharded | None, log: Log, outliers: int) -> ClusterStats:

@@ -1,0 +1,106 @@
+"""Asks `detect` and `top` of a Dask cluster: one that is running, or one started for the occasion."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+import farpoint
+from farpoint._errors import InputError
+from farpoint._files import ReadOptions
+from farpoint._limits import default_threads
+from farpoint._origin import Origin
+
+from . import options
+from .messages import say
+
+scheduler = click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Run on this Dask cluster. FILE may then be a folder of Parquet or .npy parts.",
+)
+workers = click.option(
+    "--workers",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Likewise, on N worker processes started on this machine. They share --threads.",
+)
+
+
+def ask(
+    question: str,
+    r_or_n: float,
+    k: int,
+    file: str,
+    read_options: ReadOptions,
+    *,
+    scheduler: str | None,
+    workers: int | None,
+    output: Path | None,
+    quiet: bool,
+    **settings: Any,
+) -> Any:
+    from farpoint._cluster import Folder
+    from farpoint._resolve import resolve_metric
+
+    if scheduler is None and workers is None:
+        raise InputError(f"{file} is a folder, which needs a cluster. Give --workers or --scheduler.")
+    if scheduler is not None and workers is not None:
+        raise InputError("Give --scheduler or --workers, not both.")
+    connection = _started(workers, settings.pop("threads")) if workers else _joined(scheduler or "")
+    once = getattr(farpoint, question)
+    if not Path(file).is_dir():
+        dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
+        with connection as client:
+            answer = once(dataset.objects, r_or_n, k, labels=dataset.labels, client=client, **settings)
+        return Origin(rows=dataset.positions).in_rows(answer)
+    folder, wants = Folder(Path(file), read_options), resolve_metric(settings["metric"]).takes
+    if output is not None and output.exists() and any(map(output.samefile, folder.files)):
+        raise InputError(f"{output} is a part of the input, and would be overwritten. Choose another path.")
+    with connection as client:
+        answer = folder.in_rows(once(folder, r_or_n, k, client=client, **settings), client, wants)
+    if not quiet:
+        say("\n".join([f"Read {answer.size:,} objects from {len(folder.files):,} files.", *folder.notes]))
+    return answer
+
+
+def summary(stats: Any) -> str:
+    moved = sum(stats.bytes_moved.values())
+    return (
+        f"Workers: {stats.workers:,}. Shards: {stats.shards:,}. Candidates that travelled: "
+        f"{stats.candidates:,}, for {stats.visits:,} visits. Bytes moved: {moved:,}."
+    )
+
+
+@contextlib.contextmanager
+def _started(count: int, threads: int | None) -> Iterator[Any]:
+    from farpoint._cluster import import_distributed, local_cluster
+    from farpoint.inputs import whole_number
+
+    total = default_threads() if threads is None else whole_number("threads", threads, 1)
+    # Failures reach the user as errors of the command, so Dask's own account of them would only repeat.
+    with (
+        local_cluster(count, max(1, total // count), silence_logs=logging.CRITICAL) as cluster,
+        import_distributed().Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@contextlib.contextmanager
+def _joined(address: str) -> Iterator[Any]:
+    from farpoint._cluster import import_distributed
+
+    distributed = import_distributed()
+    if not address.strip():  # Dask would start a cluster of its own
+        raise InputError("--scheduler is empty. Give an address, such as tcp://127.0.0.1:8786.")
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, and that it runs."
+        ) from error
+    with client:
+        yield client

@@ -1,0 +1,377 @@
+"""A real cluster of two processes on loopback, against all pairs and against one machine."""
+
+import importlib
+import json
+import logging
+import math
+import os
+import socket
+import sys
+import time
+
+import dask
+import dask.array as da
+import dask.bag as db
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from click.testing import CliRunner
+from distributed import Client
+from scipy import sparse
+
+import farpoint
+import reference
+import samples
+from farpoint import InputError, PluginError
+from farpoint._cli import main
+from farpoint._cluster import crew, local_cluster, parts, sharding, zones
+from farpoint._cluster.crew import Crew
+from farpoint._settings import Settings
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        local_cluster(2, 1, silence_logs=logging.CRITICAL) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def shards(count):
+    return dask.config.set({"farpoint.shards": count})
+
+
+def spread(objects):
+    """In uneven parts, one of them empty."""
+    if isinstance(objects, np.ndarray):
+        return da.from_array(objects, chunks=((7, 0, 60, len(objects) - 67), 4))
+    return db.from_delayed(
+        [dask.delayed(objects[a:b], traverse=False) for a, b in ((0, 7), (7, 7), (7, None))]
+    )
+
+
+def check_ranking(ranking, scores, n):
+    order = np.argsort(-scores, kind="stable")
+    assert ranking.outliers.tolist() == order[:n].tolist()
+    assert np.array_equal(ranking.scores, scores[order[:n]])
+    assert ranking.r == (scores[order[n]] if n < len(scores) else 0)
+
+
+@pytest.mark.parametrize("count", [1, 2, 7])
+@pytest.mark.parametrize(("metric", "size"), [("l2", 900), ("levenshtein", 120)])
+def test_any_number_of_shards_gives_the_answer_of_all_pairs(client, metric, size, count):
+    objects, matrix = samples.case(metric, size)
+    r = samples.radius_for(metric, matrix, 6, 0.2)
+    with shards(count):
+        result = farpoint.detect(spread(objects), r, 6, metric=metric, client=client)
+        ranking = farpoint.top(spread(objects), 15, 6, metric=metric, client=client)
+    assert result.outliers.tolist() == reference.outliers(matrix, r, 6) != []
+    assert (result.size, result.stats.shards) == (size, count)
+    assert result.objects == (None if metric == "l2" else [objects[at] for at in result.outliers])
+    check_ranking(ranking, reference.scores(matrix, 6), 15)
+
+
+@pytest.mark.parametrize(("metric", "size"), [("angular", 900), ("cosine", 900), ("jaccard", 200)])
+def test_other_metrics(client, metric, size):
+    objects, matrix = samples.case(metric, size)
+    r = samples.radius_for(metric, matrix, 6, 0.2)
+    with shards(3):
+        result = farpoint.detect(spread(objects), r, 6, metric=metric, client=client)
+    assert result.outliers.tolist() == reference.outliers(matrix, r, 6) != []
+
+
+def test_objects_that_exact_lists_convict_at_home_still_travel(client):
+    objects, matrix = samples.case("l2", 900)
+    r = samples.radius_for("l2", matrix, 6, 0.2)
+    with shards(7):
+        result = farpoint.detect(objects, r, 6, graph="mrpg", verifier="linear", client=client)
+    assert result.outliers.tolist() == reference.outliers(matrix, r, 6)
+    assert (result.stats.graph, result.stats.verifier) == ("mrpg", "linear")
+    assert result.stats.false_positives > 0
+
+
+def test_a_shuffle_in_stages(client, monkeypatch):
+    monkeypatch.setattr(sharding, "_MOST_WAYS", 2)
+    objects, matrix = samples.case("l2", 900)
+    with shards(7):
+        check_ranking(farpoint.top(spread(objects), 40, 3, client=client), reference.scores(matrix, 3), 40)
+
+
+@pytest.mark.parametrize(
+    ("data", "r", "k", "expected"),
+    [
+        (samples.P, 1, 2, [0, 3, 4]),
+        (sparse.csr_array(np.c_[samples.P]), 1, 2, [0, 3, 4]),
+        (samples.P, math.inf, 4, []),
+        (samples.P, math.inf, 10**12, [0, 1, 2, 3, 4]),
+        ([7, 7, 9], 0, 1, [2]),
+        ([5], 1, 1, [0]),
+        (da.empty((0, 3)), 1, 1, []),
+    ],
+)
+def test_more_shards_than_objects(client, data, r, k, expected):
+    with shards(9):
+        assert farpoint.detect(data, r, k, client=client).outliers.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("points", "n", "k"),
+    [
+        ([0, 1, 2, 3, 20, -17], 3, 1),
+        ([0, 1, 2, 3, 20, -17], 9, 2),
+        ([0, 1, 5], 2, 3),
+        ([4] * 30 + [9] + [2] * 30, 5, 12),
+        (list(range(90, 0, -1)), 4, 1),
+        ([], 2, 1),
+    ],
+)
+def test_ties_in_a_ranking_go_by_position(client, points, n, k):
+    with shards(4):
+        ranking = farpoint.top(points, n, k, client=client)
+    check_ranking(ranking, reference.scores(abs(np.subtract.outer(points, points)), k), n)
+
+
+def test_a_row_repeated_100000_times_leaves_the_shards_even(client):
+    rows = np.vstack([np.zeros((100_000, 2)), np.random.default_rng(0).normal(size=(2000, 2))]).astype(
+        np.float32
+    )
+    with shards(6), Crew(client, Settings.resolve("l2", "auto", "auto", 0, None, None)) as team:
+        with team.phase("read"):
+            loaded = parts.load(team, da.from_array(rows, chunks=(30_000, 2)))
+        made = client.gather(list(sharding.shard(team, loaded).shards.values()))
+    assert [len(outcome.value.positions) for outcome in made] == [17_000] * 6
+    # No shard holds enough copies to clear them by itself.
+    with shards(6):
+        result = farpoint.detect(rows, 0.5, 90_000, client=client)
+    assert np.array_equal(result.outliers, np.flatnonzero(np.linalg.norm(rows, axis=1) > 0.5))
+
+
+def test_few_objects_travel_and_far_shards_are_skipped(client):
+    rows = np.random.default_rng(0).random((8000, 2), np.float32)
+    with shards(12):
+        result = farpoint.detect(da.from_array(rows, chunks=(2000, 2)), 0.02, 4, client=client)
+    stats = result.stats
+    assert np.array_equal(result.outliers, farpoint.detect(rows, 0.02, 4).outliers)
+    assert (
+        len(result.outliers)
+        < stats.candidates
+        == len(result.outliers) + stats.false_positives
+        < len(rows) / 8
+    )
+    assert 0 < stats.visits < 2 * stats.candidates
+    assert stats.workers == 2
+    assert sum(stats.bytes_moved.values()) > rows.nbytes / 8
+    assert stats.distances["filter"] > len(rows)
+    deadline = time.monotonic() + 30
+    while any(client.has_what().values()):
+        assert time.monotonic() < deadline, "the question left data on the workers"
+        time.sleep(0.05)
+
+
+def test_pruning_allows_for_rounding():
+    """A pivot, a member of its zone and a visitor lie in a line, and the visitor just reaches the member."""
+    matrix = reference.minkowski(np.arange(60)[:, None] * [0.1, 0.3], 2)
+    to_pivot, radius, reach = matrix[2:, :1], matrix[1, :1], matrix[2:, 1:2]
+    assert (to_pivot > radius + reach).any()
+    assert not zones._is_ruled_out(to_pivot, radius, reach).any()
+    assert zones._is_ruled_out(to_pivot, radius, 0.999 * reach).all()
+
+
+def test_a_function_that_is_no_metric_is_never_pruned_by(client):
+    def squared(one, other):
+        return (one - other) ** 2
+
+    points = list(range(40))
+    with shards(3):
+        result = farpoint.detect(points, 25, 10, metric=squared, client=client)
+    assert result.outliers.tolist() == [*range(5), *range(35, 40)]
+
+
+def test_data_frames_and_series(client):
+    rows, matrix = samples.case("l2", 900)
+    frame = dd.from_pandas(pd.DataFrame(rows, columns=list("abcdef")), npartitions=3)
+    assert farpoint.detect(frame, 2, 6, client=client).outliers.tolist() == reference.outliers(matrix, 2, 6)
+    words = dd.from_pandas(pd.Series(["lamp", "lamb", "drop", "lämp", "limp", "orchestra", ""]), chunksize=1)
+    assert farpoint.detect(words[words != "drop"], 1, 1, metric="edit", client=client).outliers.tolist() == [
+        4,
+        5,
+    ]
+
+
+def write_parts(folder, rows, suffix):
+    """Twelve parts, of which one is empty, and files that are no parts."""
+    for number, part in enumerate(np.split(rows, [0, *range(50, 550, 50)])):
+        if suffix == "npy":
+            np.save(folder / f"part.{number}.npy", part)
+        else:
+            pd.DataFrame(part, columns=list("abcdef")).to_parquet(folder / f"part.{number}.parquet")
+    (folder / "_SUCCESS").touch()
+    (folder / f".part.1.{suffix}").touch()
+    return folder
+
+
+@pytest.mark.parametrize("suffix", ["npy", "parquet"])
+def test_a_folder_goes_in_natural_order(client, tmp_path, suffix):
+    rows, matrix = samples.case("l2", 900)
+    result = farpoint.detect(write_parts(tmp_path, rows, suffix), 2, 6, client=client)
+    assert result.outliers.tolist() == reference.outliers(matrix, 2, 6) != []
+
+
+def test_bad_rows_are_named_by_their_place_in_the_whole_input(client, tmp_path):
+    rows = samples.case("l2", 900)[0].copy()
+    rows[[477, 800], 2] = np.nan
+    with pytest.raises(InputError, match="Row 477, column 2 holds NaN"):
+        farpoint.detect(spread(rows), 1, 1, client=client)
+    with pytest.raises(InputError, match=r"part\.10\.npy.*row 477 "):
+        farpoint.detect(write_parts(tmp_path, rows, "npy"), 1, 1, client=client)
+    with pytest.raises(InputError, match="row 9 is missing"):
+        farpoint.detect(spread(["a"] * 9 + [None]), 1, 1, metric="edit", client=client)
+
+
+def test_folders_that_cannot_be_one_input(client, tmp_path):
+    def refusal(folder=tmp_path):
+        with pytest.raises(InputError) as raised:
+            farpoint.detect(folder, 1, 1, client=client)
+        return str(raised.value)
+
+    assert "is not a folder" in refusal(tmp_path / "absent")
+    assert "holds no Parquet or .npy" in refusal()
+    pd.DataFrame({"x": [1.0], "y": [2.0]}).to_parquet(tmp_path / "1.parquet")
+    pd.DataFrame({"y": [2.0], "x": [1.0]}).to_parquet(tmp_path / "2.parquet")
+    assert "Give all parts the same columns" in refusal()
+    (tmp_path / "2.parquet").write_bytes(b"PAR1 and no more")
+    assert "damaged" in refusal()
+    np.save(tmp_path / "3.npy", np.ones((2, 2)))
+    assert "both Parquet and .npy" in refusal()
+
+
+def test_bad_arguments(client):
+    with pytest.raises(InputError, match="client must be"):
+        farpoint.detect(samples.P, 1, 2, client="a name")
+    with pytest.raises(InputError, match="Omit threads"):
+        farpoint.detect(samples.P, 1, 2, threads=2, client=client)
+    with pytest.raises(InputError, match="explain"):
+        farpoint.top(samples.P, 1, 2, explain=True, client=client)
+    with shards(0), pytest.raises(InputError, match=r"farpoint\.shards"):
+        farpoint.detect(samples.P, 1, 2, client=client)
+
+
+def test_labels_of_data_that_the_client_holds(client):
+    series = pd.Series(samples.P, index=list("vwxyz"))
+    assert farpoint.detect(series, 1, 2, client=client).labels == ["v", "y", "z"]
+
+
+def test_a_plugin_must_be_on_the_workers(client, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text(
+        "import farpoint\n"
+        "class Scan(farpoint.Verifier):\n"
+        "    name = 'scan'\n"
+        "    def count(self, space, candidates, r, k):\n"
+        "        assert space.threads == 1\n"
+        "        return space.count_within(candidates, r, k)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    verifier = importlib.import_module("only_here").Scan()
+    unread = da.from_delayed(dask.delayed(os.mkdir)(tmp_path / "started"), (5,), float)
+    with pytest.raises(PluginError, match=r"worker tcp://127.*the verifier 'scan'.*only_here"):
+        farpoint.detect(unread, 1, 2, verifier=verifier, client=client)
+    assert not (tmp_path / "started").exists()
+    client.run(lambda: sys.path.append(str(tmp_path)))
+    result = farpoint.detect(samples.P, 1, 2, verifier=verifier, client=client)
+    assert (result.outliers.tolist(), result.stats.verifier) == ([0, 3, 4], "scan")
+
+
+def test_a_metric_s_exception_reaches_the_caller(client):
+    with pytest.raises(ZeroDivisionError):
+        farpoint.detect([1, 0, 2], 1, 1, metric=lambda one, other: 1 / (one * other), client=client)
+
+
+def test_progress_is_drawn_for_each_phase(client, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(crew.Bar, "update", lambda bar, done: drawn.append(bar._label))
+    result = farpoint.detect(samples.P, 1, 2, progress=True, client=client)
+    assert set(drawn) == set(result.stats.seconds)
+
+
+def test_a_local_cluster_listens_on_loopback_alone(client):
+    pids = [os.getpid(), *client.run(os.getpid).values()]
+    sockets = [each for pid in pids for each in psutil.Process(pid).net_connections()]
+    assert {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize(("metric", "size", "phase"), [("l2", 900, "visit"), ("levenshtein", 120, "shuffle")])
+def test_a_worker_that_is_killed_costs_only_time(client, monkeypatch, metric, size, phase):
+    objects, matrix = samples.case(metric, size)
+    r, killed, gather = samples.radius_for(metric, matrix, 6, 0.2), [], Crew._gather
+    client.wait_for_workers(2)
+
+    def kill_then_gather(team, futures):
+        """The phase's first tasks have been sent, and the victim holds most of the results so far."""
+        if team._phase == phase and not killed:
+            held = client.has_what()
+            killed.append(client.run(os.getpid)[max(held, key=lambda worker: len(held[worker]))])
+            psutil.Process(killed[0]).kill()
+        return gather(team, futures)
+
+    monkeypatch.setattr(Crew, "_gather", kill_then_gather)
+    with shards(5):
+        result = farpoint.detect(spread(objects), r, 6, metric=metric, client=client)
+    assert result.outliers.tolist() == reference.outliers(matrix, r, 6)
+    client.wait_for_workers(2)
+    assert killed[0] not in client.run(os.getpid).values()
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_the_command_line_takes_a_scheduler(client, tmp_path):
+    pd.DataFrame({"id": ["p", "q", "r"], "word": ["lamp", None, "orchestra"]}).to_parquet(
+        tmp_path / "a1.parquet"
+    )
+    pd.DataFrame({"id": ["s", "t"], "word": ["lamb", "harp"]}).to_parquet(tmp_path / "a2.parquet")
+    flags = ["-k", 1, "--metric", "edit", "--id-column", "id", "--skip-missing", "--format", "json"]
+    flags += ["--scheduler", client.scheduler.address]
+    found = run("detect", tmp_path, "-r", 1, *flags)
+    answer = json.loads(found.stdout)
+    assert (answer["outliers"], answer["labels"], answer["objects"]) == (
+        [2, 4],
+        ["r", "t"],
+        ["orchestra", "harp"],
+    )
+    assert "Workers: 2." in found.stderr
+    assert "a1.parquet: Skipped 1 row" in found.stderr
+    assert json.loads(run("top", tmp_path, "-n", 1, *flags).stdout)["outliers"] == [2]
+    assert json.loads(run("top", tmp_path / "a1.parquet", "-n", 2, *flags).stdout)["labels"] == ["p", "r"]
+    assert "--scale" in run("detect", tmp_path, "-r", 1, "--scale", "minmax", *flags).stderr
+
+
+def test_the_command_line_starts_its_own_workers(tmp_path):
+    rows, matrix = samples.case("l2", 900)
+    found = run(
+        "detect", write_parts(tmp_path, rows, "npy"), "-r", 2, "-k", 6, "--workers", 1, "--format", "ids"
+    )
+    assert list(map(int, found.stdout.split())) == reference.outliers(matrix, 2, 6)
+
+
+def test_command_lines_that_cannot_reach_a_cluster(tmp_path, monkeypatch):
+    np.save(tmp_path / "0.npy", samples.P)
+
+    def refusal(*flags):
+        found = run("detect", tmp_path, "-r", 1, "-k", 2, *flags)
+        assert found.exit_code == 2
+        return found.stderr
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        address = f"tcp://127.0.0.1:{server.getsockname()[1]}"
+    with dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):
+        assert f"scheduler at {address}" in refusal("--scheduler", address)
+    assert "not both" in refusal("--scheduler", address, "--workers", 1)
+    assert "--workers" in refusal()
+    assert "is empty" in refusal("--scheduler", "")
+    assert "would be overwritten" in refusal("--workers", 1, "-o", tmp_path / "0.npy")
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "pip install 'farpoint[dask]'" in refusal("--workers", 1)
