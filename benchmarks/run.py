@@ -105,6 +105,8 @@ def _take(job: Job, options: argparse.Namespace, log: Path) -> bool:
     has_compiled = any(figures.get("compiled") for figures in results)
     notes = [f"{figures['seconds']:.3f} s" for figures in results if "seconds" in figures]
     notes += [f"WRONG: {figures['wrong']}" for figures in results if figures.get("wrong")]
+    if loading := max((figures.get("loading_seconds", 0) for figures in results), default=0):
+        notes.append(f"with {loading:.3f} s of loading kernels")
     notes += [f"FAILED: {failure}"] * bool(failure) + ["compiled on the clock"] * has_compiled
     print(*notes, f"(process {time.perf_counter() - began:.0f} s)", file=sys.stderr)
     return has_compiled

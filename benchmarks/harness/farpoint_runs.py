@@ -6,6 +6,8 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
+from numba.core import event
+
 import farpoint
 
 from .derived import sample
@@ -18,7 +20,7 @@ _RESTARTED = "FARPOINT_BENCH_RESTARTED"
 
 
 class Compilations(logging.Handler):
-    """Counts the kernels that compile from now on."""
+    """Counts the kernels that compile from now on, and times the loading of cached ones."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -26,23 +28,28 @@ class Compilations(logging.Handler):
         log = logging.getLogger("farpoint.compile")
         log.setLevel(logging.INFO)
         log.addHandler(self)
+        self._timer = event.TimingListener()
+        event.register("numba:compiler_lock", self._timer)
 
     def emit(self, record: logging.LogRecord) -> None:
         self.count += 1
 
+    def figures(self) -> Figures:
+        return {"compiled": self.count, "loading_seconds": self._timer.duration if self._timer.done else 0}
+
 
 def first_answer(task: Task) -> Iterator[Figures]:
     data, workload = task.workload.load(), task.workload
-    warm_up(task, data, ("none", "light", "mrpg", "auto"))
+    _warm_up(task, data, ("light", "mrpg", "auto"))
     compilations = Compilations()
     result, seconds = timed(farpoint.detect, data, workload.r, workload.k, **keywords(task))
-    yield _answer(result, task.expected) | {"seconds": seconds, "compiled": compilations.count}
+    yield _answer(result, task.expected) | compilations.figures() | {"seconds": seconds}
 
 
 def built_index(task: Task) -> Iterator[Figures]:
     """One build, then the workload's question and the further one, each on its first asking."""
     data, workload = task.workload.load(), task.workload
-    warm_up(task, data, ("none", "mrpg"))
+    _warm_up(task, data, (), index=True)
     compilations, resident_before = Compilations(), resident_bytes("VmRSS")
     index, build_seconds = timed(farpoint.Index, data, graph="mrpg", **keywords(task))
     build_memory = resident_bytes() - resident_before
@@ -55,14 +62,14 @@ def built_index(task: Task) -> Iterator[Figures]:
         "build_memory": build_memory,
         "index_bytes": index.nbytes,
         "data_bytes": workload.path.stat().st_size,
-        "compiled": compilations.count,
+        **compilations.figures(),
     }
     if workload.name in FURTHER_QUESTIONS:
         result, seconds = timed(index.detect, *FURTHER_QUESTIONS[workload.name])
         yield _answer(result, None) | {
             "workload": workload.name + FURTHER,
             "question_seconds": seconds,
-            "compiled": compilations.count,
+            **compilations.figures(),
         }
     if task.index_path and workload.name == "sift":
         index.save(task.index_path)
@@ -82,12 +89,15 @@ def keywords(task: Task) -> dict[str, Any]:
     return {"metric": task.workload.metric, "threads": task.threads, "progress": False}
 
 
-def warm_up(task: Task, data: Any, graphs: tuple[str, ...]) -> None:
+def _warm_up(task: Task, data: Any, graphs: tuple[str, ...], *, index: bool = False) -> None:
     """Load the kernels of each graph that the timed run may use. On a sample, auto alone would try one."""
     compilations, few = Compilations(), sample(data, _WARM_UP_OBJECTS)
+    # Some kernels serve only long scans. At this k every object needs a whole one.
+    farpoint.detect(few, task.workload.r, max(1, len(few) - 1), graph="none", **keywords(task))
     for graph in graphs:
-        farpoint.Index(few, graph=graph, **keywords(task)).detect(task.workload.r, task.workload.k)
         farpoint.detect(few, task.workload.r, task.workload.k, graph=graph, **keywords(task))
+    if index:
+        farpoint.Index(few, graph="mrpg", **keywords(task)).detect(task.workload.r, task.workload.k)
     if compilations.count and _RESTARTED not in os.environ:
         # The compiler's memory would count towards the peak, so start again with the cache filled.
         os.execve(sys.executable, sys.orig_argv, os.environ | {_RESTARTED: "1"})

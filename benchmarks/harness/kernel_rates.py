@@ -26,7 +26,7 @@ def kernel(task: Task) -> Iterator[Figures]:
     compilations = Compilations()
     result = scan(objects)
     yield _pairs(objects, task.workload.r, result.stats.seconds["verify"]) | {
-        "compiled": compilations.count,
+        **compilations.figures(),
         "wrong": None if len(result.outliers) == len(objects) else "some objects stopped early",
     }
 
