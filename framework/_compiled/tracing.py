@@ -16,8 +16,8 @@ import numpy as np
 
 from .rebinding import Rebinding, UnsuitableError
 
-MOST_STEPS = 6000
-"""Compile time grows faster than the number of steps."""
+MOST_STEPS = 5200
+"""Enough for L2 on 1,024 columns. The code is unrolled, so its compile time grows with the steps."""
 
 
 class Step(NamedTuple):

@@ -147,6 +147,8 @@ def third(row):
 def faulty(a, b):
     """The largest value of a pair chooses the fault."""
     choice = max(a[0], b[0])
+    if choice == 19:
+        raise KeyError
     if choice == 11:
         raise LookupError("no such hour")
     if choice == 12:
@@ -166,7 +168,18 @@ def faulty(a, b):
     ("choice", "message"),
     list(
         enumerate(
-            ["no such hour", "measure 12", "bounds", "bounds", "by zero", "None", "NaN", "negative"], 11
+            [
+                "no such hour",
+                "measure 12",
+                "bounds",
+                "bounds",
+                "by zero",
+                "None",
+                "NaN",
+                "negative",
+                "KeyError",
+            ],
+            11,
         )
     ),
 )
