@@ -40,7 +40,7 @@ def prepare(
     data: Any, metric: Metric, seed: int, workers: Workers, *, shortcuts: bool = True
 ) -> Space | None:
     """The caller's data as a space. Without `shortcuts`, nothing is folded or renumbered."""
-    with workers.step("prepare"):
+    with workers.step("prepare"), _noting("metric", metric):
         if (size := (getattr(data, "shape", None) or (0,))[0]) > MAX_OBJECTS:
             raise InputError(
                 f"There are {size:,} objects, and one machine takes {MAX_OBJECTS:,}. Split the data."
@@ -61,7 +61,7 @@ def build(space: Space | None, builder: GraphBuilder, question: Question | None,
         return Built(None, "none")
     with space.step("choose"):
         builder = builder.choose(space, question)
-    with space.step("build"):
+    with space.step("build"), _noting("graph", builder):
         made = builder.build(space)
         if made is None:
             return Built(space, builder.describe())
@@ -124,7 +124,8 @@ def verified_counts(
     check_fit(space.metric, verifier)
     if not len(candidates):
         return np.empty(0, np.int64)
-    counts = np.asarray(verifier.count(space, candidates.copy(), *question))
+    with _noting("verifier", verifier):
+        counts = np.asarray(verifier.count(space, candidates.copy(), *question))
     if counts.shape != candidates.shape or counts.dtype.kind not in "iu":
         raise PluginError(
             f"The verifier {verifier.describe()!r} must return one integer count for each of the "
@@ -139,6 +140,17 @@ def check_fit(metric: Metric, verifier: Verifier) -> None:
             f"The verifier {verifier.describe()!r} prunes by the triangle inequality, which the metric "
             f"{metric.describe()!r} does not declare. Use verifier='auto' or 'linear'."
         )
+
+
+@contextlib.contextmanager
+def _noting(kind: str, part: Part) -> Iterator[None]:
+    """Name the part on an exception that does not explain itself yet."""
+    try:
+        yield
+    except Exception as error:
+        if not isinstance(error, InputError) and not hasattr(error, "__notes__"):
+            error.add_note(f"Raised while farpoint was using the {kind} {part.describe()!r}.")
+        raise
 
 
 @contextlib.contextmanager

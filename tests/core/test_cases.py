@@ -106,6 +106,11 @@ def test_a_graph_that_could_crash_is_refused_by_name(make, message):
         farpoint.Index(P, graph=Fixed(make))
 
 
+def test_a_builders_own_exception_names_the_builder():
+    with pytest.raises(ZeroDivisionError, match="the graph 'fixed'"):
+        farpoint.Index(P, graph=Fixed(lambda size: size / 0))
+
+
 @pytest.mark.parametrize("graph", GRAPHS)
 def test_a_function_sees_only_the_callers_objects(graph):
     hours = [[23], [0], [1], [12]]
