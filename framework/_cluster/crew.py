@@ -12,25 +12,31 @@ import time
 import uuid
 import weakref
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import __version__
 from .._errors import InputError, PluginError
-from .._functions import FunctionMetric
+from .._functions import PythonPacked
 from .._progress import Bar
 from .._settings import Settings
 from .._workers import Workers
+from ..kernels import Packed
 
-_ONE_AT_A_TIME = threading.Lock()
-"""A Python function may not be thread-safe, and the tasks on a worker can share it."""
+_ONE_AT_A_TIME = threading.RLock()
 
 
 class Job(NamedTuple):
     settings: Settings
     workers: Workers
+    until_done: contextlib.ExitStack
+
+    def wait_for_turn(self, packed: Packed) -> None:
+        """A Python function may not be thread-safe, and the tasks on a worker can share it."""
+        if isinstance(packed, PythonPacked):
+            self.until_done.enter_context(_ONE_AT_A_TIME)
 
 
 class Done(NamedTuple):
@@ -107,9 +113,11 @@ class Crew(contextlib.AbstractContextManager["Crew"]):
             values.append(value)
             reports.append(self._submit(_report, 1, _report, value))
             del arguments
-        finished = list(zip(values, self._gather(reports), strict=True))
-        self.distances[self._phase] += sum(report.distances for _, report in finished)
-        return [Done(value, report.note, report.nbytes) for value, report in finished]
+        finished = []
+        for value, (note, nbytes, distances) in zip(values, self._gather(reports), strict=True):
+            finished.append(Done(value, note, nbytes))
+            self.distances[self._phase] += distances
+        return finished
 
     def compute(self, delayed: list[Any]) -> list[Any]:
         """Start on the caller's own Dask tasks, which yield to any task that consumes their results."""
@@ -167,15 +175,15 @@ class _Outcome:
 
 
 def _perform(function: Callable[..., tuple[Any, Any]], pickled: bytes, *arguments: Any) -> _Outcome:
-    job = Job(pickle.loads(pickled), Workers(1))
+    job = Job(pickle.loads(pickled), Workers(1), contextlib.ExitStack())
     given = (argument.value if isinstance(argument, _Outcome) else argument for argument in arguments)
-    with _ONE_AT_A_TIME if isinstance(job.settings.metric, FunctionMetric) else contextlib.nullcontext():
+    with job.until_done:
         value, note = function(job, *given)
     return _Outcome(value, note, footprint(value), job.workers.spent)
 
 
-def _report(outcome: _Outcome) -> _Outcome:
-    return replace(outcome, value=None)
+def _report(outcome: _Outcome) -> tuple[Any, int, int]:
+    return outcome.note, outcome.nbytes, outcome.distances
 
 
 def _bytes_sent(dask_worker: Any) -> int:

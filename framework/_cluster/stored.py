@@ -21,6 +21,7 @@ class Shard(NamedTuple):
 
     @classmethod
     def of(cls, job: Job, objects: Any, positions: NDArray[np.int64]) -> Self:
+        job.wait_for_turn(job.settings.metric.pack(objects[:1]))
         space = make_space(job.settings.metric, objects, job.settings.seed, job.workers)
         return cls(space.objects, space.ids, space._cells, space._packed._calibration, positions)
 
@@ -28,6 +29,7 @@ class Shard(NamedTuple):
         # Arrays off the network may be read-only or unaligned, and kernels would be compiled again for them.
         cells = _cells.Cells(*(np.require(array, requirements=["C", "A", "W"]) for array in self.cells))
         space = Space(job.settings.metric, self.objects, self.ids, cells, job.settings.seed, job.workers)
+        job.wait_for_turn(space._packed)
         if space._packed._calibration != self.calibration:  # another kind of processor made the cells
             space._cells = _cells.around(space, cells.centres)
         return space

@@ -5,9 +5,11 @@ import json
 import logging
 import math
 import os
+import pickle
 import socket
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import dask.array as da
@@ -28,6 +30,7 @@ from farpoint import InputError, PluginError
 from farpoint._cli import main
 from farpoint._cluster import crew, local_cluster, parts, sharding, zones
 from farpoint._cluster.crew import Crew
+from farpoint._cluster.stored import Shard
 from farpoint._settings import Settings
 
 
@@ -188,6 +191,32 @@ def test_a_function_that_is_no_metric_is_never_pruned_by(client):
     with shards(3):
         result = farpoint.detect(points, 25, 10, metric=squared, client=client)
     assert result.outliers.tolist() == [*range(5), *range(35, 40)]
+
+
+def test_a_decorated_metric_goes_to_the_workers(client):
+    @farpoint.metric(takes="any", triangle_inequality=True)
+    def hours(one, other, day=12):
+        return min(abs(one - other), day - abs(one - other))
+
+    with shards(2):
+        result = farpoint.detect([23, 0, 1, 12], 2, 2, metric=hours.with_options(day=24), client=client)
+    assert result.outliers.tolist() == [3]
+
+
+def test_the_threads_of_a_worker_take_turns_with_a_python_function():
+    inside, crowds = [], []
+
+    def task(job):
+        Shard.of(job, np.array([1, 2], object), np.arange(2))
+        inside.append(job)
+        time.sleep(0.02)
+        crowds.append(len(inside))
+        return inside.pop().workers.threads, None
+
+    pickled = pickle.dumps(Settings.resolve(samples.clock, "none", "auto", 0, None, None))
+    with ThreadPoolExecutor(4) as pool:
+        outcomes = list(pool.map(lambda _: crew._perform(task, pickled), range(4)))
+    assert crowds == [outcome.value for outcome in outcomes] == [1, 1, 1, 1]
 
 
 def test_data_frames_and_series(client):
