@@ -24,6 +24,8 @@ TITLES = {
 _OF_GRAPHS = ("build_seconds", "false_positives")
 """These do not depend on the verifier, and mean nothing without a graph."""
 _MARKERS = "os^Dv<>"
+_WIDE = 50
+"""Times that differ by more than this factor get a logarithmic axis."""
 
 
 def series(rows: list[Row], column: str) -> dict[str, list[Row]]:
@@ -62,6 +64,7 @@ def draw_sweep(axes: Axes, rows: list[Row], setting: str, column: str) -> None:
     """One line for each contender, from rows that differ in one setting. A band spans the repeats."""
     across = "size" if setting == "sample" else setting
     rows = [row for row in rows if math.isfinite(row[across])]
+    drawn: list[float] = []
     for turn, (name, group) in enumerate(series(rows, column).items()):
         group = sorted(group, key=lambda row: row[across])
         places = [row[across] for row in group]
@@ -69,16 +72,24 @@ def draw_sweep(axes: Axes, rows: list[Row], setting: str, column: str) -> None:
             [math.nan if row[column] is None else row[column + suffix] for row in group]
             for suffix in ("", ":min", ":max")
         )
-        label = _wrapped(name) + (f" (some {NA})" if any(map(math.isnan, values)) else "")
+        drawn += [value for value in values if not math.isnan(value)]
+        missing = sum(map(math.isnan, values))
+        label = _wrapped(name) + (f" ({missing} {NA})" if missing else "")
         colour, marker = PALETTE[turn % len(PALETTE)], _MARKERS[turn % len(_MARKERS)]
         # The space keeps matplotlib from hiding a label that starts with an underscore.
         axes.plot(places, values, color=colour, marker=marker, markersize=4, label=f" {label}")
         axes.fill_between(places, lows, highs, color=colour, alpha=0.15, linewidth=0)
+    highest = max(drawn, default=0)
     if column == "false_positives":
         axes.set_yscale("symlog", linthresh=1, linscale=0.4)  # none at all is common
-        axes.set_ylim(-0.3, 2 * max([1, *(row[column] or 0 for row in rows if row["graph"] != NO_GRAPH)]))
-    elif any(row[column] for row in rows):
+        axes.set_ylim(-0.3, 2 * max(highest, 1))
+    elif highest > _WIDE * min(drawn, default=0) > 0:
         axes.set_yscale("log")
+    else:
+        axes.set_ylim(bottom=0)
+    if across == "size":
+        axes.set_xscale("log")
+        axes.tick_params("x", which="minor", bottom=False, labelbottom=False)
     if len(ticks := sorted({row[across] for row in rows})) <= 6:
         axes.set_xticks(ticks, [str(number(tick)) for tick in ticks])
     axes.set(xlabel="objects" if across == "size" else across, title=TITLES[column])

@@ -98,4 +98,4 @@ def test_labels_stay_text_and_missing_figures_can_be_drawn(tmp_path):
     assert "script" not in page.tags
     assert "\x1b" not in page.text
     assert page.text.count("=1+1<script>$x$") >= 2 + 7
-    assert "unfit (some NA)" in page.text
+    assert "unfit (1 NA)" in page.text
