@@ -1,0 +1,49 @@
+"""benchmarks/paper.py and every_graph.py, on a small made-up workload."""
+
+import hashlib
+import importlib
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import reference
+from samples import case
+
+OBJECTS, MATRIX = case("angular", 800)
+OUTLIERS = reference.outliers(MATRIX, 0.15, 5)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("glove.npy", OBJECTS)
+    workloads = {"glove": {"file": "glove.npy", "metric": "angular", "r": 0.15, "k": 5}}
+    Path("workloads.json").write_text(json.dumps(workloads))
+
+    def run(script, flags, answer=OUTLIERS):
+        digest = hashlib.sha256(Path("glove.npy").read_bytes()).hexdigest()
+        Path("glove.answer.txt").write_text("\n".join([digest, *map(str, answer)]))
+        monkeypatch.setattr("sys.argv", [script, str(tmp_path), "--workloads", "glove", *flags.split()])
+        return importlib.import_module(script).main(), *capsys.readouterr()
+
+    return run
+
+
+def test_paper_runs_in_parts_and_reports_from_what_it_stored(run):
+    status, report, _ = run("paper", "--parts baselines")
+    assert (status, "All 3 answers agree" in report, "not run" in report) == (0, True, True)
+    status, report, news = run("paper", "--parts graphs baselines samples ablation vptree")
+    assert (status, "not run" in report, "snif on 100%" in news) == (0, False, False)
+    assert "| The paper's Words | 9,569 | 989 | 120 | 4 |" in report
+    assert sorted(path.name for path in Path("images").iterdir()) == [f"paper-{x}.png" for x in "knr"]
+    assert run("paper", "--parts") == (0, report, "")
+
+
+def test_both_scripts_notice_a_wrong_answer(run):
+    status, report, _ = run("paper", "--parts vptree", OUTLIERS[1:])
+    assert (status, "differs from the stored answer" in report) == (1, True)
+    assert run("every_graph", "--graphs nsw")[0] == 0
+    status, report, news = run("every_graph", "--graphs nsw kgraph", OUTLIERS[1:])
+    assert (status, "1 of 2 answers" in report, "nsw" in news) == (1, True, False)
