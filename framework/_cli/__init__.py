@@ -1,5 +1,7 @@
 """The `farpoint` command."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -35,6 +37,9 @@ class _Commands(click.Group):
         return importlib.import_module(f"{__name__}.{cmd_name}").command  # type: ignore[no-any-return]
 
     def invoke(self, ctx: click.Context) -> Any:
+        # Importing numba makes many lasting objects. Collecting among them would be a fifth of a small job.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         try:
             with plain_warnings():
                 super().invoke(ctx)

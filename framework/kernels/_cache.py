@@ -20,7 +20,7 @@ from typing import Any
 import numba
 import numpy as np
 import platformdirs
-from numba.core import compiler, serialize, types
+from numba.core import compiler, runtime, serialize, types
 
 _log = logging.getLogger("farpoint.compile")
 _VERSIONED_LIBRARIES = ("numba", "numpy", "llvmlite", *sys.stdlib_module_names)
@@ -30,19 +30,20 @@ def cache_folder() -> Path:
     return Path(os.environ.get("FARPOINT_CACHE") or platformdirs.user_cache_dir("farpoint"))
 
 
-def fingerprint(function: Callable[..., Any]) -> str:
-    """A digest of the function's code, and of every function and constant that it reaches."""
-    return hashlib.sha256("\0".join(_describe(function, set())).encode(errors="replace")).hexdigest()
+def fingerprint(function: Callable[..., Any], seen: set[FunctionType] | None = None) -> str:
+    """A digest of the function's code and of all that it reaches. `seen` collects the functions met."""
+    description = _describe(function, set() if seen is None else seen)
+    return hashlib.sha256("\0".join(description).encode(errors="replace")).hexdigest()
 
 
-def _describe(value: Any, seen: set[int]) -> Iterator[str]:
+def _describe(value: Any, seen: set[FunctionType]) -> Iterator[str]:
     if hasattr(value, "py_func"):
         yield repr(sorted(value.targetoptions.items()))
     value = getattr(value, "py_func", getattr(value, "_defn", value))
     if isinstance(value, FunctionType):
         yield f"{value.__module__}.{value.__name__}"
-        if id(value) not in seen and str(value.__module__).partition(".")[0] not in _VERSIONED_LIBRARIES:
-            seen.add(id(value))
+        if value not in seen and str(value.__module__).partition(".")[0] not in _VERSIONED_LIBRARIES:
+            seen.add(value)
             for part in (value.__code__, value.__defaults__, *_reached_from(value)):
                 yield from _describe(part, seen)
     elif hasattr(value, "cache_info"):
@@ -110,9 +111,16 @@ class KernelCache:
         self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        reached: set[FunctionType] = set()
+        path = self._path(signature, context.codegen(), reached)
+        # Loading all of numba's implementations takes longer than a small job. Our own kernels link to
+        # nothing but its runtime, while a plugin's may need any of them.
+        if all(str(function.__module__).startswith("farpoint.") for function in reached):
+            runtime.rtsys.initialize(context)
+        else:
+            context.refresh()
         try:
-            stored = self._path(signature, context.codegen()).read_bytes()
+            stored = path.read_bytes()
             if hashlib.sha256(stored[32:]).digest() == stored[:32]:
                 return compiler.CompileResult._rebuild(context, *pickle.loads(stored[32:]))
         except (OSError, ImportError, AttributeError):
@@ -131,7 +139,7 @@ class KernelCache:
                 partial.write(hashlib.sha256(payload).digest() + payload)
             Path(partial.name).replace(path)
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def _path(self, signature: Any, codegen: Any, seen: set[FunctionType] | None = None) -> Path:
         arguments = [_describe_type(kind) for kind in getattr(signature, "args", signature)]
-        key = f"{fingerprint(self._function)} {arguments} {codegen.magic_tuple()} {_toolchain()}"
+        key = f"{fingerprint(self._function, seen)} {arguments} {codegen.magic_tuple()} {_toolchain()}"
         return cache_folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:40]}.kernel"
