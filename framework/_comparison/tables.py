@@ -36,7 +36,7 @@ def figure(row: Row, column: str) -> str:
         return f"{row[column]:,}"
     low, high = row.get(f"{column}:min"), row.get(f"{column}:max")
     spread = (
-        f" ({_decimal(low or 0)}-{_decimal(high or 0)})" if column in _WITH_SPREAD and low != high else ""
+        f" ({_decimal(low or 0)}..{_decimal(high or 0)})" if column in _WITH_SPREAD and low != high else ""
     )
     return _decimal(row[column]) + spread
 

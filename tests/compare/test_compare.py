@@ -111,7 +111,7 @@ def test_repeats_take_new_seeds_and_show_their_spread():
     assert [merged[f"build_distances{end}"] for end in (":min", "", ":max")] == [low, middle, high]
     for row, seconds in zip(comparison.rows, (2.0, 1.0, 7.0), strict=True):
         row["run_seconds"] = seconds
-    assert "2.00 (1.00-7.00)" in str(comparison)
+    assert "2.00 (1.00..7.00)" in str(comparison)
 
 
 def test_a_contender_that_fails_does_not_stop_the_others():
