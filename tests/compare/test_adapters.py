@@ -2,7 +2,6 @@
 
 import sys
 
-import hnswlib
 import numpy as np
 import pytest
 from scipy import sparse
@@ -12,6 +11,8 @@ import reference
 from farpoint.graphs import HNSWLib, PyNNDescent
 from farpoint.graphs._hnswlib import level_zero_links
 from samples import P, by_id, case, clock, radius_for, space_of
+
+hnswlib = pytest.importorskip("hnswlib", reason="the hnswlib extra needs a C++ compiler")
 
 FAR = np.random.default_rng(0).normal(size=(600, 6)) + 1e12
 
