@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import signal
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -86,7 +87,13 @@ def _started(count: int, threads: int | None) -> Iterator[Any]:
         local_cluster(count, max(1, total // count), silence_logs=logging.CRITICAL) as cluster,
         import_distributed().Client(cluster, set_as_default=False) as client,
     ):
+        client.run(_ignore_interrupts)
         yield client
+
+
+def _ignore_interrupts() -> None:
+    """A terminal sends Ctrl-C to the workers too, and each would print a traceback. The command ends them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextlib.contextmanager

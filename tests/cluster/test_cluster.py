@@ -51,9 +51,8 @@ def spread(objects):
     """In uneven parts, one of them empty."""
     if isinstance(objects, np.ndarray):
         return da.from_array(objects, chunks=((7, 0, 60, len(objects) - 67), 4))
-    return db.from_delayed(
-        [dask.delayed(objects[a:b], traverse=False) for a, b in ((0, 7), (7, 7), (7, None))]
-    )
+    pieces = (objects[:7], [], objects[7:])
+    return db.from_delayed([dask.delayed(piece, traverse=False) for piece in pieces])
 
 
 def check_ranking(ranking, scores, n):
@@ -224,10 +223,8 @@ def test_data_frames_and_series(client):
     frame = dd.from_pandas(pd.DataFrame(rows, columns=list("abcdef")), npartitions=3)
     assert farpoint.detect(frame, 2, 6, client=client).outliers.tolist() == reference.outliers(matrix, 2, 6)
     words = dd.from_pandas(pd.Series(["lamp", "lamb", "drop", "lämp", "limp", "orchestra", ""]), chunksize=1)
-    assert farpoint.detect(words[words != "drop"], 1, 1, metric="edit", client=client).outliers.tolist() == [
-        4,
-        5,
-    ]
+    result = farpoint.detect(words[words != "drop"], 1, 1, metric="edit", client=client)
+    assert result.outliers.tolist() == [4, 5]
 
 
 def write_parts(folder, rows, suffix):
@@ -366,11 +363,8 @@ def test_the_command_line_takes_a_scheduler(client, tmp_path):
     flags += ["--scheduler", client.scheduler.address]
     found = run("detect", tmp_path, "-r", 1, *flags)
     answer = json.loads(found.stdout)
-    assert (answer["outliers"], answer["labels"], answer["objects"]) == (
-        [2, 4],
-        ["r", "t"],
-        ["orchestra", "harp"],
-    )
+    assert (answer["outliers"], answer["labels"]) == ([2, 4], ["r", "t"])
+    assert answer["objects"] == ["orchestra", "harp"]
     assert "Workers: 2." in found.stderr
     assert "a1.parquet: Skipped 1 row" in found.stderr
     assert json.loads(run("top", tmp_path, "-n", 1, *flags).stdout)["outliers"] == [2]
@@ -380,9 +374,8 @@ def test_the_command_line_takes_a_scheduler(client, tmp_path):
 
 def test_the_command_line_starts_its_own_workers(tmp_path):
     rows, matrix = samples.case("l2", 900)
-    found = run(
-        "detect", write_parts(tmp_path, rows, "npy"), "-r", 2, "-k", 6, "--workers", 1, "--format", "ids"
-    )
+    write_parts(tmp_path, rows, "npy")
+    found = run("detect", tmp_path, "-r", 2, "-k", 6, "--workers", 1, "--format", "ids")
     assert list(map(int, found.stdout.split())) == reference.outliers(matrix, 2, 6)
 
 
