@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -33,7 +34,8 @@ VerifierLike = str | Verifier
 def checked_question(r: Any, k: Any) -> Question:
     if isinstance(r, bool) or not isinstance(r, numbers.Real) or not r >= 0:  # type: ignore[operator]
         raise InputError(f"r must be a distance: a number, not negative and not NaN. Got {r!r}.")
-    return Question(float(r), whole_number("k", k, 1))
+    is_beyond_floats = isinstance(r, int) and r > sys.float_info.max
+    return Question(math.inf if is_beyond_floats else float(r), whole_number("k", k, 1))
 
 
 def ranked_count(n: Any, size: int) -> int:

@@ -40,7 +40,8 @@ def joined(collections: Sequence[Any]) -> Any:
     for other in collections:
         if other.shape[1:] != first.shape[1:]:
             raise InputError(
-                f"Cannot compare {form_of(other)} with {form_of(first)}. Give all objects in the same form."
+                f"Cannot compare {form_of(other)} with {form_of(first)}. Give all objects in the same form, "
+                "and sets as `set`: lists of zeros and ones are read as rows."
             )
     if is_sparse(first):
         sparse = sys.modules["scipy.sparse"]

@@ -65,11 +65,9 @@ def as_strings(data: Any, metric: str) -> NDArray[np.object_]:
     if set(map(type, strings)) - {str}:
         for row, item in enumerate(strings):
             if not isinstance(item, str):
-                remedy = (
-                    "Decode it first."
-                    if isinstance(item, bytes)
-                    else "Give strings, or choose another metric."
-                )
+                remedy = "Give strings, or choose another metric."
+                if isinstance(item, bytes) or _is_missing(item):
+                    remedy = "Decode it first." if isinstance(item, bytes) else "Remove or fill in such rows."
                 raise InputError(f"{metric!r} compares strings, but row {row} is {_kind(item)}. {remedy}")
         strings = _boxed(map(str.__str__, strings))
     if max(map(len, strings), default=0) > MAX_STRING_LENGTH:
@@ -99,9 +97,11 @@ def as_sets(data: Any, metric: str) -> Any:
                 "Give boolean rows (data != 0), or a list of sets."
             )
         return rows
-    items = as_objects(data)
-    if len(items) and all(_is_indicator_row(item, items[0]) for item in items):
-        return as_rows(items.tolist(), metric)
+    items = [np.asarray(item) if hasattr(item, "__array__") else item for item in as_objects(data)]
+    if items and all(map(_is_indicator_row, items)):
+        is_boolean = all(isinstance(item[0], bool | np.bool_) for item in items)
+        if is_boolean or len(set(map(len, items))) == 1:
+            return as_rows(items, metric)
     return _boxed(_frozen(item, row, metric) for row, item in enumerate(items))
 
 
@@ -127,7 +127,12 @@ def _boxed(items: Iterable[Any]) -> NDArray[np.object_]:
 
 
 def _kind(item: Any) -> str:
-    return "missing (None)" if item is None else f"of type {type(item).__name__}"
+    return f"missing ({item})" if _is_missing(item) else f"of type {type(item).__name__}"
+
+
+def _is_missing(item: Any) -> bool:
+    is_nan = isinstance(item, float | np.floating) and math.isnan(item)
+    return item is None or is_nan or type(item).__name__ in ("NAType", "NaTType")
 
 
 def _is_scalar(data: Any) -> bool:
@@ -149,13 +154,13 @@ def _one_by_one(data: Any, metric: str) -> NDArray[np.object_]:
     return as_objects(data.tolist() if isinstance(data, np.ndarray) and data.ndim else data)
 
 
-def _is_indicator_row(item: Any, first: Any) -> bool:
+def _is_indicator_row(item: Any) -> bool:
     is_list = isinstance(item, list | tuple) or (isinstance(item, np.ndarray) and item.ndim == 1)
-    return is_list and 0 < len(item) == len(first) and all(np.isscalar(x) and x in (0, 1) for x in item)
+    return is_list and len(item) > 0 and all(np.isscalar(x) and x in (0, 1) for x in item)
 
 
 def _frozen(item: Any, row: int, metric: str) -> frozenset[Any]:
-    if isinstance(item, str | bytes) or not isinstance(item, Iterable):
+    if isinstance(item, str | bytes) or not isinstance(item, Iterable) or _is_scalar(item):
         raise InputError(
             f"{metric!r} compares sets, but row {row} is {_kind(item)}. "
             "Give sets, such as set(text.split()), or boolean rows."
@@ -164,8 +169,8 @@ def _frozen(item: Any, row: int, metric: str) -> frozenset[Any]:
         members = frozenset(item)
     except TypeError as error:
         raise InputError(f"Row {row} cannot be made a set ({error}). Use hashable members.") from None
-    if any(member != member for member in members):
-        raise InputError(f"Row {row} holds NaN, which equals nothing. Remove it from the set.")
+    if any(member is not None and _is_missing(member) for member in members):
+        raise InputError(f"Row {row} holds NaN or NA, which equals nothing. Remove it from the set.")
     return members
 
 
@@ -182,10 +187,8 @@ def _frame_rows(frame: Any, metric: str) -> NDArray[Any]:
 
 
 def _dense_rows(data: Any, metric: str) -> NDArray[Any]:
-    if np.ma.isMaskedArray(data) and np.ma.is_masked(data):
-        raise InputError(
-            f"Row {np.argwhere(data.mask)[0][0]} holds a masked value. Remove or fill in such rows."
-        )
+    if np.ma.is_masked(data):
+        raise _masked(np.argwhere(data.mask)[0][0])
     if (
         hasattr(data, "__array__")
         and not _is_scalar(array := np.asarray(data))
@@ -193,14 +196,21 @@ def _dense_rows(data: Any, metric: str) -> NDArray[Any]:
     ):
         return array
     items = as_objects(data).tolist()
+    for row, item in enumerate(items):
+        if isinstance(item, np.ma.MaskedArray) and np.ma.is_masked(item):
+            raise _masked(row)
     try:
         array = np.array(items)
     except ValueError:
         array = np.empty(0, object)
     # Python integers that NumPy rounded on the way to float64 must not pass.
-    if array.dtype.kind in "biu" or (array.dtype.kind == "f" and not (abs(array) >= 2**53).any()):
+    if array.dtype.kind in "biumM" or (array.dtype.kind == "f" and not (abs(array) >= 2**53).any()):
         return array
     return _convert_one_by_one(items, metric)
+
+
+def _masked(row: int) -> InputError:
+    return InputError(f"Row {row} holds a masked value. Remove or fill in such rows.")
 
 
 def _convert_one_by_one(items: list[Any], metric: str) -> NDArray[np.float64]:
@@ -210,12 +220,13 @@ def _convert_one_by_one(items: list[Any], metric: str) -> NDArray[np.float64]:
             if isinstance(value, int | np.integer) and abs(int(value)) > 2**53:
                 raise InputError(f"Row {row} holds {_too_wide(value)}")
             if (
-                isinstance(value, str | bytes | np.complexfloating)
+                isinstance(value, str | bytes | np.complexfloating | np.datetime64)
                 or not hasattr(value, "__float__")
                 or np.ndim(value)
             ):
                 advice = (
-                    "Strings need metric='levenshtein' and sets 'jaccard'; remove or fill in missing values."
+                    "A list of strings needs metric='levenshtein', and one of sets 'jaccard'. In a table, "
+                    "give categories integer codes, and remove or fill in missing values."
                 )
                 raise InputError(
                     f"{metric!r} compares numbers, but a value in row {row} is {_kind(value)}. {advice}"
@@ -262,6 +273,8 @@ def _first_fault(values: NDArray[Any]) -> tuple[tuple[int, ...], str] | None:
 
 
 def _sparse_rows(data: Any, metric: str) -> Any:
+    if data.ndim > 2:
+        raise InputError(f"The sparse data has shape {data.shape}, but {metric!r} needs rows. Reshape it.")
     sparse = sys.modules["scipy.sparse"]
     rows = sparse.csr_array(data.reshape(-1, 1) if data.ndim == 1 else data, copy=True)
     try:

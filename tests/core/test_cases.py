@@ -35,6 +35,7 @@ CASES = {
     "no objects": ([], "l2", 1, 1, []),
     "no strings": ([], "levenshtein", 1, 1, []),
     "infinite r": (P, "l2", math.inf, 4, []),
+    "r beyond float64": (P, "l2", 10**400, 4, []),
     "largest r": (np.float64(P) / 7e3, "l2", 1.7e308, 4, []),
     "text": (["lamp", "lamb", "lämp", "limp", "orchestra", ""], "levenshtein", 1, 1, [4, 5]),
     "sets": (SETS, "jaccard", 0.5, 1, [4]),

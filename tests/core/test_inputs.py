@@ -64,6 +64,7 @@ def test_containers_of_strings(form):
 def test_forms_of_sets_and_of_hamming():
     assert outliers([["a", "b"], ["b", "a", "a"], ["c"]], 0, 1, metric="jaccard") == [2]
     assert outliers([[1, 1, 0], [1, 1, 0], [1, 0, 1]], 0, 1, metric="jaccard") == [2]
+    assert outliers([pd.Series(row) for row in ([1, 0], [1, 0], [0, 1])], 0, 1, metric="jaccard") == [2]
     assert outliers(pd.DataFrame({"tags": [{1}, {1}, {2}]}), 0, 1, metric="jaccard") == [2]
     assert outliers(["ACGT", "ACGA", "TTTT"], 1, 1, metric="hamming") == [2]
     assert outliers(np.array([[1, 0, 0], [1, 1, 0], [0, 1, 1]], bool), 1, 1, metric="hamming") == [2]
@@ -91,6 +92,13 @@ def test_the_callers_data_is_neither_changed_nor_relied_on():
         (pd.DataFrame({"age": pd.array([1, None], "Int64")}), "l2", "column 'age'.*[Rr]ow 1"),
         (pd.DataFrame({"age": [1, 2], "name": ["a", "b"]}), "l2", "column 'name'.*str"),
         (np.ma.array([1, 2], mask=[0, 1]), "l2", "Row 1 holds a masked"),
+        (list(np.ma.masked_equal([[1, 2], [1, -9]], -9)), "l2", "Row 1 holds a masked"),
+        (list(np.array([1, 2], "M8[s]")), "l2", "real numbers, not datetime64"),
+        (list(np.array([1, 2], "m8[s]")), "l2", "real numbers, not timedelta64"),
+        (scipy.sparse.coo_array(np.ones((2, 2, 2))), "l2", "Reshape"),
+        (pd.Series(["a", None]), "levenshtein", "row 1 is missing.*Remove or fill in"),
+        ([{1}, {pd.NA}], "jaccard", "Row 1 holds NaN or NA"),
+        ([[True, False], [True]], "jaccard", "ragged: row 1"),
         ([[1, 1], [0, 0]], "angular", "Row 1 is all zeros"),
         (scipy.sparse.csr_array([[1, 1], [0, 0]]), "cosine", "Row 1 is all zeros"),
         ([[1, 2], [3, 4], [5]], "l2", "ragged: row 2"),
