@@ -13,7 +13,7 @@ MAX_COLUMNS = 1_000_000
 """Of a dense row. Up to here, float32 sums keep a useful error bound. Sparse rows may be any width."""
 
 MAX_STRING_LENGTH = 100_000
-"""One edit distance of this length takes under a second, and cannot be interrupted."""
+"""One edit distance of this length takes under a second, and a panel of them cannot be interrupted."""
 
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")

@@ -115,8 +115,13 @@ def _visit_next(space: Space, state: Tally | Lists, slots: Ids, seen: NDArray[np
 
 
 def _chunk(space: Space, total: int, quota: int) -> int:
-    """Large chunks fill the panels, and several for each thread even out the load."""
-    panels = -(-total // (PANEL * 4 * space.threads))
+    """Large chunks fill the panels, and several for each thread even out the load.
+
+    A small sample is cut alike on any number of threads, since `auto` chooses by its count of distances.
+    """
+    if total <= 8 * PANEL:
+        return PANEL
+    panels = -(-total // (PANEL * (4 * space.threads if space.threads > 1 else 1)))
     return PANEL * max(1, min(panels, _MOST_CHOICES // (PANEL * quota)))
 
 

@@ -21,7 +21,7 @@ _REFINEMENTS = 5
 _TABLE_ENTRIES = 2**20
 _FAR = 1e300
 """Stands for any greater distance where sums must not overflow."""
-_RELATIVE_SLACK, _ABSOLUTE_SLACK = 1e-6, 1e-12
+_RELATIVE_SLACK, _ABSOLUTE_SLACK = 1e-5, 1e-12
 """Rounded distances can break the triangle inequality: by a share of their size, or, for angles, by a fixed
 amount. These are far above both, and cost only a needless visit now and then."""
 

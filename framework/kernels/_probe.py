@@ -37,6 +37,7 @@ class Probe(NamedTuple):
     relative_error: float
     absolute_error: float
     estimates_are_exact: bool
+    stretch: int  # the most targets in one call of the metric
     panel: Ids
     limits: Values
     hit_targets: Ids
@@ -63,6 +64,7 @@ def new_probe(packed: Packed, weights: NDArray[np.int64], stop: NDArray[np.uint8
         relative_error=float(packed.relative_error),
         absolute_error=float(packed.absolute_error),
         estimates_are_exact=packed._estimates_are_exact,
+        stretch=_stretch(packed),
         panel=np.zeros(PANEL, np.int32),
         limits=np.zeros(PANEL),
         hit_targets=np.zeros(STRETCH + 1, np.int32),
@@ -70,6 +72,13 @@ def new_probe(packed: Packed, weights: NDArray[np.int64], stop: NDArray[np.uint8
         column=np.zeros(STRETCH),
     )
     return probe, (data, context)
+
+
+def _stretch(packed: Packed) -> int:
+    """Fewer targets for long sequences, whose distances take time in the square of their size."""
+    if packed.sizes is None or packed.sizes.max() <= 512:
+        return STRETCH
+    return int(np.clip(2**28 / np.square(packed.sizes, dtype=np.float64).mean(), 1, STRETCH))
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
@@ -81,10 +90,10 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
 
 @inline
 def _measure(probe: Probe, entry: int, query: int, targets: Ids, out: Values) -> None:
-    for start in range(0, len(targets), STRETCH):
+    for start in range(0, len(targets), probe.stretch):
         if probe.stop[0]:
             raise Stopped
-        end = min(start + STRETCH, len(targets))
+        end = min(start + probe.stretch, len(targets))
         call_list(entry, probe.ledger, (probe.context, np.intp(query), targets[start:end], out[start:end]))
     probe.ledger[SPENT] += len(targets)
 
@@ -105,10 +114,10 @@ def estimates(probe: Probe, query: int, targets: Ids, out: Values) -> None:
 def widen(probe: Probe, bound: float) -> float:
     """A sum of up to four estimates or radii, raised by the most that rounding can have cost it.
 
-    If the triangle inequality bounds a distance by that sum, its estimate is at most the result. The 1e-9
-    covers the rounding of the reference distance itself.
+    If the triangle inequality bounds a distance by that sum, its estimate is at most the result. The 1e-5
+    covers the rounding of the reference distance itself, even a plugin's that works in float32.
     """
-    return bound * (1 + 1e-9 + 8 * probe.relative_error) + 8 * probe.absolute_error
+    return bound * (1 + 1e-5 + 8 * probe.relative_error) + 8 * probe.absolute_error
 
 
 @kernel
@@ -127,11 +136,18 @@ def screen(probe: Probe, width: int, targets: Ids, may_use_lists: bool) -> int:
 @inline
 def _block(probe: Probe, queries: Ids, targets: Ids, out: Values, by_block: bool) -> int:
     if by_block:
-        if probe.stop[0]:
-            raise Stopped
         probe.ledger[SPENT] += len(queries) * len(targets)
-        given = (probe.context, queries, targets, probe.limits, probe.hit_targets, out)
-        return call_block(probe.block_entry, probe.ledger, given)  # type: ignore[no-any-return]
+        hits = 0
+        for start in range(0, len(targets), probe.stretch):
+            if probe.stop[0]:
+                raise Stopped
+            part, found = targets[start : start + probe.stretch], probe.hit_targets[hits:]
+            given = (probe.context, queries, part, probe.limits, found, out[hits:])
+            count = call_block(probe.block_entry, probe.ledger, given)
+            for hit in range(count if start else 0):
+                found[hit] += start
+            hits += count
+        return hits
     for lane in range(len(queries)):
         estimates(probe, queries[lane], targets, probe.column)
         for index in range(len(targets)):

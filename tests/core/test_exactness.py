@@ -136,6 +136,26 @@ def _scaled_gaps(data, query, targets, out):
     _gaps_as_given(data[1:], query, targets, out)
 
 
+@pytest.mark.parametrize("verifier", VERIFIERS)
+def test_pruning_allows_for_a_metric_that_rounds_in_float32(verifier):
+    @farpoint.metric(takes="any", triangle_inequality=True)
+    def gap(one, other):
+        return float(abs(one - other))
+
+    points = np.float32(0.1) * np.arange(600, dtype=np.float32)
+    expected = reference.outliers(abs(points[:, None] - points), 1.0, 20)
+    for seed in (0, 10):
+        found = farpoint.detect(list(points), 1.0, 20, metric=gap, verifier=verifier, seed=seed)
+        assert found.outliers.tolist() == expected
+
+
+def test_long_strings_are_measured_a_few_at_a_time():
+    strings = ["a" * 4000 + "b" * extra for extra in (*range(0, 40), 90)]
+    with space_of(strings, "levenshtein")._probe() as probe:
+        assert probe.stretch < 20
+    assert farpoint.detect(strings, 1, 2, metric="levenshtein").outliers.tolist() == [0, 39, 40]
+
+
 def test_infinite_distances_are_never_within_a_finite_r():
     def walled(one, other):
         return abs(one - other) if one // 3 == other // 3 else np.inf
