@@ -11,8 +11,8 @@ from ._space import Space
 from .kernels import Ids, Probe, Values, begin_walk, estimates, gather, kernel
 
 RUNGS = (1, 2, 4, 8, 12, 16, 24, 32, 48, 64, 100, 128)
-_MEASURED = 192
-"""Objects measured for each bound: half as many again as the top rung."""
+_MEASURED = 160
+"""Objects measured for each bound: comfortably more than the top rung."""
 _BUCKETS = 128
 
 

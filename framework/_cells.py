@@ -36,10 +36,10 @@ def one_cell(size: int) -> Cells:
 
 
 def divide(space: Space) -> Cells:
-    """About sqrt(n) / 2 cells. Every object meets every centre, but most stop early in their own cell."""
+    """About sqrt(n) cells, which balances the cost of choosing a cell against that of scanning one."""
     if len(space) < _SMALLEST_DIVIDED:
         return one_cell(len(space))
-    count = min(math.isqrt(len(space)) // 2, _MOST_CELLS)
+    count = min(math.isqrt(len(space)), _MOST_CELLS)
     centres = space.rng("cells").choice(len(space), count, replace=False).astype(np.int32)
     return around(space, centres[_chain(space, centres)])
 

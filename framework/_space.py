@@ -24,7 +24,7 @@ from .kernels import Ids, Lists, Probe, Radius, Tally, Values, aligned_zeros, di
 
 Kept = TypeVar("Kept")
 
-_MANY_SCANS = 500
+_MANY_SCANS = 400
 """About twice what preparing the built-in metrics for long scans costs."""
 
 
@@ -130,7 +130,7 @@ class Space:
         everyone = np.arange(len(self), dtype=np.int32)
         lists = self._empty_lists(everyone, count, exact=False)
         # Ties can crowd any number of objects into one cell.
-        most = min(4 * len(self) // len(self._cells.centres), 64 * math.isqrt(len(self)))
+        most = min(2 * len(self) // len(self._cells.centres), 64 * math.isqrt(len(self)))
         for ranks in (slice(0, 1), slice(1, cells))[:cells]:
             _tour.visit_nearby(self, lists, everyone, ranks, most)
         return lists

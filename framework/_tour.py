@@ -31,6 +31,7 @@ from .kernels import (
 if TYPE_CHECKING:
     from ._space import Space
 
+_FIRST_QUOTA = 4 * NEARBY
 _MOST_CHOICES = 2**21
 """Of one chunk, which bounds a thread's scratch memory."""
 
@@ -73,10 +74,10 @@ def tour(space: Space, state: Tally | Lists) -> None:
     if len(cells.centres) == 1:
         return
     slots = slots[state.reach[slots] >= 0]
-    visit_nearby(space._for_scans(len(slots) * NEARBY / len(cells.centres)), state, slots, slice(1, NEARBY))
+    visit_nearby(space, state, slots, slice(1, NEARBY))
     slots = slots[state.reach[slots] >= 0]
     seen = np.zeros((len(slots), -(-len(cells.centres) // 8)), np.uint8)
-    quota = 4 * NEARBY
+    quota = _FIRST_QUOTA
     while len(slots):
         quota = quota if 4 * quota < len(cells.centres) else len(cells.centres)
         has_more = _visit_next(space, state, slots, seen, quota) & (state.reach[slots] >= 0)
@@ -108,9 +109,9 @@ def _visit_next(space: Space, state: Tally | Lists, slots: Ids, seen: NDArray[np
         _choose_cells(probe, cells, prunes, queries, reach, seen[part], table, choices, has_more[part])
         _visit(space, probe, state, slots[part], choices, 2**31)
 
-    space._for_scans(len(slots) * quota / len(cells.centres)).run(
-        task, len(slots), chunk=_chunk(space, len(slots), quota)
-    )
+    # The nearest cells hold too many near misses for a long scan's shortcuts to pay.
+    scanner = space if quota == _FIRST_QUOTA else space._for_scans(len(slots) * quota / len(cells.centres))
+    scanner.run(task, len(slots), chunk=_chunk(space, len(slots), quota))
     return has_more
 
 

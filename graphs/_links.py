@@ -12,7 +12,7 @@ from farpoint.kernels import Ids, Probe, begin_walk, gather, kernel, macro
 
 Offsets = NDArray[np.int64]
 
-_ROWS_AT_A_TIME = 2**16
+_MOST_READERS = 8
 
 
 @macro
@@ -22,12 +22,13 @@ def links_from(offsets: Offsets, links: Ids, source: int) -> Ids:
 
 def both_ways(space: Space, lists: Ids, chosen: NDArray[np.bool_]) -> Graph:
     """The `chosen` entries of the lists as two-way links: an object's own first, then the reverse ones."""
-    own = np.count_nonzero(chosen, axis=1)
-    degrees = own.copy()
-    _in_order(len(lists), lambda start, stop: _count_reverse(lists, chosen, start, stop, degrees))
-    offsets = np.concatenate([[0], degrees.cumsum()])
+    # Each thread reads all the lists, and writes only to its own run of objects.
+    size, share = len(lists), -(-len(lists) // min(space.threads, _MOST_READERS))
+    own, reverse = np.empty(size, np.int64), np.zeros(size, np.int64)
+    space.run(lambda _probe, a, b: _count(lists, chosen, a, b, own, reverse), size, chunk=share)
+    offsets = np.concatenate([[0], (own + reverse).cumsum()])
     links, ends = np.empty(offsets[-1], np.int32), offsets[:-1] + own
-    _in_order(len(lists), lambda start, stop: _fill(lists, chosen, start, stop, offsets, ends, links))
+    space.run(lambda _probe, a, b: _fill(lists, chosen, a, b, offsets, ends, links), size, chunk=share)
     return without_repeats(space, Graph(offsets, links))
 
 
@@ -61,35 +62,42 @@ def shortened(space: Space, graph: Graph, out: Ids, shorten: Callable[..., None]
 
     space.run(task, len(graph), chunk=8192)
     offsets = np.concatenate([[0], degrees.cumsum()])
-    _in_order(len(graph), lambda start, stop: _close_gaps(graph.offsets, offsets, start, stop, out))
-    return dataclasses.replace(graph, offsets=offsets, links=out[: offsets[-1]])
-
-
-def _in_order(size: int, work: Callable[[int, int], None]) -> None:
-    """For passes whose writes would collide on threads. Short calls leave room for Ctrl-C."""
-    for start in range(0, size, _ROWS_AT_A_TIME):
-        work(start, min(start + _ROWS_AT_A_TIME, size))
+    links = np.empty(offsets[-1], np.int32)
+    space.run(
+        lambda _probe, a, b: _close_gaps(graph.offsets, out, a, b, offsets, links), len(graph), chunk=8192
+    )
+    return dataclasses.replace(graph, offsets=offsets, links=links)
 
 
 @kernel
-def _count_reverse(lists: Ids, chosen: NDArray[np.bool_], start: int, stop: int, degrees: Offsets) -> None:
-    for source in range(start, stop):
+def _count(
+    lists: Ids, chosen: NDArray[np.bool_], start: int, stop: int, own: Offsets, reverse: Offsets
+) -> None:
+    for source in range(len(lists)):
+        count = 0
         for place in range(lists.shape[1]):
-            degrees[lists[source, place]] += chosen[source, place]
+            count += chosen[source, place]
+            if start <= lists[source, place] < stop:
+                reverse[lists[source, place]] += chosen[source, place]
+        if start <= source < stop:
+            own[source] = count
 
 
 @kernel
 def _fill(
     lists: Ids, chosen: NDArray[np.bool_], start: int, stop: int, offsets: Offsets, ends: Offsets, links: Ids
 ) -> None:
-    for source in range(start, stop):
-        own = offsets[source]
+    for source in range(len(lists)):
+        own, is_mine = offsets[source], start <= source < stop
         for place in range(lists.shape[1]):
-            if chosen[source, place]:
-                target = lists[source, place]
-                links[own], links[ends[target]] = target, source
-                own += 1
-                ends[target] += 1
+            target = lists[source, place]
+            if (is_mine | (start <= target < stop)) & chosen[source, place]:
+                if is_mine:
+                    links[own] = target
+                    own += 1
+                if start <= target < stop:
+                    links[ends[target]] = source
+                    ends[target] += 1
 
 
 @kernel
@@ -105,8 +113,10 @@ def _drop_repeats(
 
 
 @kernel
-def _close_gaps(old_offsets: Offsets, offsets: Offsets, start: int, stop: int, links: Ids) -> None:
+def _close_gaps(
+    old_offsets: Offsets, old_links: Ids, start: int, stop: int, offsets: Offsets, links: Ids
+) -> None:
     for source in range(start, stop):
-        old, new = links_from(old_offsets, links, source), links_from(offsets, links, source)
+        old, new = links_from(old_offsets, old_links, source), links_from(offsets, links, source)
         for index in range(len(new)):
             new[index] = old[index]

@@ -62,15 +62,49 @@ def _offer_exactly(probe: Probe, lists: Lists, slot: int, target: Ids) -> None:
 
 
 @kernel
+def _tighten(probe: Probe, hits: int, enough: int, needs_reference: bool) -> None:
+    """Lower each lane's limit to a value that `enough` of the hits do not exceed, if there are many more.
+
+    A few passes in vectors spare most of the insertions that later hits would push out again.
+    """
+    if hits < 4 * enough:
+        return
+    # Among `enough` groups of hits, the largest of the groups' minima is such a value.
+    low, high = lanes.fill(np.inf, np.float64, PANEL), lanes.fill(0, np.float64, PANEL)
+    for group in range(enough):
+        least = lanes.fill(np.inf, np.float64, PANEL)
+        for hit in range(group, hits, enough):
+            row = lanes.load(probe.hit_estimates, hit * PANEL, PANEL)
+            least = lanes.where(row < least, row, least)
+        low, high = lanes.where(least < low, least, low), lanes.where(least > high, least, high)
+    limits = lanes.load(probe.limits, 0, PANEL)
+    if not lanes.bits(high < limits):
+        return
+    for _ in range(3 if enough > 8 else 0):
+        middle, counts = low * 0.4 + high * 0.6, lanes.fill(0, np.float64, PANEL)
+        for hit in range(hits):
+            counts = lanes.where(
+                lanes.load(probe.hit_estimates, hit * PANEL, PANEL) <= middle, counts + 1, counts
+            )
+        low, high = lanes.where(counts < enough, middle, low), lanes.where(counts >= enough, middle, high)
+    lanes.store(probe.column, 0, high)
+    for lane in range(PANEL):
+        bound = widen(probe, probe.column[lane]) if needs_reference else probe.column[lane]
+        probe.limits[lane] = min(probe.limits[lane], bound)
+
+
+@kernel
 def collect_among(probe: Probe, lists: Lists, slots: Ids, targets: Ids) -> None:
-    """Offer every target to every slot's list."""
+    """Offer each of the distinct `targets` to every slot's list."""
     needs_reference = lists.exact and not probe.estimates_are_exact
     for start in range(0, len(targets), STRETCH):
         part = targets[start : start + STRETCH]
         for first in range(0, len(slots), PANEL):
             panel = slots[first : first + PANEL]
             load_panel(probe, lists.queries, lists.reach, panel)
-            for hit in range(screen(probe, len(panel), part, False)):
+            hits = screen(probe, len(panel), part, False)
+            _tighten(probe, hits, lists.ids.shape[1] + 1, needs_reference)
+            for hit in range(hits):
                 index = probe.hit_targets[hit]
                 pending = lanes_in_reach(probe, hit)
                 while pending:
@@ -83,7 +117,7 @@ def collect_among(probe: Probe, lists: Lists, slots: Ids, targets: Ids) -> None:
                         _offer_exactly(probe, lists, slot, part[index : index + 1])
                     else:
                         offer(lists, slot, part[index], probe.hit_estimates[hit, lane])
-                    probe.limits[lane] = lists.reach[slot]
+                    probe.limits[lane] = min(probe.limits[lane], lists.reach[slot])
 
 
 @kernel

@@ -13,6 +13,9 @@ from ._packed import PANEL, Ids, Packed, Values
 STRETCH = 1024
 """The most targets in one call of a metric's kernel. The stop flag is read between calls."""
 
+_FEW = 3
+"""So few queries are quicker by lists than as a panel."""
+
 FAILED, SPENT, STAMP = range(3)
 """The ledger's entries: whether the metric raised, the distances computed, and the current walk's mark."""
 
@@ -129,7 +132,7 @@ def screen(probe: Probe, width: int, targets: Ids, may_use_lists: bool) -> int:
     """
     for lane in range(width, PANEL):
         probe.limits[lane] = -1.0
-    by_block = probe.block_entry != 0 and not (may_use_lists and width <= 3)
+    by_block = probe.block_entry != 0 and not (may_use_lists and width <= _FEW)
     return _block(probe, probe.panel[:width], targets, probe.hit_estimates, by_block)
 
 
@@ -161,13 +164,15 @@ def _block(probe: Probe, queries: Ids, targets: Ids, out: Values, by_block: bool
 def estimate_panel(probe: Probe, queries: Ids, targets: Ids, out: Values) -> None:
     """Write the estimate from each of up to `PANEL` queries to each target into `out[target, lane]`.
 
-    `out` must have `PANEL` columns, and may have spare rows.
+    `out` must have `PANEL` columns, and may have spare rows. Rounding may depend on the number of queries.
     """
     for lane in range(PANEL):
         probe.limits[lane] = np.inf if lane < len(queries) else -1.0
     for start in range(0, len(targets), STRETCH):
         part = targets[start : start + STRETCH]
-        if _block(probe, queries, part, out[start:], probe.block_entry != 0) != len(part):
+        if _block(probe, queries, part, out[start:], probe.block_entry != 0 and len(queries) > _FEW) != len(
+            part
+        ):
             probe.ledger[FAILED] = 1
             raise ValueError("its block kernel left out a target although the limit was infinite")
 

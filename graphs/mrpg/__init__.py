@@ -14,6 +14,8 @@ from ._redundant_links import remove_links
 
 __all__ = ["MRPG"]
 
+_EXACT_PAIRS = 12 * 10**9
+
 
 @dataclass(frozen=True, kw_only=True)
 class MRPG(GraphBuilder):
@@ -101,8 +103,8 @@ class MRPGBasic(MRPG):
 
 
 def _default_exact_count(size: int) -> int:
-    """The lists cost m x n, so m is constant where it can be: between 2% and a fifth of the objects.
+    """As many as some seconds of scanning pay for, up to a fifth of the objects.
 
-    Below 2% the outliers of an ordinary question would no longer all have a list.
+    It is never below 2% of them, so that the outliers of an ordinary question all have a list.
     """
-    return max(min(25_000, -(-size // 5)), size // 50)
+    return max(min(_EXACT_PAIRS // size, -(-size // 5)), size // 50)

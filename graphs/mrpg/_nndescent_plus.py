@@ -20,7 +20,7 @@ from .._links import with_links
 
 _PIVOT_ROUNDS = 2
 """The vantage points just above the leaves are pivots. Those of 15 rounds would be a fifth of all."""
-_TOLERANCE = 0.05
+_TOLERANCE = 0.15
 """The descent ends when a round changes this share of the entries. The next would change far fewer."""
 
 
@@ -32,7 +32,7 @@ def nearest_lists(
     pivots = np.zeros(len(space), bool)
     with space.step("partition"):
         everyone = np.arange(len(space), dtype=np.int32)
-        lists = space.rough_nearest(degree, cells=2) if cell_start else empty_lists(everyone, degree)
+        lists = space.rough_nearest(degree, cells=3) if cell_start else empty_lists(everyone, degree)
         rng = space.rng("partition")
         for partition in range(partitions):
             tree = vantage_tree(space, 2 * degree, rng)

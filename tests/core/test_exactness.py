@@ -78,9 +78,9 @@ def test_any_mrpg_options_and_k_beyond_the_exact_lists(seed):
 @pytest.mark.parametrize("width", [1, 2, 12])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_every_round_of_a_long_tour(metric, width, dtype):
-    """18,000 objects make enough cells for a round that must choose among them, and for pruning."""
+    """4,500 objects make enough cells for a round that must choose among them, and for pruning."""
     rng = np.random.default_rng(width)
-    rows = rng.standard_t(3, (18_000, width)).astype(dtype)
+    rows = rng.standard_t(3, (4500, width)).astype(dtype)
     space = space_of(rows, metric)
     queries = rng.choice(len(space), 70, replace=False)
     matrix = np.array([space.distances(query) for query in queries])
