@@ -40,7 +40,7 @@ def propose(probe: Probe, lists: Lists, similar: Similar, start: int, stop: int)
     """The proposals of the joins of objects `start` to `stop`, in order."""
     degree = lists.ids.shape[1]
     # A hub's reverse neighbours are cut short, to keep a join's cost at K^2.
-    most = max(4 * degree, PANEL)
+    most = max(5 * degree // 2, PANEL)
     scratch = _Scratch(
         np.empty(most, np.int32),
         np.empty((most, PANEL)),

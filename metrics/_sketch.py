@@ -22,7 +22,7 @@ from ._integer_products import panel_products, squared_limits
 from ._shared import add_hit, on_first
 
 _NARROWEST = 16
-_VARIANCE_KEPT = 0.9
+_VARIANCE_KEPT = 0.88
 """With less, too many pairs pass; with more, the sketch costs nearly what the rows do."""
 _MOST_AXES = 384
 _AXES_AT_A_TIME = 16

@@ -35,11 +35,11 @@ def horizon(degree: int) -> int:
 
 
 def sampled_sources(space: Space, graph: Graph, degree: int) -> Ids:
-    """n / K objects, mostly pivots. Owners of exact lists need no paths."""
+    """n / 2K objects, mostly pivots. Owners of exact lists need no paths."""
     assert graph.pivots is not None
     keys = space.rng("detours").exponential(size=len(space)) / np.where(graph.pivots, _PIVOT_WEIGHT, 1)
     eligible = np.flatnonzero(~has_exact_list(graph))
-    return np.sort(eligible[np.argsort(keys[eligible])[: -(-len(space) // degree)]]).astype(np.int32)
+    return np.sort(eligible[np.argsort(keys[eligible])[: -(-len(space) // (2 * degree))]]).astype(np.int32)
 
 
 def has_exact_list(graph: Graph) -> NDArray[np.bool_]:
