@@ -8,10 +8,11 @@ import numpy as np
 
 from farpoint import InputError, Metric
 from farpoint.inputs import as_rows, is_sparse
-from farpoint.kernels import Packed, Values, aligned_zeros
+from farpoint.kernels import Packed, Values, aligned_zeros, kernel
 
 from . import _reference, _storage
 from ._float_kernels import pack_rows, rounding_error
+from ._integer_kernels import LONGEST_CODE, WIDTHS, pack_codes
 from ._sparse_kernels import with_estimates
 
 _CHORD_ERROR = 2.0**-22
@@ -44,9 +45,21 @@ class _Direction(Metric):
             # The estimates' error of at least 1e-7 dwarfs that of the normalisation and of the reference.
             return with_estimates(reference, _unit_sparse_rows(objects), 2, self._chord)
         values = _storage.plain(objects)
-        relative = rounding_error(values.shape[1], np.float32)
+        width = values.shape[1]
+        # Rounding moves each column of two rows by at most a half. 1% more covers the float64 arithmetic.
+        code_error = 1.01 * math.sqrt(width)
+        if width in WIDTHS and 100 * code_error < LONGEST_CODE * _near_chord(values):
+            codes = _scaled_rows(values, LONGEST_CODE, np.int16)
+            return pack_codes(
+                values,
+                codes,
+                self._formula(),
+                gauge=lambda distance: LONGEST_CODE * self._chord(distance),
+                absolute_error=code_error,
+            )
+        relative = rounding_error(width, np.float32)
         error = {"gauge": self._chord, "relative_error": relative, "absolute_error": _CHORD_ERROR}
-        return pack_rows(values, _unit_rows(values), 2, self._formula(), **error)
+        return pack_rows(values, _scaled_rows(values, 1, np.float32), 2, self._formula(), **error)
 
 
 class Angular(_Direction):
@@ -74,15 +87,33 @@ class Cosine(_Direction):
         return math.sqrt(2 * min(distance, 2))
 
 
-def _unit_rows(values: Values) -> Values:
-    units = aligned_zeros(values.shape, np.float32)
+def _scaled_rows(values: Values, length: float, dtype: Any) -> Values:
+    """The rows at one `length`, rounded to `dtype`."""
+    scaled = aligned_zeros(values.shape, dtype)
     for part in _storage.chunks(values):
-        rows = values[part].astype(np.float64)
+        rows = values[part]
         if values.dtype == np.float64:  # only their squares can leave the range
-            rows /= abs(rows).max(axis=1, keepdims=True)
-        rows *= 1 / np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, np.newaxis]
-        units[part] = rows
-    return _storage.frozen(units, np.float32)
+            rows = _storage.frozen(rows / abs(rows).max(axis=1, keepdims=True), np.float64)
+        _scale(rows, float(length), scaled.dtype.kind == "i", scaled[part])
+    return _storage.frozen(scaled, dtype)
+
+
+@kernel
+def _scale(rows: Values, length: float, is_whole: bool, out: Values) -> None:
+    for index in range(len(rows)):
+        row, square = rows[index], 0.0
+        for column in range(len(row)):
+            square += np.float64(row[column]) * np.float64(row[column])
+        factor = length / math.sqrt(square)
+        for column in range(len(row)):
+            out[index, column] = np.rint(row[column] * factor) if is_whole else row[column] * factor
+
+
+def _near_chord(values: Values) -> float:
+    """How close the closer directions of a sample come to one another."""
+    units = _scaled_rows(_storage.sample(values), 1, np.float64)
+    cosines = np.einsum("ik,jk->ij", units, units) - 2 * np.eye(len(units))
+    return math.sqrt(max(0.0, 2 - 2 * np.quantile(cosines.max(axis=1), 0.75)))
 
 
 def _unit_sparse_rows(rows: Any) -> Any:

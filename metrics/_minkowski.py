@@ -11,7 +11,7 @@ from farpoint import InputError, Metric
 from farpoint.inputs import as_rows, is_sparse
 from farpoint.kernels import Packed, Values
 
-from . import _byte_kernels, _reference, _storage
+from . import _integer_kernels, _reference, _storage
 from ._float_kernels import pack_rows, rounding_error, underflow_error
 from ._sparse_kernels import with_estimates
 
@@ -81,8 +81,8 @@ def pack_norm(rows: Any, power: float) -> Packed:
         return with_estimates(reference, rows, int(power), float) if power in (1, 2) else reference
     values = _storage.narrowest(rows)
     width = values.shape[1]
-    if power == 2 and values.dtype == np.uint8 and width in _byte_kernels.WIDTHS:
-        return _byte_kernels.pack_bytes(values)
+    if power == 2 and values.dtype == np.uint8 and width in _integer_kernels.WIDTHS:
+        return _integer_kernels.pack_bytes(values)
     if power == 0:
         return pack_rows(values, values, power, _reference.minkowski)
     if power == math.inf or (power.is_integer() and power <= 16):

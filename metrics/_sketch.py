@@ -60,8 +60,8 @@ def _with_sketch(packed: Packed, rows: Values, run: Callable[..., None]) -> Pack
     sample = rows[:: -(-len(rows) // min(2048, 2**22 // width))].astype(np.float64)
     centre = np.median(sample, axis=0)
     sample -= centre
-    # Bytes are scanned as fast as sketches are, and floats at a third of that rate or less.
-    most = min(_MOST_AXES, width * 3 // 5 if rows.dtype == np.uint8 else width)
+    # Integers are scanned as fast as sketches are, and floats at half that rate or less.
+    most = min(_MOST_AXES, width * 3 // 5 if rows.dtype.kind in "iu" else width)
     with _one_blas_thread():
         axes = _principal_axes(sample, most)
         if axes is None:

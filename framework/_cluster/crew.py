@@ -51,7 +51,7 @@ def import_distributed() -> Any:
     try:
         import distributed
     except ImportError:
-        raise InputError("A cluster needs Dask. Install it with: pip install 'farpoint[dask]'") from None
+        raise InputError("A cluster needs Dask. Install it with: pip install 'dask[distributed]'") from None
     return distributed
 
 

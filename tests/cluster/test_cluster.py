@@ -396,4 +396,4 @@ def test_command_lines_that_cannot_reach_a_cluster(tmp_path, monkeypatch):
     assert "is empty" in refusal("--scheduler", "")
     assert "would be overwritten" in refusal("--workers", 1, "-o", tmp_path / "0.npy")
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "pip install 'farpoint[dask]'" in refusal("--workers", 1)
+    assert "pip install 'dask[distributed]'" in refusal("--workers", 1)

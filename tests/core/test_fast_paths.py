@@ -63,10 +63,23 @@ def test_rows_on_the_boundary(kind, metric):
             )
 
 
+@pytest.mark.parametrize("metric", ["angular", "cosine"])
+def test_directions_in_sixteen_bits_at_their_extremes(metric):
+    """Opposite axes give the largest differences, and flat rows round the same way in every column."""
+    flat = np.ones(64) + np.linspace(0, 4e-4, 9)[:, np.newaxis] * (-1) ** np.arange(64)
+    rows = np.vstack([np.eye(64), -np.eye(64)[:3], flat, -flat])
+    space = space_of(rows, metric, shortcuts=False)
+    assert space._packed.data().rows.dtype == np.int16
+    matrix = check_boundaries(space)
+    everyone = np.arange(len(rows))
+    assert np.array_equal(space.nearest(everyone, 4).distances, np.sort(matrix)[:, 1:5])
+
+
+@pytest.mark.parametrize("width", [20, 40])
 @pytest.mark.parametrize("metric", ["l2", "l4", "angular"])
-def test_a_sphere_of_near_ties(metric):
+def test_a_sphere_of_near_ties(metric, width):
     """Hundreds of distances that differ by less than float32 can tell."""
-    directions = np.random.default_rng(0).normal(size=(700, 20))
+    directions = np.random.default_rng(0).normal(size=(700, width))
     directions[:, 0] = 0
     rows = directions / np.linalg.norm(directions, 4 if metric == "l4" else 2, axis=1, keepdims=True)
     rows *= 1 + 1e-10 * np.arange(700)[:, None]

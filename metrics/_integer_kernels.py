@@ -1,6 +1,7 @@
-"""Euclidean distance between rows of bytes, in integers: exact, and far quicker than in floats."""
+"""Euclidean distance between rows of small integers: exact, and twice as quick as in floats."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,43 +11,64 @@ from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, 
 
 from ._float_kernels import fetch_ahead, fetch_all
 from ._integer_products import panel_products, squared_limits
+from ._reference import Formula, dense_distance
 from ._shared import add_hit
 from ._sketch import sketched
 
 _STEP, _HALF_STEP = 32, 16
 WIDTHS = range(_STEP, 2**15 + 1)
 """Narrower rows do not fill a vector, and wider ones could overflow int32."""
+LONGEST_CODE = 16_000
+"""Rounded rows of this length still have differences that fit int16, and squared distances that fit int32."""
 
 
-class ByteRows(NamedTuple):
-    rows: NDArray[np.uint8]
+class IntegerRows(NamedTuple):
+    rows: Values  # bytes, or int16 codes
     squares: NDArray[np.int32]  # each row's squared length
     staged: NDArray[np.int16]  # two rows, widened, each padded with a zero to an even width
     staged_pairs: NDArray[np.int32]  # the same memory, two columns to an element
     panel: NDArray[np.int32]  # (pairs of columns, PANEL): the queries, one in each lane
     panel_squares: NDArray[np.int32]
     ramp: NDArray[np.int16]  # 0, 1, 2, ...
+    values: Values  # these four serve the reference distance
+    left: Values
+    right: Values
+    power: float
 
 
 def pack_bytes(rows: NDArray[np.uint8]) -> Packed:
-    squares, pairs = np.empty(len(rows), np.int32), -(-rows.shape[1] // 2)
+    return sketched(Packed(data=_data(rows, rows), distance=_distance, block=_block), rows)
+
+
+def pack_codes(values: Values, codes: NDArray[np.int16], formula: Formula, **error: Any) -> Packed:
+    """`error` has the `Packed` fields that relate distances between `codes` to `formula` on `values`."""
+    data, distance = _data(values, codes), dense_distance(formula)
+    return sketched(Packed(data=data, distance=distance, estimate=_distance, block=_block, **error), codes)
+
+
+def _data(values: Values, rows: Values) -> Callable[[], IntegerRows]:
+    squares, width = np.empty(len(rows), np.int32), rows.shape[1]
     _square_lengths(rows, squares)
 
-    def data() -> ByteRows:
-        staged = aligned_zeros((2, 2 * pairs), np.int16)
-        panel, ramp = aligned_zeros((pairs, PANEL), np.int32), np.arange(2 * _STEP, dtype=np.int16)
-        return ByteRows(rows, squares, staged, staged.view(np.int32), panel, np.zeros(PANEL, np.int32), ramp)
+    def data() -> IntegerRows:
+        staged = aligned_zeros((2, width + width % 2), np.int16)
+        panel = aligned_zeros((staged.shape[1] // 2, PANEL), np.int32), np.zeros(PANEL, np.int32)
+        ramp, reference = (
+            np.arange(2 * _STEP, dtype=np.int16),
+            (values, np.empty(width), np.empty(width), 2.0),
+        )
+        return IntegerRows(rows, squares, staged, staged.view(np.int32), *panel, ramp, *reference)
 
-    return sketched(Packed(data=data, distance=_distance, block=_block), rows)
+    return data
 
 
 @inline
-def _widened(rows: NDArray[np.uint8], offset: int) -> Any:
+def _widened(rows: Values, offset: int) -> Any:
     return lanes.convert(lanes.load(rows, offset, _STEP), np.int16)
 
 
 @kernel
-def _square_lengths(rows: NDArray[np.uint8], squares: NDArray[np.int32]) -> None:
+def _square_lengths(rows: Values, squares: NDArray[np.int32]) -> None:
     width = rows.shape[1]
     for row in range(len(rows)):
         totals = lanes.fill(0, np.int32, _HALF_STEP)
@@ -59,7 +81,7 @@ def _square_lengths(rows: NDArray[np.uint8], squares: NDArray[np.int32]) -> None
 
 
 @inline
-def _distance(data: ByteRows, query: int, targets: Ids, out: Values) -> None:
+def _distance(data: IntegerRows, query: int, targets: Ids, out: Values) -> None:
     rows, width = data.rows, data.rows.shape[1]
     # The last step overlaps the one before it. This marks the lanes that are new.
     last = width - _STEP
@@ -78,7 +100,7 @@ def _distance(data: ByteRows, query: int, targets: Ids, out: Values) -> None:
 
 
 @inline
-def _stage(data: ByteRows, row: int, place: int) -> None:
+def _stage(data: IntegerRows, row: int, place: int) -> None:
     width, start = data.rows.shape[1], place * data.staged.shape[1]
     for column in range(0, width - _STEP, _STEP):
         lanes.store(data.staged, start + column, _widened(data.rows, row * width + column))
@@ -87,7 +109,7 @@ def _stage(data: ByteRows, row: int, place: int) -> None:
 
 @inline
 def _block(
-    data: ByteRows, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, hit_estimates: Values
+    data: IntegerRows, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, hit_estimates: Values
 ) -> int:
     panel, pairs = data.panel, data.staged_pairs
     fetch_all(data.rows, queries, targets)
