@@ -103,8 +103,8 @@ class MRPGBasic(MRPG):
 
 
 def _default_exact_count(size: int) -> int:
-    """As many as some seconds of scanning pay for, up to a fifth of the objects.
+    """As many as some seconds of scanning pay for, up to a sixteenth of the objects.
 
     It is never below 2% of them, so that the outliers of an ordinary question all have a list.
     """
-    return max(min(_EXACT_PAIRS // size, -(-size // 5)), size // 50)
+    return max(min(_EXACT_PAIRS // size, -(-size // 16)), size // 50)
