@@ -14,7 +14,7 @@ from ._redundant_links import remove_links
 
 __all__ = ["MRPG"]
 
-_EXACT_PAIRS = 12 * 10**9
+_EXACT_COUNT, _EXACT_PAIRS = 25_000, 12 * 10**9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,8 +103,8 @@ class MRPGBasic(MRPG):
 
 
 def _default_exact_count(size: int) -> int:
-    """As many as some seconds of scanning pay for, up to a sixteenth of the objects.
+    """A constant, as in the paper; fewer where that costs too many pairs, or is over a fifth of all.
 
-    It is never below 2% of them, so that the outliers of an ordinary question all have a list.
+    It is never below 2% of the objects, so that the outliers of an ordinary question all have a list.
     """
-    return max(min(_EXACT_PAIRS // size, -(-size // 16)), size // 50)
+    return max(min(_EXACT_COUNT, _EXACT_PAIRS // size, -(-size // 5)), size // 50)
