@@ -52,12 +52,19 @@ def _data(values: Values, rows: Values) -> Callable[[], IntegerRows]:
 
     def data() -> IntegerRows:
         staged = aligned_zeros((2, width + width % 2), np.int16)
-        panel = aligned_zeros((staged.shape[1] // 2, PANEL), np.int32), np.zeros(PANEL, np.int32)
-        ramp, reference = (
-            np.arange(2 * _STEP, dtype=np.int16),
-            (values, np.empty(width), np.empty(width), 2.0),
+        return IntegerRows(
+            rows=rows,
+            squares=squares,
+            staged=staged,
+            staged_pairs=staged.view(np.int32),
+            panel=aligned_zeros((staged.shape[1] // 2, PANEL), np.int32),
+            panel_squares=np.zeros(PANEL, np.int32),
+            ramp=np.arange(2 * _STEP, dtype=np.int16),
+            values=values,
+            left=np.empty(width),
+            right=np.empty(width),
+            power=2.0,
         )
-        return IntegerRows(rows, squares, staged, staged.view(np.int32), *panel, ramp, *reference)
 
     return data
 
