@@ -40,13 +40,8 @@ from .reading import reading_options
     show_default=True,
     help="What goes to standard output.",
 )
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Also write a page (.html), all figures (.json) or the graph (.graphml). It may be repeated.",
+@options.outputs(
+    "Also write a page (.html), all figures (.json) or the graph (.graphml). It may be repeated."
 )
 @click.option(
     "--around", type=int, metavar="POSITION", help="Keep GraphML to the surroundings of this object."

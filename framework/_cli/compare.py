@@ -53,14 +53,7 @@ def _sweep(flag: str, kind: click.ParamType[Any], text: str, *, required: bool =
     type=click.Choice(["table", "csv", "json", "html"]),
     help="By default a table, or what the ending of -o names.",
 )
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Write here, not to standard output. Repeat it for several forms of one run.",
-)
+@options.outputs("Write here, not to standard output. Repeat it for several forms of one run.")
 @options.quiet
 @reading_options
 def command(

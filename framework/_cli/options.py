@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -56,12 +56,13 @@ output_format = click.option(
     type=click.Choice(["table", "csv", "json", "ids"]),
     help="By default a table, or what the ending of -o names.",
 )
-output = click.option(
-    "-o",
-    "--output",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Write here, not to standard output.",
-)
+_OUTPUT_PATH = click.Path(dir_okay=False, path_type=Path)
+output = click.option("-o", "--output", type=_OUTPUT_PATH, help="Write here, not to standard output.")
+
+
+def outputs(help_text: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """`-o`, for a command that can write several files."""
+    return click.option("-o", "--output", "outputs", multiple=True, type=_OUTPUT_PATH, help=help_text)
 
 
 def read_for(metric_name: str, source: str, read_options: ReadOptions, *, quiet: bool) -> Dataset:
