@@ -1,10 +1,6 @@
 """A graph made elsewhere, over the caller's positions."""
 
-import gzip
-import itertools
 import os
-import re
-import warnings
 import zipfile
 import zlib
 from pathlib import Path
@@ -22,7 +18,6 @@ from .inputs import is_sparse
 FILE_FORMS = ("file", "undirected")
 """`file:PATH` takes the links as they are, and `undirected:PATH` adds the reverse of each."""
 
-_COMMENTS = ("#", "%")
 _UNREADABLE = (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile, zlib.error)
 
 
@@ -116,23 +111,10 @@ def _from_matrix(name: str, matrix: Any) -> GivenGraph:
 
 
 def _from_edge_list(name: str, file: Path) -> GivenGraph:
-    """Two positions a line, after an optional header. Whatever follows them, such as a weight, is ignored."""
-    with (gzip.open if file.suffix.lower() == ".gz" else open)(file, "rt", encoding="utf-8-sig") as stream:
-        opening = stream.readline()
-        if opening.startswith("%%MatrixMarket"):
-            raise ValueError("Matrix Market counts from 1: load it with scipy.io.mmread")
-        lines = (
-            line.replace(",", " ").replace(";", " ")
-            for line in itertools.chain([opening], stream)
-            if line.strip() and not line.lstrip().startswith(_COMMENTS)
-        )
-        first = next(lines, "")
-        fields = first.split()
-        if len(fields) > 3 and all(field.lstrip("-").isdigit() for field in fields):
-            raise ValueError(f"its first line has {len(fields)} whole numbers, which is no edge")
-        if re.match(r"\s*[-+]?\d", first):
-            lines = itertools.chain([first], lines)  # type: ignore[assignment]
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*input contained no data")
-            ends = np.loadtxt(lines, np.int64, usecols=(0, 1), ndmin=2)
-    return GivenGraph(name, ends[:, 0], ends[:, 1], None)
+    from ._files.edges import read_edges
+
+    try:
+        sources, targets = read_edges(os.fspath(file.absolute())).T
+    except InputError as error:
+        raise InputError(f"The graph {file}: {error}") from error
+    return GivenGraph(name, sources, targets, None)

@@ -58,13 +58,24 @@ def test_the_wrong_positions_only_cost_time():
         ("edges.txt", "# from a tool\n\n", "{} {}\n"),
         ("edges.tsv.gz", "% comment\n", "{}\t{}\t0.5\n"),
         ("a,b=c.csv", "\ufeffsource,target\r\n", "{},{}\r\n"),
-        ("networkx.edgelist", "", "{} {} {{'weight': 3}}\n"),
+        ("networkx.edgelist", "", "{} {} {{'weight': 3, 'kind': 1}}\n"),
+        ("savetxt.txt", "", "{:.18e} {:.18e}\n"),
+        ("aligned.txt", "From To\r", "{:6} {:6}\r"),
+        ("quoted.csv", '"a","b"\n', '"{}","{}"\n'),
+        ("excel.csv", "sep=;\nNearest neighbours;;\n;;\na;b;c\n", "{}; {};0,5\n;;\n"),
+        ("pandas.csv", ",a,b\n", "7,{},{}\n"),
+        ("named.csv", "id,Target,weight,Source\n", "7,{1},1,{0}\n"),
     ],
 )
 def test_edge_lists(tmp_path, name, opening, line):
     content = (opening + "".join(line.format(*edge) for edge in EDGES[::-1])).encode()
     (tmp_path / name).write_bytes(gzip.compress(content) if name.endswith("gz") else content)
     assert check_perfect(tmp_path / name) == check_perfect(f"file:{tmp_path / name}")
+
+
+def test_an_edge_list_in_utf16(tmp_path):
+    (tmp_path / "edges").write_text("".join(f"{one}\t{other}\n" for one, other in EDGES), "utf-16")
+    check_perfect(tmp_path / "edges")
 
 
 def test_binary_files_and_the_command_line(tmp_path):
@@ -90,9 +101,9 @@ def test_links_keep_their_order_and_copies_pool_theirs(tmp_path):
     assert links("undirected") == [[3, 1], [0], [0]]
 
 
-def test_an_empty_edge_list_is_a_graph_without_links(tmp_path):
-    (tmp_path / "edges").touch()
-    assert farpoint.detect(P, 1, 2, graph=tmp_path / "edges").outliers.tolist() == [0, 3, 4]
+@pytest.mark.parametrize("graph", [np.full((5, 1), -1), sparse.csr_array((5, 5))], ids=["array", "matrix"])
+def test_a_graph_without_links(graph):
+    assert farpoint.detect(P, 1, 2, graph=graph).outliers.tolist() == [0, 3, 4]
 
 
 def damaged():
@@ -115,7 +126,7 @@ def damaged():
         (sparse.eye_array(5, 6), "a row and a column for each object"),
         (sparse.eye_array(6), "6 rows"),
         (damaged(), "malformed"),
-        ("file:no such file", "Cannot read the graph no such file"),
+        ("file:no such file", "The graph no such file: cannot be read"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -129,13 +140,20 @@ def test_an_unusable_graph_is_refused(graph, message):
     [
         ("edges", b"1 5\n", "names object 5"),
         ("edges", b"-1 2\n", "names object -1"),
-        ("edges", b"0 1\n2\n", "Cannot read"),
-        ("edges", b"0 1.5\n", "Cannot read"),
-        ("edges", b"0 99999999999999999999\n", "Cannot read"),
-        ("edges", b"1 2 3 4\n", "no edge"),
+        ("edges", b"0 1\n\n# note\n2\n3 4\n", "line 4 is no edge: '2'"),
+        ("edges", b"O,1\n1,2\n", "line 1 is no edge: 'O,1'"),
+        ("edges", b'0,1\n"1,002",3\n', "line 2 is no edge"),
+        ("edges", b"#REF!,1\n1,2\n", "line 1 is no edge"),
+        ("edges", b"0,,1\n", "line 1 is no edge"),
+        ("edges", b"0 1.5\n", "names object 1.5"),
+        ("edges", b"0 nan\n", "names object nan"),
+        ("edges", b"0 99999999999999999999\n", "names object 1e"),
+        ("edges", b"1 2 3 4\n", "4 whole numbers"),
         ("edges", b"%%MatrixMarket matrix\n", "mmread"),
-        ("edges", b"\xff\xfe", "Cannot read"),
-        ("edges.gz", b"0 1\n", "Cannot read"),
+        ("edges", b"", "is empty"),
+        ("edges", b"source,target\n", "holds no edges"),
+        ("edges", b"lamp lamb\nlamb limp\n", "holds no edges"),
+        ("edges.gz", gzip.compress(b"0 1\n", mtime=0)[:-4], "damaged"),
         ("lists.npy", b"0 1\n", "Cannot read"),
         ("matrix.npz", b"PK\x03\x04", "Cannot read"),
     ],
