@@ -22,8 +22,8 @@ class KGraph(GraphBuilder):
     """K: the length of each list."""
     descent_rounds: int = 20
     """The most rounds of NNDescent."""
-    skip_unchanged: bool = True
-    """NNDescent's own incremental search: two old links that met before are not followed again."""
+    skip_unchanged: bool = False
+    """Whether old links that met before are not followed again. The paper counts that among its additions."""
 
     name = "kgraph"
 

@@ -36,13 +36,13 @@ def test_kgraph_lists_the_nearest_one_way_and_adds_nothing(metric, shortcuts):
     assert recall(links, matrix, 15) > 0.95
 
 
-def test_kgraph_starts_at_random_and_skipping_only_saves_distances():
+def test_kgraph_starts_at_random_and_skips_nothing_unless_asked():
     space, matrix = space_of(ROWS, shortcuts=False), reference.minkowski(ROWS, 2)
     assert recall(adjacency(KGraph(degree=10, descent_rounds=0).build(space)), matrix, 10) < 0.02
     spent = []
-    for skip in (True, False):
+    for builder in (KGraph(degree=10, skip_unchanged=True), KGraph(degree=10)):
         before = space.distance_count
-        assert recall(adjacency(KGraph(degree=10, skip_unchanged=skip).build(space)), matrix, 10) > 0.95
+        assert recall(adjacency(builder.build(space)), matrix, 10) > 0.95
         spent.append(space.distance_count - before)
     assert spent[0] < spent[1]
 
