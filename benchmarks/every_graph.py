@@ -3,7 +3,7 @@
     python benchmarks/every_graph.py FOLDER --answers ANSWERS --out every_graph.jsonl
 
 Each run is appended to the output as it ends. Runs that are already there are not taken again, so the same
-command resumes. The seconds are those of one `farpoint.detect`, with any compilation that it needed.
+command resumes.
 """
 
 import argparse
@@ -31,7 +31,6 @@ def run(workload: Workload, objects: object, graph: str, answers: Path | None) -
         "problem": difference(result.outliers, expected),
         "used": result.stats.graph,
         "false_positives": result.stats.false_positives,
-        "seconds": sum(result.stats.seconds.values()),
     }
 
 
@@ -40,7 +39,7 @@ def cell(found: dict | None) -> str:
         return "refused" if found else "not run"
     if found["problem"]:
         return f"WRONG: {found['problem']}"
-    return f"{found['false_positives']:,} ({found['seconds']:.0f} s)" + "*" * ("stand_in" in found["used"])
+    return f"{found['false_positives']:,}" + "*" * ("stand_in" in found["used"])
 
 
 def main() -> int:
@@ -70,13 +69,14 @@ def main() -> int:
                 print(json.dumps(found), file=stream)
             print(f"{name}, {graph}: {cell(found)}", file=sys.stderr)
 
-    graphs = dict.fromkeys(graph for _, graph in runs)
+    tried = dict.fromkeys(graph for _, graph in runs)
+    graphs = dict.fromkeys([*(graph for graph in GRAPHS if graph in tried), *tried])
     rows = ([graph, *(cell(runs.get((name, graph))) for name in workloads)] for graph in graphs)
     answered = [found for found in runs.values() if "refused" not in found]
     right = sum(not found["problem"] for found in answered)
     print(markdown_table(["Graph", *workloads], rows), end="\n\n")
-    print(f"{right} of {len(answered)} answers equal the stored ones. A cell gives the false positives and")
-    print("the time, and * marks a stand-in metric.", describe_machine(["pynndescent", "hnswlib"]))
+    print(f"{right} of {len(answered)} answers equal the stored ones. A cell gives the false positives,")
+    print("and * marks a stand-in metric.", describe_machine(["pynndescent", "hnswlib"]))
     return int(right < len(answered))
 
 

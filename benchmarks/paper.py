@@ -11,51 +11,63 @@ import json
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import paper_report
-from paper_report import ABLATIONS, BASELINES, GRAPHS
+from paper_report import ABLATIONS, BASELINES, GRAPHS, NO_EXACT_LISTS, SHARES, SKIPPING_KGRAPH
 from workloads import Workload, read_workloads
 
 import farpoint
 from farpoint._comparison.rows import digest
 
 PARTS = ("graphs", "baselines", "samples", "ablation", "vptree")
-OTHER_QUESTIONS = {"words": ([4, 6], [5, 25]), "glove": ([0.293, 0.333], [10, 40])}
+REPEATED_PARTS = ("graphs", "baselines")
+OTHER_QUESTIONS = {
+    "words": ([4, 6, 7], [5, 25, 35, 45]),
+    "glove": ([0.293, 0.303, 0.323, 0.333], [10, 30, 40, 50]),
+}
 EXACT_COUNT = 50_000
 """The authors' m. A sample takes the same share of it. K = 25 and K' = 100 are the defaults."""
-SMALL, LARGE = 0.05, 0.2
 TIME_LIMIT = 600
 
 
-def configured(graph: str, share: float, *options: str) -> str:
-    if graph.startswith("mrpg"):
-        return ",".join([f"{graph}:exact_count={round(EXACT_COUNT * share)}", *options])
-    return graph
+class Job(NamedTuple):
+    """One contender on a share of the data, and its further arguments to `farpoint.compare`."""
+
+    label: str
+    share: float
+    arguments: dict
 
 
-def jobs(part: str, workload: Workload, whole: float) -> Iterator[tuple[str, dict]]:
-    """A name and the arguments of `farpoint.compare` for each contender of a part."""
+def jobs(part: str, workload: Workload, whole: float, seed: int) -> Iterator[Job]:
+    def graph(label: str, share: float = 1, **questions: list) -> Job:
+        builder = "kgraph:skip_unchanged=true" if label == SKIPPING_KGRAPH else label
+        if label.startswith("mrpg"):
+            builder += f":exact_count={round(EXACT_COUNT * whole * share)}"
+        return Job(label, share, {"graphs": {label: builder}, **questions})
 
-    def graph(label: str, share: float, builder: str, *options: str) -> tuple[str, dict]:
-        given = {"graphs": {label: configured(builder, whole * share, *options)}, "sample": whole * share}
-        return f"{label} on {share:.0%}", given
+    def baseline(verifier: str, share: float = 1) -> Job:
+        return Job(verifier, share, {"graphs": [], "baselines": verifier})
 
-    def baseline(verifier: str, share: float) -> tuple[str, dict]:
-        return f"{verifier} on {share:.0%}", {"graphs": [], "baselines": verifier, "sample": whole * share}
+    def ablation(label: str, exact_count: int, steps: tuple[str, ...]) -> Job:
+        return Job(label, 1, {"graphs": {label: ",".join([f"mrpg:exact_count={exact_count}", *steps])}})
 
     if part == "graphs":
-        radii, counts = OTHER_QUESTIONS[workload.name]
-        for name, given in (graph(label, 1, label) for label in GRAPHS):
-            yield name, given | {"r": [workload.r, *radii], "k": [workload.k, *counts]}
+        radii, counts = OTHER_QUESTIONS[workload.name] if seed == 0 else ([], [])
+        yield from (graph(label, r=[workload.r, *radii], k=[workload.k, *counts]) for label in GRAPHS)
+        yield graph(SKIPPING_KGRAPH)
     elif part == "baselines":
-        yield from (baseline(verifier, 1) for verifier in BASELINES if verifier != "vptree")
+        yield from (baseline(verifier) for verifier in BASELINES if verifier != "vptree")
     elif part == "vptree":
-        yield baseline("vptree", 1)
+        yield baseline("vptree")
     elif part == "samples":
-        yield from (graph(label, share, label) for share in (SMALL, LARGE) for label in GRAPHS)
-        yield from (baseline(verifier, SMALL) for verifier in BASELINES)
+        yield from (graph(label, share) for share in SHARES for label in GRAPHS)
+        yield from (baseline(verifier, SHARES[0]) for verifier in BASELINES)
     else:
-        yield from (graph(label, LARGE, "mrpg", *options) for label, options in ABLATIONS.items())
+        for label, steps in ABLATIONS.items():
+            if steps:  # with all its steps, it is among the graphs
+                yield ablation(label, round(EXACT_COUNT * whole), steps)
+            yield ablation(label + NO_EXACT_LISTS, 0, steps)
 
 
 def measure(workload: Workload, objects: object, given: dict, answers: Path | None) -> dict:
@@ -67,19 +79,34 @@ def measure(workload: Workload, objects: object, given: dict, answers: Path | No
     return {"about": comparison.about, "rows": comparison.rows}
 
 
+def missing_runs(workload: Workload, records: list[dict], arguments: argparse.Namespace) -> Iterator[dict]:
+    """Within a round the contenders take turns, so that a busy spell falls on them all."""
+    whole, objects = arguments.share, None
+    done = {(record["workload"], record["name"], record["seed"]) for record in records}
+    for seed in range(arguments.repeats):
+        parts = [part for part in arguments.parts if seed == 0 or part in REPEATED_PARTS]
+        for job in (job for part in parts for job in jobs(part, workload, whole, seed)):
+            name = paper_report.run_name(job.label, job.share)
+            if (workload.name, name, seed) in done:
+                continue
+            if objects is None:
+                objects = workload.load()
+                if whole == 1:
+                    workload.answer(arguments.answers)  # a missing one should show before the first build
+            print(f"{workload.name}: {name}, seed {seed}", file=sys.stderr)
+            given = job.arguments | {"sample": whole * job.share, "seed": seed}
+            record = {"workload": workload.name, "name": name, "seed": seed, "share": whole}
+            yield record | measure(workload, objects, given, arguments.answers)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--answers", type=Path, help="where the stored answers are, if not in FOLDER")
     parser.add_argument("--out", type=Path, default=Path("paper.jsonl"))
     parser.add_argument("--plots", type=Path, default=Path("images"), help="the folder for the PNG files")
-    parser.add_argument(
-        "--parts",
-        nargs="*",
-        choices=PARTS,
-        default=PARTS[:-1],
-        help="by default all but the full-size vptree",
-    )
+    parser.add_argument("--parts", nargs="*", choices=PARTS, default=PARTS, help="by default all")
+    parser.add_argument("--repeats", type=int, default=3, help="rounds of the graphs and the quick baselines")
     parser.add_argument("--workloads", nargs="+", choices=OTHER_QUESTIONS, default=list(OTHER_QUESTIONS))
     parser.add_argument("--share", type=float, default=1.0, help="of the data to call the whole, for a trial")
     arguments = parser.parse_args()
@@ -89,23 +116,14 @@ def main() -> int:
     if any(record["share"] != arguments.share for record in records):
         parser.error(f"{arguments.out} holds runs of another --share: choose another --out")
     for workload in map(read_workloads(arguments.folder).__getitem__, arguments.workloads):
-        done = {record["name"] for record in records if record["workload"] == workload.name}
-        wanted = dict(job for part in arguments.parts for job in jobs(part, workload, arguments.share))
-        if wanted.keys() <= done:
-            continue
-        objects = workload.load()
-        if arguments.share == 1:
-            workload.answer(arguments.answers)  # a missing one should show before the first build
-        for name in (name for name in wanted if name not in done):
-            print(f"{workload.name}: {name}", file=sys.stderr)
-            record = {"workload": workload.name, "name": name, "share": arguments.share}
-            records.append(record | measure(workload, objects, wanted[name], arguments.answers))
+        for record in missing_runs(workload, records, arguments):
+            records.append(record)
             with arguments.out.open("a") as stream:
-                print(json.dumps(records[-1]), file=stream)
+                print(json.dumps(record), file=stream)
 
     if not records:
         parser.error(f"{arguments.out} holds no runs yet")
-    report = paper_report.Report(records, SMALL, LARGE)
+    report = paper_report.Report(records)
     print(report.markdown(arguments.plots))
     return int(bool(report.problems()))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from workloads import markdown_table
 
 from farpoint._comparison.plots import draw_sweep
-from farpoint._comparison.rows import STEP_PREFIX, at_defaults, grouped, medians
+from farpoint._comparison.rows import STEP_PREFIX, at_defaults, grouped, medians, squared_off
 from farpoint._comparison.tables import figure
 from farpoint._pages import png
 
@@ -16,7 +16,12 @@ ABLATIONS = {
     "without both": ("connect=false", "remove_detours=false"),
     "without Connect-SubGraphs": ("connect=false",),
     "without Remove-Detours": ("remove_detours=false",),
+    "mrpg": (),
 }
+NO_EXACT_LISTS = ", m = 0"
+SKIPPING_KGRAPH = "kgraph with skipping"
+SHARES = (0.2, 0.4, 0.6, 0.8)
+"""The samples for the plots against n. The baselines run on the first too."""
 PAPERS_WORDS = {
     "build_seconds": (871.27, 455.15, 707.08, 868.62),
     "run_seconds": (1844.65, 2086.50, 7061.50, 1021.39, 498.34, 393.95, 374.08, 2.67),
@@ -30,6 +35,7 @@ PAPERS_ABLATION = (11937, 4712, 9720, 3986)
 TABLES = {
     "build_seconds": ("Build time, in seconds", GRAPHS),
     "run_seconds": ("Running time, in seconds", BASELINES + GRAPHS),
+    "run_distances": ("Distances computed for the question, in millions", BASELINES + GRAPHS),
     "index_bytes": ("Index size, in MB", BASELINES + GRAPHS),
     "false_positives": ("False positives", GRAPHS),
 }
@@ -45,6 +51,8 @@ CLAIMS = (
     ("MRPG-basic answers sooner than NSW and KGraph", "run_seconds", ["mrpg-basic"], GRAPHS[:2]),
     ("Both MRPGs leave fewer false positives than NSW and KGraph", "false_positives", GRAPHS[2:], GRAPHS[:2]),
     ("KGraph leaves fewer false positives than NSW", "false_positives", ["kgraph"], ["nsw"]),
+    ("Connect-SubGraphs removes false positives", "false_positives", ["mrpg"], ["without Connect-SubGraphs"]),
+    ("Remove-Detours removes false positives", "false_positives", ["mrpg"], ["without Remove-Detours"]),
     ("MRPG builds faster than KGraph (not on the paper's Words)", "build_seconds", ["mrpg"], ["kgraph"]),
     ("NSW is the slowest to build", "build_seconds", GRAPHS[1:], ["nsw"]),
     ("MRPG needs more memory than NSW and KGraph", "index_bytes", GRAPHS[:2], ["mrpg"]),
@@ -52,13 +60,28 @@ CLAIMS = (
 NOT_RUN = "not run"
 
 
+def run_name(contender: str, share: float) -> str:
+    return f"{contender} on {share:.0%}"
+
+
+def shown(row: dict, column: str) -> str:
+    if column == "run_distances" and row[column] is not None:
+        return f"{row[column] / 1e6:,.0f}"
+    if column == "false_positives" and row[f"{column}:min"] != row[f"{column}:max"]:
+        return f"{row[column]:,} ({row[f'{column}:min']:,}..{row[f'{column}:max']:,})"
+    return figure(row, column)
+
+
 class Report:
-    def __init__(self, records: list[dict], small: float, large: float) -> None:
-        self.records, self.small, self.large = records, small, large
+    def __init__(self, records: list[dict]) -> None:
+        self.records = records
         self.rows: dict[str, list[dict]] = {}
-        for record in records:
-            self.rows.setdefault(record["workload"], []).extend(medians(record["rows"]))
-        self.defaults = {(record["workload"], record["name"]): record["rows"][0] for record in records}
+        """For each workload, the medians of each contender and setting."""
+        self.defaults: dict[tuple[str, str], dict] = {}
+        for rounds in grouped(records, ("workload", "name")):
+            merged = medians(squared_off([row for record in rounds for row in record["rows"]]))
+            self.rows.setdefault(rounds[0]["workload"], []).extend(merged)
+            self.defaults[rounds[0]["workload"], rounds[0]["name"]] = merged[0]
 
     def markdown(self, plots: Path) -> str:
         sections = [
@@ -73,7 +96,8 @@ class Report:
     def problems(self) -> list[str]:
         """Failed runs, answers that differ from the stored ones, and answers that differ from one another."""
         found = []
-        for workload, rows in self.rows.items():
+        for records in grouped(self.records, ["workload"]):
+            workload, rows = records[0]["workload"], [row for record in records for row in record["rows"]]
             faulty = (row for row in rows if row["status"] in ("wrong", "failed"))
             found += [f"{workload}, {row['graph']} + {row['verifier']}: {row['error']}" for row in faulty]
             for same in grouped((row for row in rows if row["answer"]), ("size", "r", "k")):
@@ -84,19 +108,19 @@ class Report:
         return found
 
     def _row(self, workload: str, contender: str, share: float = 1) -> dict | None:
-        return self.defaults.get((workload, f"{contender} on {share:.0%}"))
+        return self.defaults.get((workload, run_name(contender, share)))
 
     def _cells(self, workload: str, contenders: Iterable[str], column: str, share: float = 1) -> list[str]:
         rows = (self._row(workload, contender, share) for contender in contenders)
-        return [NOT_RUN if row is None else figure(row, column) for row in rows]
+        return [NOT_RUN if row is None else shown(row, column) for row in rows]
 
     def _setup(self) -> str:
         about, first = self.records[-1]["about"], self.records[-1]["rows"][0]
         versions = ", ".join(f"{name} {about['versions'][name]}" for name in ("farpoint", "python", "numba"))
-        count = sum(bool(row["answer"]) for rows in self.rows.values() for row in rows)
+        count = sum(bool(row["answer"]) for record in self.records for row in record["rows"])
         check = f"All {count} answers agree with those to the same question"
         check += ", and with the stored ones." if self.records[0]["share"] == 1 else "."
-        machine = f"{about['hardware']['processor']}, {first['threads']} threads; {versions}. One run each."
+        machine = f"{about['hardware']['processor']}, {first['threads']} threads; {versions}."
         return "\n".join([machine, *([f"**{problem}**" for problem in self.problems()] or [check])])
 
     def _findings(self) -> str:
@@ -104,44 +128,40 @@ class Report:
             [claim, *(self._judge(workload, column, lower, higher) for workload in self.rows)]
             for claim, column, lower, higher in CLAIMS
         ]
-        for step in ("Connect-SubGraphs", "Remove-Detours"):
-            pair = ["mrpg"], [f"without {step}"]
-            verdicts = (self._judge(workload, "false_positives", *pair, self.large) for workload in self.rows)
-            rows.append([f"{step} removes false positives ({self.large:.0%} sample)", *verdicts])
         note = (
-            "A verdict gives the closest pair among those that ran: the one that should be lower comes first."
+            "A verdict gives the closest pair among those that ran, with the one that should be lower first."
         )
         return f"### Findings\n\n{markdown_table(['The paper finds', *self.rows], rows)}\n\n{note}"
 
-    def _judge(
-        self, workload: str, column: str, lower: list[str], higher: list[str], share: float = 1
-    ) -> str:
-        def measured(contenders: list[str]) -> list[tuple[float, str]]:
-            rows = {name: self._row(workload, name, share) for name in contenders}
-            return [
-                (row[column], f"{name} {figure(row, column)}")
-                for name, row in rows.items()
-                if row and row[column] is not None
-            ]
+    def _judge(self, workload: str, column: str, lower: list[str], higher: list[str]) -> str:
+        def measured(contenders: list[str]) -> list[tuple[str, dict]]:
+            rows = ((name, self._row(workload, name)) for name in contenders)
+            return sorted(
+                ((name, row) for name, row in rows if row and row[column] is not None),
+                key=lambda pair: pair[1][column],
+            )
 
         if not (lows := measured(lower)) or not (highs := measured(higher)):
             return NOT_RUN
-        (low, low_text), (high, high_text) = max(lows), min(highs)
-        verdict = "Holds" if low < high else "No difference" if low == high else "**Does not hold**"
-        return f"{verdict}: {low_text}, {high_text}"
+        pair = (_, low), (_, high) = lows[-1], highs[0]
+        if low[f"{column}:max"] < high[f"{column}:min"]:
+            verdict = "Holds"
+        elif low[f"{column}:min"] > high[f"{column}:max"]:
+            verdict = "**Does not hold**"
+        else:
+            verdict = "**No clear difference**"
+        return f"{verdict}: " + ", ".join(
+            f"{name} {figure({column: row[column]}, column)}" for name, row in pair
+        )
 
     def _table(self, column: str) -> str:
         title, contenders = TABLES[column]
-        rows = [
-            [
-                "The paper's Words",
-                *(
-                    f"{value:,}" if isinstance(value, int) else f"{value:,.2f}"
-                    for value in PAPERS_WORDS[column]
-                ),
-            ]
+        papers = [
+            f"{value:,}" if isinstance(value, int) else f"{value:,.2f}"
+            for value in PAPERS_WORDS.get(column, ())
         ]
-        for share in (1, self.small) if "vptree" in contenders else (1,):
+        rows = [["The paper's Words", *papers]] if papers else []
+        for share in (1, SHARES[0]) if "vptree" in contenders else (1,):
             for workload in self.rows:
                 name = workload if share == 1 else f"{workload}, {share:.0%} sample"
                 rows.append([name, *self._cells(workload, contenders, column, share)])
@@ -150,9 +170,10 @@ class Report:
     def _steps(self) -> str:
         rows = []
         for workload in self.rows:
-            for graph in GRAPHS:
+            for graph in (*GRAPHS[:2], SKIPPING_KGRAPH, *GRAPHS[2:]):
                 if (row := self._row(workload, graph)) and row["run_seconds"] is not None:
-                    steps = (key for key in row if key.startswith(STEP_PREFIX) and row[key] >= 0.05)
+                    steps = (key for key in row if f"{key}:min" in row and key.startswith(STEP_PREFIX))
+                    steps = (key for key in steps if row[key] >= 0.05)
                     build = ", ".join(f"{key.removeprefix(STEP_PREFIX)} {row[key]:.1f}" for key in steps)
                     phases = (figure(row, f"{phase}_seconds") for phase in ("filter", "verify"))
                     rows.append([workload, graph, build, *phases])
@@ -161,13 +182,13 @@ class Report:
         )
 
     def _ablation(self) -> str:
-        variants = [*ABLATIONS, "mrpg"]
         rows = [["The paper's PAMAP2", *(f"{value:,}" for value in PAPERS_ABLATION)]]
         rows += [
-            [f"{name}, {self.large:.0%} sample", *self._cells(name, variants, "false_positives", self.large)]
+            [name + suffix, *self._cells(name, (label + suffix for label in ABLATIONS), "false_positives")]
+            for suffix in ("", NO_EXACT_LISTS)
             for name in self.rows
         ]
-        return f"### False positives without MRPG's steps\n\n{markdown_table(['Data', *variants], rows)}"
+        return f"### False positives without MRPG's steps\n\n{markdown_table(['Data', *ABLATIONS], rows)}"
 
     def _plots(self, folder: Path) -> Iterator[str]:
         whole = {name: self._graph_rows(name) for name in self.rows if self._row(name, GRAPHS[0])}

@@ -32,9 +32,9 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def test_paper_runs_in_parts_and_reports_from_what_it_stored(run):
-    status, report, _ = run("paper", "--parts baselines")
-    assert (status, "All 3 answers agree" in report, "not run" in report) == (0, True, True)
-    status, report, news = run("paper", "--parts graphs baselines samples ablation vptree")
+    status, report, _ = run("paper", "--parts baselines --repeats 2")
+    assert (status, "All 6 answers agree" in report, "not run" in report) == (0, True, True)
+    status, report, news = run("paper", "--repeats 2")
     assert (status, "not run" in report, "snif on 100%" in news) == (0, False, False)
     assert "| The paper's Words | 9,569 | 989 | 120 | 4 |" in report
     assert sorted(path.name for path in Path("images").iterdir()) == [f"paper-{x}.png" for x in "knr"]
