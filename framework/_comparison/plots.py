@@ -87,10 +87,11 @@ def draw_sweep(axes: Axes, rows: list[Row], setting: str, column: str) -> None:
         axes.set_yscale("log")
     else:
         axes.set_ylim(bottom=0)
-    if across == "size":
+    ticks = sorted({row[across] for row in rows})
+    if across == "size" and ticks[-1] >= 10 * ticks[0]:
         axes.set_xscale("log")
         axes.tick_params("x", which="minor", bottom=False, labelbottom=False)
-    if len(ticks := sorted({row[across] for row in rows})) <= 6:
+    if len(ticks) <= 6:
         axes.set_xticks(ticks, [str(number(tick)) for tick in ticks])
     axes.set(xlabel="objects" if across == "size" else across, title=TITLES[column])
 

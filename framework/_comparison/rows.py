@@ -43,8 +43,20 @@ def digest(outliers: ArrayLike) -> str:
 
 def squared_off(rows: list[Row]) -> list[Row]:
     """The rows with the same keys in the same order, and None where nothing was measured."""
-    columns = dict.fromkeys([*_COLUMNS, *(column for row in rows for column in row)])
+    columns = dict.fromkeys([*_COLUMNS, *_step_columns(rows)])
     return [columns | row for row in rows]
+
+
+def _step_columns(rows: list[Row]) -> list[str]:
+    """Graphs share some steps, and each graph's should still read in the order that they ran."""
+    columns: list[str] = []
+    for row in rows:
+        place = len(columns)
+        for column in reversed([key for key in row if key.startswith(STEP_PREFIX)]):
+            if column not in columns:
+                columns.insert(place, column)
+            place = columns.index(column)
+    return columns
 
 
 def grouped(rows: Iterable[Row], columns: Iterable[str]) -> list[list[Row]]:

@@ -53,6 +53,7 @@ def test_the_papers_eight_contenders():
     assert frame["build_seconds:remove detours"].notna().tolist() == [False] * 2 + [True] * 2 + [False] * 4
     assert (frame.index_bytes > 0).tolist() == [True] * 4 + [False] + [True] * 3
     assert "All 8 answers agree." in str(comparison)
+    assert list(frame).index("build_seconds:partition") < list(frame).index("build_seconds:descent")
 
 
 def test_the_figures_are_those_of_the_parts_themselves():
