@@ -33,20 +33,21 @@ def descend(space: Space, lists: Lists, *, rounds: int, tolerance: float, skip_u
     """Improve `lists`, whose slots are the ids, until a round changes at most `tolerance` of their entries.
 
     With `skip_unchanged`, two members of a list meet only if one of them is new since the last round. A list
-    with nothing new is then skipped whole.
+    with nothing new is then skipped whole. Either way the new come first, since long lists are cut short.
     """
     is_new = lists.ids >= 0
     for _ in range(rounds):
-        _round(space, lists, is_new)
+        _round(space, lists, is_new, skip_unchanged=skip_unchanged)
         if np.count_nonzero(is_new) <= tolerance * is_new.size:
             return
-        if not skip_unchanged:
-            is_new = lists.ids >= 0
 
 
-def _round(space: Space, lists: Lists, is_new: NDArray[np.bool_]) -> None:
+def _round(space: Space, lists: Lists, is_new: NDArray[np.bool_], *, skip_unchanged: bool) -> None:
     new, old = both_ways(space, lists.ids, is_new), both_ways(space, lists.ids, ~is_new & (lists.ids >= 0))
-    similar, before = Similar(new.offsets, new.links, old.offsets, old.links), lists.ids.copy()
+    similar, before = (
+        Similar(new.offsets, new.links, old.offsets, old.links, skip_unchanged),
+        lists.ids.copy(),
+    )
     for batch in space.batches(len(space), _BATCH):
         _join_batch(space, lists, similar, batch)
     space.run(

@@ -20,6 +20,7 @@ class Similar(NamedTuple):
     new: Ids
     old_offsets: Offsets
     old: Ids
+    skip_unchanged: bool  # whether two old members are spared a meeting
 
 
 class Proposals(NamedTuple):
@@ -68,14 +69,15 @@ def _join_each(
             return source, count
         new = links_from(similar.new_offsets, similar.new, source)[:most]
         old = links_from(similar.old_offsets, similar.old, source)[: most - len(new)]
-        members = scratch.members[: len(new) + len(old) if len(new) else 0]
+        seeking = len(new) if similar.skip_unchanged else len(new) + len(old)
+        members = scratch.members[: len(new) + len(old) if seeking else 0]
         for index in range(len(members)):
             member = members[index] = new[index] if index < len(new) else old[index - len(new)]
             lanes.prefetch(lists.reach, member)
             lanes.prefetch(lists.ids, member * degree)
             lanes.prefetch(lists.ids, member * degree + degree - 1)
-        for first in range(0, min(len(new), degree), PANEL):
-            width = min(PANEL, len(new) - first)
+        for first in range(0, min(seeking, degree), PANEL):
+            width = min(PANEL, seeking - first)
             count = _join(probe, lists, members[first:], width, scratch, out, count)
     return stop, count
 

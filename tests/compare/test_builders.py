@@ -47,6 +47,17 @@ def test_kgraph_starts_at_random_and_skips_nothing_unless_asked():
     assert spent[0] < spent[1]
 
 
+def test_kgraph_is_no_worse_for_not_skipping():
+    """In many dimensions, hubs have more reverse neighbours than a join takes."""
+    rows = np.random.default_rng(0).normal(size=(1500, 40))
+    space, matrix = space_of(rows, shortcuts=False), reference.minkowski(rows, 2)
+    plain, skipping = (
+        recall(adjacency(KGraph(degree=8, skip_unchanged=skip).build(space)), matrix, 8)
+        for skip in (False, True)
+    )
+    assert plain >= skipping
+
+
 def test_nsw_links_both_ways_in_one_piece_with_the_memory_of_a_kgraph():
     space = space_of(ROWS, shortcuts=False)
     graph = NSW(degree=24).build(space)
