@@ -51,15 +51,26 @@ def library_rows(library: str, space: Space, metric: str) -> Any:
     sample = rows[:: -(-len(rows) // _SAMPLE)].astype(np.float64)
     # Far from the origin, float32 would round neighbours onto one another.
     centre = np.median(sample, axis=0)
-    scale = abs(sample - centre).max() or 1.0
+    scale = _usual_size(abs(sample - centre).max(axis=1))
     out, step = np.empty(rows.shape, np.float32), -(-_VALUES_AT_A_TIME // rows.shape[1])
     for start in range(0, len(rows), step):
         part = rows[start : start + step].astype(np.float64)
         if metric in DIRECTIONS:
             out[start : start + step] = part / (abs(part).max(axis=1, keepdims=True) + 1e-320)
         else:
-            out[start : start + step] = np.clip((part - centre) / scale, -_LARGEST, _LARGEST)
+            out[start : start + step] = _scaled(part - centre, scale)
     return out
+
+
+def _usual_size(row_sizes: Any) -> float:
+    """Not the largest: beside one extreme value, all other distances would underflow to zero."""
+    sizes = row_sizes[row_sizes > 0]
+    return float(np.quantile(sizes, 0.9, method="lower")) if len(sizes) else 1.0
+
+
+def _scaled(values: Any, scale: Any) -> Any:
+    with np.errstate(over="ignore"):
+        return np.clip(values / scale, -_LARGEST, _LARGEST).astype(np.float32)
 
 
 def _numbers(library: str, space: Space) -> Any:
@@ -89,5 +100,9 @@ def _sparse_rows(rows: Any, metric: str) -> Any:
 
     used, columns = np.unique(rows.indices, return_inverse=True)
     values = np.ones(rows.nnz) if metric == "jaccard" else rows.data.astype(np.float64)
-    values = (values / abs(values).max(initial=1e-320)).astype(np.float32)
-    return sparse.csr_matrix((values, columns, rows.indptr), (rows.shape[0], max(len(used), 1)))
+    shape = rows.shape[0], max(len(used), 1)
+    sizes = (
+        sparse.csr_matrix((abs(values), columns, rows.indptr), shape, copy=True).max(axis=1).toarray().ravel()
+    )
+    scale = np.repeat(sizes + 1e-320, np.diff(rows.indptr)) if metric in DIRECTIONS else _usual_size(sizes)
+    return sparse.csr_matrix((_scaled(values, scale), columns, rows.indptr), shape)

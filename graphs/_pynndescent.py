@@ -1,14 +1,16 @@
 """The approximate K-NN graph of the pynndescent library."""
 
 import dataclasses
+import functools
 import threading
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from farpoint import Graph, GraphBuilder, Question, Space
-from farpoint.inputs import whole_number
+from farpoint.inputs import is_sparse, whole_number
 
 from ._libraries import check_stand_in, imported, library_rows, refusal
 
@@ -53,13 +55,12 @@ class PyNNDescent(GraphBuilder):
         rows, library = library_rows(self.name, space, metric), imported(self.name)
         if len(space) == 1:
             return Graph.from_lists([[-1]])
-        power = {"p": float(getattr(space.metric, "p", 2))} if _METRICS[metric] == "minkowski" else {}
+        distance = _distance(_METRICS[metric], getattr(space.metric, "p", 2), sparse=is_sparse(rows))
         with _ONE_AT_A_TIME, space.step("descent"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to correctly find n_neighbors")
             ids, _ = library.NNDescent(
                 rows,
-                metric=_METRICS[metric],
-                metric_kwds=power,
+                metric=distance,
                 n_neighbors=min(self.degree + 1, len(space)),  # it lists the object itself
                 random_state=int(space.rng(self.name).integers(2**31)),
                 n_jobs=min(space.threads, imported("numba").config.NUMBA_NUM_THREADS),
@@ -67,3 +68,24 @@ class PyNNDescent(GraphBuilder):
         # Among equal rows, the object itself may be anywhere in its list, or missing.
         is_other = (ids >= 0) & (ids != np.arange(len(space))[:, np.newaxis])
         return Graph.from_lists(np.where(is_other & (is_other.cumsum(axis=1) <= self.degree), ids, -1))
+
+
+@functools.cache
+def _distance(name: str, power: float, *, sparse: bool) -> Any:
+    """The library's name for a distance, or the distance with its argument bound.
+
+    Left to bind one itself, the library makes a new function for each build, and compiles its descent again.
+    """
+    if name != "minkowski" and not (sparse and name == "hamming"):
+        return name
+    from numba import njit
+
+    if sparse:
+        of_sparse = imported("pynndescent").sparse.sparse_named_distances[name]
+        argument = float(power) if name == "minkowski" else 1  # Hamming's divisor, which changes no order
+        return njit(
+            lambda columns, values, others, theirs: of_sparse(columns, values, others, theirs, argument)
+        )
+    of_dense = imported("pynndescent").distances.named_distances[name]
+    exponent = int(power) if power == int(power) else power  # a whole one compiles to multiplications
+    return njit(lambda one, other: of_dense(one, other, exponent), fastmath=True)

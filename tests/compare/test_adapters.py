@@ -1,4 +1,4 @@
-"""The adapters, over the real libraries. pynndescent compiles slowly for each metric, so it has one test."""
+"""The adapters, over the real libraries. pynndescent compiles slowly for each metric, so it has few tests."""
 
 import sys
 
@@ -10,6 +10,7 @@ import farpoint
 import reference
 from farpoint.graphs import HNSWLib, PyNNDescent
 from farpoint.graphs._hnswlib import level_zero_links
+from farpoint.graphs._pynndescent import _distance
 from samples import P, by_id, case, clock, radius_for, space_of
 
 hnswlib = pytest.importorskip("hnswlib", reason="the hnswlib extra needs a C++ compiler")
@@ -63,6 +64,25 @@ def test_hnswlib_far_from_the_origin_and_on_a_billion_columns():
     check(wide, reference.minkowski(FAR, 2), "l2", "hnswlib")
     for points, outliers in ((P, [0, 3, 4]), ([4, 4, 4], []), ([4, 5], [0, 1])):
         assert farpoint.detect(points, 1, 2, graph="hnswlib").outliers.tolist() == outliers
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_one_extreme_value_does_not_flatten_the_others(form):
+    rows = FAR - 1e12
+    rows[0, 0] = 1e36
+    check(form(rows), reference.minkowski(rows, 2), "l2", "hnswlib")
+    check(form(rows), reference.distance_matrix(rows, "angular"), "angular", "hnswlib")
+
+
+def test_pynndescent_gets_the_same_bound_distance_for_each_build():
+    one, other = np.array([0, 3], np.float32), np.array([2, 1], np.float32)
+    columns = np.arange(2, dtype=np.int32)
+    assert _distance("minkowski", 4, sparse=False) is _distance("minkowski", 4, sparse=False)
+    assert _distance("minkowski", 4, sparse=False)(one, other) == pytest.approx(32**0.25)
+    assert _distance("minkowski", 3, sparse=True)(columns, one, columns, other) == pytest.approx(
+        16 ** (1 / 3)
+    )
+    assert _distance("hamming", 2, sparse=True)(columns, one, columns, other) == 2
 
 
 def test_hnswlibs_links_under_shuffled_labels():
