@@ -26,13 +26,16 @@ class GivenGraph(GraphBuilder):
 
     def __init__(self, name: str, sources: NDArray[Any], targets: NDArray[Any], size: int | None) -> None:
         self.name, self.sources, self.targets, self.size = name, sources, targets, size
+        self.is_undirected = False
 
     def build(self, space: Space) -> Graph:
         self._check(len(space.ids))
         sources, targets = space.ids[self.sources], space.ids[self.targets]
+        if self.is_undirected:
+            sources, targets = np.concatenate([sources, targets]), np.concatenate([targets, sources])
         kept = np.flatnonzero(sources != targets)
-        if len(space) < len(space.ids):
-            # Folding gives one object the links of all its copies.
+        if self.is_undirected or len(space) < len(space.ids):
+            # Reversing repeats the mutual links, and folding gives one object those of all its copies.
             pairs = sources[kept].astype(np.int64) * len(space) + targets[kept]
             kept = kept[np.sort(np.unique(pairs, return_index=True)[1])]
         kept = kept[np.argsort(sources[kept], kind="stable")]
@@ -79,9 +82,7 @@ def read_graph(form: str, path: str) -> GivenGraph:
             f"Cannot read the graph {path} ({getattr(error, 'strerror', None) or error}). Give neighbour "
             "lists in .npy, a SciPy sparse matrix in .npz, or text with a source and a target on each line."
         ) from error
-    if form == "undirected":
-        ends = graph.sources, graph.targets
-        return GivenGraph(name, np.concatenate(ends), np.concatenate(ends[::-1]), graph.size)
+    graph.is_undirected = form == "undirected"
     return graph
 
 
@@ -90,10 +91,22 @@ def _from_lists(name: str, given: Any) -> GivenGraph:
         lists = np.asarray(given)
     except ValueError:
         raise InputError("The graph's neighbour lists differ in length. Pad them with -1.") from None
-    graph = Graph.from_lists(lists)
+    if _is_adjacency_matrix(lists):
+        sources, targets = np.nonzero(lists)
+        return GivenGraph(name, sources, targets, len(lists))
+    try:
+        graph = Graph.from_lists(lists)
+    except InputError as error:
+        raise InputError(f"The graph {name!r} cannot be used. {error}") from None
     sources = np.repeat(np.arange(len(graph), dtype=np.int32), np.diff(graph.offsets))
     # Ids that int64 cannot hold wrap to negative ones, which are refused in their turn.
     return GivenGraph(name, sources, graph.links.astype(np.int64), len(graph))
+
+
+def _is_adjacency_matrix(array: NDArray[Any]) -> bool:
+    """Read as neighbour lists, it would link everything to objects 0 and 1."""
+    is_square = array.ndim == 2 and array.shape[0] == array.shape[1] > 2
+    return is_square and array.dtype.kind in "biuf" and bool(np.isin(array, (0, 1)).all())
 
 
 def _from_matrix(name: str, matrix: Any) -> GivenGraph:

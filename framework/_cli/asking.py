@@ -54,7 +54,7 @@ def ask(
     """`question` names both a function of farpoint and a method of Index."""
     settings["progress"] = False if quiet else None
     on_cluster = scheduler is not None or workers is not None or Path(file).is_dir()
-    with results.destination(output, file) as stream:
+    with results.destination(output, options.input_files(file, [settings["graph"]])) as stream:
         if on_cluster:
             metric = settings["metric"]
             settings.update(scheduler=scheduler, workers=workers, explain=explain, output=output, quiet=quiet)

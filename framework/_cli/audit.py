@@ -76,7 +76,7 @@ def command(
         raise InputError("A GraphML file holds one graph. Give one --graph.")
     if around is not None and ".graphml" not in endings:
         raise InputError("--around applies only to GraphML. Add -o NAME.graphml.")
-    inputs: list[str | Path] = [file, *(Path(graph.partition(":")[2]).expanduser() for graph in graphs)]
+    inputs = options.input_files(file, graphs)
     settings.update(graph=graphs or None, progress=False if quiet else None)
     with contextlib.ExitStack() as opened:
         # Opened before the work starts, so that a bad path does not waste it.
@@ -89,7 +89,7 @@ def command(
             report = audit_rows(dataset.objects, rows=dataset.positions, labels=dataset.labels, **settings)
         for stream, ending in zip(streams, endings, strict=True):
             report._write(stream, ending, None, around, hops)
-    with results.destination(None, file) as standard_output:
+    with results.destination(None) as standard_output:
         if output_format == "json":
             write_json(standard_output, report.to_dict())
         else:

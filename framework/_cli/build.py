@@ -37,7 +37,7 @@ def command(file: str, output: Path, quiet: bool, read_options: ReadOptions, **s
 
     settings["progress"] = False if quiet else None
     # Opened first, so that a bad path does not waste the build.
-    with atomic_output(output, inputs=[file], binary=True) as stream:
+    with atomic_output(output, inputs=options.input_files(file, [settings["graph"]]), binary=True) as stream:
         if stream.isatty():
             raise click.UsageError("An index is not text. Give -o the name of a file.")
         if (index := options.saved_index(file, settings, fixed=("seed",))) is not None:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
 import farpoint
-from farpoint._files import ReadOptions, atomic_output
+from farpoint._files import ReadOptions, check_output, is_stream
 
 from . import options, results
 from .messages import say
@@ -71,21 +71,42 @@ def command(
     """
     from farpoint._comparison.report import format_of, write
 
-    inputs: list[str | Path] = [
-        file,
-        *(Path(graph.partition(":")[2]).expanduser() for graph in settings["graphs"]),
-    ]
-    with contextlib.ExitStack() as stack:
-        streams = [
-            (stack.enter_context(atomic_output(path, inputs=inputs)), format_of(path)) for path in outputs
-        ] or [(stack.enter_context(results.destination(None, file)), "table")]
-        dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
-        given = {name: value for name, value in settings.items() if value not in ([], ())}
-        comparison = farpoint.compare(dataset.objects, progress=False if quiet else None, **given)
+    inputs = options.input_files(file, settings["graphs"])
+    given = {name: value for name, value in settings.items() if value not in ([], ())}
+
+    def save(comparison: farpoint.Comparison, path: Path | None) -> None:
+        with results.destination(path, inputs) as stream:
+            write(stream, output_format or (format_of(path) if path else "table"), comparison)
+
+    def deliver(comparison: farpoint.Comparison, paths: Sequence[Path]) -> None:
         comparison.about["source"] = "standard input" if file == "-" else Path(file).name
-        for stream, by_ending in streams:
-            write(stream, output_format or by_ending, comparison)
-    if not quiet and (outputs or output_format not in (None, "table")):
-        say(str(comparison))
+        # The stack runs every callback, last first, so an output that fails costs no other.
+        with contextlib.ExitStack() as each:
+            if not quiet and (paths or output_format not in (None, "table")):
+                each.callback(say, str(comparison))
+            for path in reversed(paths):
+                each.callback(save, comparison, path)
+            if not paths:
+                save(comparison, None)
+
+    for path in outputs:
+        check_output(path, inputs=inputs)
+    dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
+    try:
+        comparison = farpoint.compare(dataset.objects, progress=False if quiet else None, **given)
+    except KeyboardInterrupt as interrupt:
+        if (finished := getattr(interrupt, "comparison", None)) is not None:
+            deliver(finished, list(map(_for_partial_results, outputs)))
+        raise
+    deliver(comparison, outputs)
     if not comparison.agree or not any(row["answer"] for row in comparison.rows):
         click.get_current_context().exit(1)
+
+
+def _for_partial_results(path: Path) -> Path:
+    """They must not replace a whole report, or pass for one."""
+    if is_stream(path):
+        return path
+    beside = path.with_suffix(f".partial{path.suffix}")
+    say(f"What had finished goes to {beside}.")
+    return beside

@@ -56,7 +56,7 @@ def command(
     settings["progress"] = False if quiet else None
     kind = picture_format(plot) if plot else ""
     drawing = atomic_output(plot, inputs=[file], binary=True) if plot else contextlib.nullcontext()
-    with results.destination(output, file) as stream:
+    with results.destination(output, [file]) as stream:
         with drawing as picture:
             if (index := options.saved_index(file, settings)) is not None:
                 curve = index.curve(k, sample=sample)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -105,3 +105,8 @@ def saved_index(
         threads=settings["threads"],
         progress=settings["progress"],
     )
+
+
+def input_files(file: str, graphs: Iterable[str]) -> list[str | Path]:
+    """What no output may replace: FILE, and the PATH of each `file:PATH`."""
+    return [file, *(Path(graph.partition(":")[2]).expanduser() for graph in graphs)]

@@ -16,10 +16,10 @@ Columns = dict[str, Sequence[Any]]
 
 
 @contextlib.contextmanager
-def destination(path: Path | None, source: str) -> Iterator[IO[str]]:
+def destination(path: Path | None, inputs: Sequence[str | Path] = ()) -> Iterator[IO[str]]:
     """Opened before the work starts, so that a bad path does not waste it."""
     if path is not None:
-        with atomic_output(path, inputs=[source]) as stream:
+        with atomic_output(path, inputs=inputs) as stream:
             yield stream
         return
     if hasattr(sys.stdout, "reconfigure"):

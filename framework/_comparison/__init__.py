@@ -10,7 +10,7 @@ from ..inputs import whole_number
 from .machine import describe_machine
 from .plan import PAPER_GRAPHS, Plan, checked_time_limit, contenders, trials
 from .report import Comparison
-from .running import run_trials
+from .running import Runner
 
 __all__ = ["Comparison", "compare"]
 
@@ -57,4 +57,18 @@ def compare(
         whole_number("seed", seed, 0),
         on_terminal() if progress is None else progress,
     )
-    return Comparison(run_trials(data, plan), plan.describe() | describe_machine())
+    runner = Runner(data, plan)
+
+    def so_far(*, interrupted: bool) -> Comparison:
+        return Comparison(
+            runner.checked_rows(), plan.describe() | describe_machine() | {"interrupted": interrupted}
+        )
+
+    try:
+        runner.run()
+    except KeyboardInterrupt as interrupt:
+        if runner.rows:
+            interrupt.comparison = so_far(interrupted=True)  # type: ignore[attr-defined]
+            interrupt.add_note("The `comparison` attribute of this exception holds what had finished.")
+        raise
+    return so_far(interrupted=False)

@@ -54,6 +54,8 @@ class Clock:
     def __init__(self, threads: int, limit: float | None, *, progress: bool) -> None:
         self._threads, self._limit, self._progress = threads, limit, progress
         self._compile_seconds = 0.0
+        self.met_compilation = False
+        """Whether compilation slowed the latest measurement, even when it was taken again."""
 
     def take_compile_seconds(self) -> float:
         """Those since the last call."""
@@ -61,12 +63,17 @@ class Clock:
         return seconds
 
     def measure(self, work: Callable[[Workers], Outcome]) -> tuple[Outcome, Workers]:
-        """What `work` returns, and the accounts of a run that compilation did not slow."""
+        """What `work` returns, and its accounts. A run that compilation slowed is taken once more."""
+        measured = self._watched_run(work)
+        if not self.met_compilation:
+            return measured
+        del measured
+        return self._watched_run(work)
+
+    def _watched_run(self, work: Callable[[Workers], Outcome]) -> tuple[Outcome, Workers]:
         before = self._compile_seconds
         outcome, workers = self.run(work)
-        if self._compile_seconds - before > _NEGLIGIBLE * sum(workers.seconds.values()):
-            del outcome
-            return self.run(work)
+        self.met_compilation = self._compile_seconds - before > _NEGLIGIBLE * sum(workers.seconds.values())
         return outcome, workers
 
     def run(self, work: Callable[[Workers], Outcome]) -> tuple[Outcome, Workers]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._pages import render, svg
 from . import tables
-from .plots import TITLES, draw_bars, draw_sweep, series
+from .plots import TITLES, draw_bars, draw_sweep, label_lines, series
 from .rows import WRONG, Row, at_defaults, medians, swept
 
 if TYPE_CHECKING:
@@ -45,7 +45,8 @@ def _by_row(table: tables.Table) -> tuple[list[str], list[tuple[str, ...]]]:
 
 
 def _bars(rows: list[Row], column: str) -> str:
-    size = (5.2, 0.6 + 0.32 * len(series(rows, column)))
+    lines = label_lines(rows, column)
+    size = (5.2, 0.6 + 0.16 * max(2, *lines) * len(lines))
     return svg(lambda figure: draw_bars(figure.subplots(), rows, column), size=size, label=TITLES[column])
 
 
@@ -57,7 +58,7 @@ def _sweep(rows: list[Row], setting: str) -> dict[str, Any]:
             draw_sweep(figure.subplots(), rows, setting, column)
             figure.legend(loc="outside right upper")
 
-        size = (5.2, max(2.8, 0.3 * len(series(rows, column))))
+        size = (5.2, max(2.8, 0.16 * sum(count + 1 for count in label_lines(rows, column))))
         return svg(draw, size=size, label=f"{TITLES[column]}, against {title}")
 
     return {

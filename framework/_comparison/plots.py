@@ -67,7 +67,7 @@ def draw_sweep(axes: Axes, rows: list[Row], setting: str, column: str) -> None:
     drawn: list[float] = []
     for turn, (name, group) in enumerate(series(rows, column).items()):
         group = sorted(group, key=lambda row: row[across])
-        places = [row[across] for row in group]
+        places = [float(row[across]) for row in group]
         values, lows, highs = (
             [math.nan if row[column] is None else row[column + suffix] for row in group]
             for suffix in ("", ":min", ":max")
@@ -92,9 +92,15 @@ def draw_sweep(axes: Axes, rows: list[Row], setting: str, column: str) -> None:
         axes.set_xscale("log")
         axes.tick_params("x", which="minor", bottom=False, labelbottom=False)
     if len(ticks) <= 6:
-        axes.set_xticks(ticks, [str(number(tick)) for tick in ticks])
+        axes.set_xticks(list(map(float, ticks)), [str(number(tick)) for tick in ticks])
     axes.set(xlabel="objects" if across == "size" else across, title=TITLES[column])
 
 
+def label_lines(rows: list[Row], column: str) -> list[int]:
+    """How many lines each contender's label takes."""
+    return [_wrapped(name).count("\n") + 1 for name in series(rows, column)]
+
+
 def _wrapped(name: str) -> str:
-    return textwrap.fill(name, 26, max_lines=2, placeholder="...")
+    """Never cut short, since paths and options may differ anywhere."""
+    return textwrap.fill(name, 26)

@@ -32,7 +32,7 @@ MEASURES = (
 _COLUMNS = (
     *("graph", "verifier", *SETTINGS, "size", "seed", "shortcuts", "status"),
     *MEASURES,
-    *("compile_seconds", "answer", "graph_used", "verifier_used", "error"),
+    *("compile_seconds", "answer", "graph_used", "verifier_used", "error", "note"),
 )
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -13,6 +14,7 @@ from .. import _pipeline
 from .._contracts import Question, Verifier
 from .._errors import InputError
 from .._files import terminal_text
+from .._given_graph import GivenGraph
 from .._pipeline import Built
 from .._result import Result
 from .._space import Space, make_space
@@ -23,31 +25,42 @@ from .rows import FAILED, OK, STEP_PREFIX, TIMEOUT, WRONG, Row, digest, grouped,
 
 _WARM_UP_SIZES = 64, 1024
 """A warm-up takes an eighth of the objects, within these bounds."""
+_COMPILES = "It compiles anew for each {}, and that time is in its figures."
 
 Answers = dict[str, NDArray[np.int64]]
 
 
-def run_trials(data: Any, plan: Plan) -> list[Row]:
-    whole = _pipeline.prepare(data, plan.metric, plan.seed, Workers(1), shortcuts=False)
-    if whole is None:
-        raise InputError("There are no objects to compare on.")
-    runner = _Runner(whole, plan)
-    rows = [row for seed in plan.seeds for trial in plan.trials for row in runner.trial_rows(trial, seed)]
-    rows = squared_off(rows)
-    for same_question in grouped((row for row in rows if row["answer"]), ("sample", "r", "k")):
-        runner.mark_wrong(same_question)
-    return rows
-
-
-class _Runner:
-    def __init__(self, whole: Space, plan: Plan) -> None:
+class Runner:
+    def __init__(self, data: Any, plan: Plan) -> None:
+        whole = _pipeline.prepare(data, plan.metric, plan.seed, Workers(1), shortcuts=False)
+        if whole is None:
+            raise InputError("There are no objects to compare on.")
+        self.rows: list[Row] = []
+        """Those that have finished, which outlast an interrupt."""
         self._objects, self._plan = whole.objects, plan
         # Samples are runs of one order, so that a smaller one lies inside a larger.
         self._order = whole.rng("sample").permutation(len(whole))
         self._answers: Answers = {}
         self._warm: set[str] = set()
 
-    def trial_rows(self, trial: Trial, seed: int) -> Iterator[Row]:
+    def run(self) -> None:
+        for seed, trial in itertools.product(self._plan.seeds, self._plan.trials):
+            for row in self._trial_rows(trial, seed):
+                self.rows.append(row)
+                if "error" in row:
+                    self._tell(f"{row['graph']} + {row['verifier']}: {row['error']}")
+
+    def checked_rows(self) -> list[Row]:
+        rows = squared_off(self.rows)
+        for same_question in grouped((row for row in rows if row["answer"]), ("sample", "r", "k")):
+            self._mark_wrong(same_question)
+        return rows
+
+    def _tell(self, news: str) -> None:
+        if self._plan.progress:
+            print(terminal_text(news), file=sys.stderr)
+
+    def _trial_rows(self, trial: Trial, seed: int) -> Iterator[Row]:
         plan, size = self._plan, self._sample_size(trial.sample)
         space, workers = Clock(trial.threads, None, progress=plan.progress).measure(
             lambda workers: self._space(size, seed, workers)
@@ -55,12 +68,10 @@ class _Runner:
         shared = {"sample": trial.sample, "threads": trial.threads, "size": size, "seed": seed}
         shared |= {"shortcuts": plan.shortcuts, "prepare_seconds": sum(workers.seconds.values())}
         for contender in plan.contenders:
-            if plan.progress:
-                news = f"{contender.label}: {size:,} objects, {trial.threads} threads, seed {seed}"
-                print(terminal_text(news), file=sys.stderr)
+            self._tell(f"{contender.label}: {size:,} objects, {trial.threads} threads, seed {seed}")
             yield from (shared | row for row in self._contender_rows(contender, space, trial))
 
-    def mark_wrong(self, rows: list[Row]) -> None:
+    def _mark_wrong(self, rows: list[Row]) -> None:
         """Where answers differ, no vote is taken: the objects in dispute are counted afresh."""
         answers = [self._answers[key] for key in {row["answer"] for row in rows}]
         if len(answers) == 1:
@@ -92,12 +103,15 @@ class _Runner:
         with _noting_failure(of_build, "build"):
             built, workers = clock.measure(lambda workers: self._build(contender, space, workers))
             of_build |= _build_figures(built, workers)
+            of_build["note"] = _build_note(contender, of_build, clock)
         for label, verifier in contender.verifiers.items():
             for question in trial.questions:
                 row = of_build | {"verifier": label, "r": question.r, "k": question.k}
                 if built is not None:
                     with _noting_failure(row, "question"):
                         row |= self._question_figures(built, verifier, question, clock)
+                        if clock.met_compilation:
+                            row["note"] = f"{row['note'] or ''} {_COMPILES.format('question')}".strip()
                 yield row | {"compile_seconds": clock.take_compile_seconds()}
 
     def _warm_up(self, contender: Contender, clock: Clock, size: int, question: Question) -> None:
@@ -117,6 +131,8 @@ class _Runner:
             clock.run(rehearse)
 
     def _build(self, contender: Contender, space: Space, workers: Workers) -> Built:
+        if isinstance(contender.builder, GivenGraph) and len(space.ids) < len(self._order):
+            raise InputError("A graph made elsewhere fits only the whole data, not a sample.")
         return _pipeline.build(_cold(space, workers), contender.builder, None, bounds=self._plan.shortcuts)
 
     def _question_figures(self, built: Built, verifier: Verifier, question: Question, clock: Clock) -> Row:
@@ -155,13 +171,26 @@ def _cold(space: Space, workers: Workers) -> Space:
 
 def _build_figures(built: Built, workers: Workers) -> Row:
     steps = {} if built.graph is None else workers.seconds
+    is_uncounted = built.graph is not None and workers.spent == workers.distances.get("bounds", 0)
     return {
         "graph_used": built.graph_name,
         "build_seconds": sum(steps.values(), 0.0),
-        "build_distances": workers.spent,
+        "build_distances": None if is_uncounted else workers.spent,
         "index_bytes": _bytes_in([built.graph, built.bounds]),
         **{STEP_PREFIX + step: seconds for step, seconds in steps.items()},
     }
+
+
+def _build_note(contender: Contender, figures: Row, clock: Clock) -> str | None:
+    """What a reader needs in order not to misread the figures."""
+    notes = []
+    if isinstance(contender.builder, GivenGraph):
+        notes.append("It was made elsewhere, so its build time is only that of taking it in.")
+    elif figures["build_distances"] is None:
+        notes.append("Its build computed no distance through farpoint, so none could be counted.")
+    if clock.met_compilation:
+        notes.append(_COMPILES.format("build"))
+    return " ".join(notes) or None
 
 
 def _bytes_in(value: Any) -> int:

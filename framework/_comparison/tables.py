@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._pages import number
 from .plan import NO_GRAPH
 from .rows import OK, STEP_PREFIX, WRONG, Row, at_defaults, grouped, swept
 
@@ -45,9 +44,14 @@ def _decimal(value: float) -> str:
     return f"{value:,.3f}" if value < 1 else f"{value:,.2f}" if value < 100 else f"{value:,.0f}"
 
 
+def setting_text(value: float) -> str:
+    """In full, so that close values of a sweep stay apart."""
+    return f"{value:,}".removesuffix(".0")
+
+
 def results_table(rows: list[Row], settings: list[str]) -> Table:
     table = {column: [row[column] for row in rows] for column in ("graph", "verifier", "status")}
-    table |= {setting: [str(number(row[setting])) for row in rows] for setting in settings}
+    table |= {setting: [setting_text(row[setting]) for row in rows] for setting in settings}
     return table | {title: [figure(row, column) for row in rows] for title, column in _MEASURES.items()}
 
 
@@ -85,8 +89,8 @@ def heading(rows: list[Row], about: Mapping[str, Any]) -> str:
     first = rows[0]
     share = "" if first["sample"] == 1 else f" (a sample of {first['sample']:g})"
     return (
-        f"{first['size']:,} objects{share}, metric {about['metric']}, r={first['r']:g}, k={first['k']}, "
-        f"threads={first['threads']}"
+        f"{first['size']:,} objects{share}, metric {about['metric']}, r={setting_text(first['r'])}, "
+        f"k={first['k']}, threads={first['threads']}"
     )
 
 
@@ -105,6 +109,12 @@ def notes(rows: list[Row], about: Mapping[str, Any]) -> list[str]:
     lines = [
         f"Shortcuts that the paper lacks ({_SHORTCUTS}) are {'on' if about['shortcuts'] else 'off'} for all."
     ]
+    if about["shortcuts"]:
+        lines[0] += (
+            f" Preparing the objects took {_decimal(rows[0]['prepare_seconds'])} s, in no other figure."
+        )
+    if about["interrupted"]:
+        lines.append("The run was INTERRUPTED, so contenders, settings or repeats are missing.")
     if (repeats := len(about["seeds"])) > 1:
         lines.append(f"Figures are medians of {repeats} repeats, with the range of the totals in brackets.")
     if about["time_limit"] is not None:
@@ -114,4 +124,5 @@ def notes(rows: list[Row], about: Mapping[str, Any]) -> list[str]:
             if row[f"{part}_used"] not in (None, NO_GRAPH, row[part].partition(" #")[0]):
                 lines.append(f"The {part} {row[part]} ran as {row[f'{part}_used']}.")
     lines += [f"{row['graph']} + {row['verifier']}: {row['error']}" for row in rows if row["status"] != OK]
+    lines += [f"{row['graph']} + {row['verifier']}: {row['note']}" for row in rows if row["note"]]
     return list(dict.fromkeys(lines))

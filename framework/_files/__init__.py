@@ -2,7 +2,14 @@
 
 from farpoint._files.dataset import Dataset, ReadOptions
 from farpoint._files.formats import FORMATS, read_dataset
-from farpoint._files.output import atomic_output, terminal_text, write_csv, write_json
+from farpoint._files.output import (
+    atomic_output,
+    check_output,
+    is_stream,
+    terminal_text,
+    write_csv,
+    write_json,
+)
 from farpoint._files.scaling import SCALES
 
 __all__ = [
@@ -11,6 +18,8 @@ __all__ = [
     "Dataset",
     "ReadOptions",
     "atomic_output",
+    "check_output",
+    "is_stream",
     "read_dataset",
     "terminal_text",
     "write_csv",

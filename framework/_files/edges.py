@@ -14,7 +14,7 @@ from farpoint._errors import InputError
 from farpoint._files.decoding import Line, Text, decode
 from farpoint._files.layout import SAMPLE_LINES
 from farpoint._files.source import open_source
-from farpoint._files.spelling import is_number
+from farpoint._files.spelling import is_number, parse_number
 from farpoint._files.wording import quoted
 from farpoint._limits import MAX_OBJECTS, require_memory
 
@@ -23,6 +23,7 @@ _SKIPPED = re.compile(r'[\s,;|"]*(?:%|#(?!N/A|[A-Z/0]+[!?])|$)')
 _DELIMITER = re.compile(r'\s*(?:"[^"]*"|[^\s,;|]*) *([\t,;|])?')
 """The mark after the first field. Later fields may hold others, as networkx's attributes do."""
 _END_NAMES = (("source", "target"), ("src", "dst"), ("from", "to"))
+_PANDAS_HEADER = ["", "0", "1"]
 
 
 class _EdgeLayout(NamedTuple):
@@ -45,23 +46,31 @@ def read_edges(path: str) -> NDArray[np.int64]:
 
 def _find_layout(text: Text) -> _EdgeLayout:
     """The edges begin where either end is a number, so that a spoilt first edge is not taken for a header."""
-    above: Line | None = None
-    for line in islice((line for line in text.lines() if not _SKIPPED.match(line.text)), SAMPLE_LINES):
+    head = list(islice((line for line in text.lines() if not _SKIPPED.match(line.text)), SAMPLE_LINES))
+    for place, line in enumerate(head):
         mark = _DELIMITER.match(line.text)
         delimiter = mark[1] if mark else None
-        fields = _fields(line, delimiter)
-        named = _named_columns(_fields(above, delimiter)) if above else None
-        if any(is_number(fields[column]) for column in named or (0, 1) if column < len(fields)):
-            if not named and len(fields) > 3 and all(field.lstrip("-").isdigit() for field in fields):
-                raise InputError(
-                    f"line {line.number} has {len(fields)} whole numbers, which is no edge. Save neighbour "
-                    "lists as .npy, or add a header that names the columns source and target."
-                )
-            return _EdgeLayout(line, delimiter, named or (0, 1))
-        above = line
+        rows = [_fields(below, delimiter) for below in head[place:]]
+        named = _named_columns(_fields(head[place - 1], delimiter), rows) if place else None
+        fields, columns = rows[0], named or (0, 1)
+        if fields[:3] == _PANDAS_HEADER or not any(
+            is_number(fields[at]) for at in columns if at < len(fields)
+        ):
+            continue
+        if not named and len(fields) > 3 and all(map(_is_whole, fields)):
+            raise InputError(
+                f"line {line.number} has {len(fields)} whole numbers, which is no edge. Save neighbour "
+                "lists as .npy, or add a header that names the columns source and target."
+            )
+        return _EdgeLayout(line, delimiter, columns)
     raise InputError(
         "holds no edges. Give a source and a target on each line, as positions that count from 0."
     )
+
+
+def _is_whole(field: str) -> bool:
+    value = parse_number(field, ".")
+    return value is not None and value % 1 == 0
 
 
 def _fields(line: Line, delimiter: str | None) -> list[str]:
@@ -69,12 +78,15 @@ def _fields(line: Line, delimiter: str | None) -> list[str]:
     return [field.strip() for field in next(csv.reader([text], delimiter=delimiter or " "))]
 
 
-def _named_columns(header: list[str]) -> tuple[int, int] | None:
+def _named_columns(header: list[str], rows: list[list[str]]) -> tuple[int, int] | None:
+    """pandas and R put the row numbers first, under an empty name or, in R's tables, under none."""
     names = [name.lower() for name in header]
+    is_numbered = len(rows) > 2 and all(row[0] == str(number) for number, row in enumerate(rows, 1))
+    if is_numbered and len(names) == len(rows[0]) - 1:
+        names.insert(0, "")
     for source, target in _END_NAMES:
         if source in names and target in names:
             return names.index(source), names.index(target)
-    # pandas and R put the row numbers first, in a column with no name.
     return (1, 2) if len(names) > 2 and not names[0] and all(names[1:3]) else None
 
 

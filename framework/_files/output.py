@@ -43,8 +43,7 @@ def atomic_output(
     if not binary:
         mode = {"mode": "w", "encoding": "utf-8", "errors": "backslashreplace", "newline": ""}
     try:
-        numbered = DESCRIPTOR_PATH.fullmatch(name)
-        descriptor = int(numbered[1]) if numbered else STANDARD_STREAMS.get(name)
+        descriptor = _descriptor(name)
         existing = _status(name if descriptor is None else descriptor)
         if existing and stat.S_ISREG(existing.st_mode):
             _refuse_inputs(name, existing, inputs)
@@ -62,6 +61,27 @@ def atomic_output(
         raise  # the reader has had enough, which is no mistake of the user's
     except OSError as error:
         raise InputError(f"Cannot write {name} ({error.strerror or error}). Choose another path.") from error
+
+
+class _CheckedError(Exception):
+    """Leaves `atomic_output` without writing."""
+
+
+def check_output(path: StrPath, *, inputs: Iterable[StrPath] = ()) -> None:
+    """Raise now what opening `path` would raise after long work, and leave it as it is."""
+    if not Path(path).is_fifo():  # closing a pipe would send its reader away
+        with suppress(_CheckedError), atomic_output(path, inputs=inputs):
+            raise _CheckedError
+
+
+def is_stream(path: Path) -> bool:
+    """Whether it is a device, a pipe or an open descriptor, and no file that could be replaced."""
+    return _descriptor(os.fspath(path)) is not None or (path.exists() and not path.is_file())
+
+
+def _descriptor(name: str) -> int | None:
+    numbered = DESCRIPTOR_PATH.fullmatch(name)
+    return int(numbered[1]) if numbered else STANDARD_STREAMS.get(name)
 
 
 def _status(file: StrPath | int) -> os.stat_result | None:

@@ -94,7 +94,11 @@ def _keep_text_plain(figure: Figure) -> None:
                 axis.set_minor_formatter(ticker.NullFormatter())
             # Tick labels are written anew at each drawing, so their source has to change.
             written = axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
-            if (plain := [terminal_text(text) for text in written]) != written:
+            if (plain := list(map(_plain_lines, written))) != written:
                 axis.set_ticks(axis.get_majorticklocs(), plain)
     for text in figure.findobj(Text):
-        text.set_text("\n".join(map(terminal_text, text.get_text().split("\n"))))
+        text.set_text(_plain_lines(text.get_text()))
+
+
+def _plain_lines(text: str) -> str:
+    return "\n".join(map(terminal_text, text.split("\n")))

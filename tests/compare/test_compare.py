@@ -180,8 +180,37 @@ def test_a_run_that_compiled_is_not_the_one_reported():
 
     (row,) = farpoint.compare(OBJECTS, R, K, graphs=Made("late", compiles_late)).rows
     assert calls == [100, 800, 800]
-    assert row["build_distances"] == 0
+    assert row["build_distances"] is None
     assert row["compile_seconds"] > 0
+    assert "compiles anew" not in row["note"]
+
+
+def test_notes_say_where_a_figure_would_mislead():
+    def compiles_always(space):
+        numba.njit(lambda: 1)()
+        return KGraph(degree=3).build(space)
+
+    graphs = {"always": Made("always", compiles_always), "given": np.zeros((800, 1), int), "plain": "nsw"}
+    comparison = farpoint.compare(OBJECTS, R, K, graphs=graphs, sample=[1, 0.5], shortcuts=True)
+    assert [row["build_distances"] is None for row in comparison.rows[:3]] == [False, True, False]
+    assert comparison.rows[2]["note"] is None
+    for said in (
+        "always + linear: It compiles anew for each build",
+        "given + linear: It was made elsewhere",
+        "fits only the whole data",
+        "Preparing the objects took",
+    ):
+        assert said in str(comparison)
+
+
+def test_an_interrupt_carries_what_had_finished():
+    def interrupted(space):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        farpoint.compare(OBJECTS, R, K, graphs=["nsw", Made("slow", interrupted)])
+    assert column(caught.value.comparison, "answer") == [digest(EXPECTED)]
+    assert "INTERRUPTED" in str(caught.value.comparison)
 
 
 def test_any_objects_and_graphs_made_elsewhere():

@@ -37,6 +37,7 @@ def check_perfect(graph):
         LISTS.astype(np.uint64),
         np.pad(LISTS, ((0, 0), (1, 2)), constant_values=-1),
         DISTANCES,
+        (np.arange(800) == LISTS[:, :, np.newaxis]).any(axis=1).astype(int),
         sparse.csc_matrix(DISTANCES),
         DISTANCES.tocoo(),
     ],
@@ -63,7 +64,7 @@ def test_the_wrong_positions_only_cost_time():
         ("aligned.txt", "From To\r", "{:6} {:6}\r"),
         ("quoted.csv", '"a","b"\n', '"{}","{}"\n'),
         ("excel.csv", "sep=;\nNearest neighbours;;\n;;\na;b;c\n", "{}; {};0,5\n;;\n"),
-        ("pandas.csv", ",a,b\n", "7,{},{}\n"),
+        ("pandas.csv", ",0,1\n", "7,{},{}\n"),
         ("named.csv", "id,Target,weight,Source\n", "7,{1},1,{0}\n"),
     ],
 )
@@ -71,6 +72,22 @@ def test_edge_lists(tmp_path, name, opening, line):
     content = (opening + "".join(line.format(*edge) for edge in EDGES[::-1])).encode()
     (tmp_path / name).write_bytes(gzip.compress(content) if name.endswith("gz") else content)
     assert check_perfect(tmp_path / name) == check_perfect(f"file:{tmp_path / name}")
+
+
+def test_an_r_table_has_no_name_for_its_row_numbers(tmp_path):
+    rows = "".join(f'"{number}" {one} {other}\n' for number, (one, other) in enumerate(EDGES, 1))
+    (tmp_path / "edges").write_text('"V1" "V2"\n' + rows)
+    check_perfect(tmp_path / "edges")
+
+
+@pytest.mark.parametrize("command", ["detect -r 1 -k 2", "top -n 1 -k 2", "build"])
+def test_no_output_replaces_the_graph(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("points.npy", P)
+    (tmp_path / "edges").write_text("0 1\n")
+    run = CliRunner().invoke(main, f"{command} points.npy --graph file:edges -o edges")
+    assert "would be overwritten" in run.stderr
+    assert (tmp_path / "edges").read_text() == "0 1\n"
 
 
 def test_an_edge_list_in_utf16(tmp_path):
@@ -100,6 +117,9 @@ def test_links_keep_their_order_and_copies_pool_theirs(tmp_path):
     assert links("file") == [[3, 1], [], []]
     assert links("undirected") == [[3, 1], [0], [0]]
 
+    (tmp_path / "edges").write_text("0 1\n1 0\n")
+    assert resolve_graph(f"undirected:{tmp_path / 'edges'}").build(space_of([7, 8])).links.size == 2
+
 
 @pytest.mark.parametrize("graph", [np.full((5, 1), -1), sparse.csr_array((5, 5))], ids=["array", "matrix"])
 def test_a_graph_without_links(graph):
@@ -120,7 +140,7 @@ def damaged():
         (np.full((5, 2), 2**32), "names object 4294967296"),
         (np.full((5, 2), 2**64 - 1, np.uint64), "names object"),
         (np.zeros((4, 2), int), "4 rows, but there are 5 objects"),
-        (np.zeros((5, 2)), "integers"),
+        (np.zeros((5, 2)), "The graph 'array'.*integers"),
         (np.zeros(5, int), "2-D"),
         ([[1], [0, 2], [], [], []], "Pad them with -1"),
         (sparse.eye_array(5, 6), "a row and a column for each object"),
@@ -149,6 +169,7 @@ def test_an_unusable_graph_is_refused(graph, message):
         ("edges", b"0 nan\n", "names object nan"),
         ("edges", b"0 99999999999999999999\n", "names object 1e"),
         ("edges", b"1 2 3 4\n", "4 whole numbers"),
+        ("edges", b"1.0e+00 2.0e+00 3.0e+00 4.0e+00\n", "4 whole numbers"),
         ("edges", b"%%MatrixMarket matrix\n", "mmread"),
         ("edges", b"", "is empty"),
         ("edges", b"source,target\n", "holds no edges"),

@@ -3,6 +3,7 @@
 import io
 import json
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -85,6 +86,46 @@ def test_exit_statuses(run, tmp_path, monkeypatch):
     monkeypatch.setattr(SNIF, "count", lambda self, space, candidates, r, k: candidates * 0)
     assert run("-r 1 -k 2 --graph nsw --baseline snif -o out.json").exit_code == 1
     assert json.loads((tmp_path / "out.json").read_text())["agree"] is False
+
+
+def test_an_interrupt_saves_what_had_finished_beside_the_last_report(run, tmp_path, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(SNIF, "count", interrupted)
+    (tmp_path / "out.csv").write_text("earlier")
+    done = run("-r 1 -k 2 --graph nsw --baseline snif -o out.csv -o out.html")
+    assert (done.exit_code, (tmp_path / "out.csv").read_text()) == (130, "earlier")
+    assert pd.read_csv("out.partial.csv").graph.tolist() == ["nsw"]
+    assert "INTERRUPTED" in (tmp_path / "out.partial.html").read_text()
+    assert "INTERRUPTED" in run("-r 1 -k 2 --graph nsw --baseline snif").stdout
+
+
+def test_a_bad_path_is_found_before_the_run(run, monkeypatch):
+    monkeypatch.setattr(farpoint, "compare", lambda *_, **__: pytest.fail("It ran."))
+    assert "Cannot write" in run("-r 1 -k 2 -o out.csv -o missing/out.csv").stderr
+    assert [path.name for path in Path().iterdir()] == ["points.npy"]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_an_output_that_fails_costs_no_other(run):
+    done = run("-r 1 -k 2 --graph nsw -o first.csv -o /dev/full -o last.csv")
+    assert (done.exit_code, "false pos." in done.stderr, "Cannot write /dev/full" in done.stderr) == (
+        2,
+        True,
+        True,
+    )
+    assert len(pd.read_csv("first.csv")) == len(pd.read_csv("last.csv")) == 1
+
+
+def test_long_labels_and_close_or_huge_settings_stay_apart(tmp_path):
+    graphs = {"x" * 100 + end: "nsw" for end in ("first", "second")}
+    comparison = farpoint.compare(P, [1.0000001, 1.0000002], [2, 10**20], graphs=graphs)
+    assert "1.0000002" in str(comparison)
+    comparison.save(tmp_path / "out.html")
+    page = Page((tmp_path / "out.html").read_text())
+    assert "\\n" not in page.text
+    assert "".join(page.text.split()).count("x" * 100 + "second") >= 5 + 4
 
 
 def test_labels_stay_text_and_missing_figures_can_be_drawn(tmp_path):
