@@ -87,5 +87,5 @@ def _distance(name: str, power: float, *, sparse: bool) -> Any:
             lambda columns, values, others, theirs: of_sparse(columns, values, others, theirs, argument)
         )
     of_dense = imported("pynndescent").distances.named_distances[name]
-    exponent = int(power) if power == int(power) else power  # a whole one compiles to multiplications
+    exponent = int(power) if power % 1 == 0 else power  # a whole one compiles to multiplications
     return njit(lambda one, other: of_dense(one, other, exponent), fastmath=True)

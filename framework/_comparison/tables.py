@@ -115,7 +115,7 @@ def notes(rows: list[Row], about: Mapping[str, Any]) -> list[str]:
         )
     if about["interrupted"]:
         lines.append("The run was INTERRUPTED, so contenders, settings or repeats are missing.")
-    if (repeats := len(about["seeds"])) > 1:
+    if (repeats := len({row["seed"] for row in rows})) > 1:
         lines.append(f"Figures are medians of {repeats} repeats, with the range of the totals in brackets.")
     if about["time_limit"] is not None:
         lines.append(f"The time limit is {about['time_limit']:g} s for each build and each question.")
