@@ -21,7 +21,7 @@ ABLATIONS = {
 NO_EXACT_LISTS = ", m = 0"
 SKIPPING_KGRAPH = "kgraph with skipping"
 SHARES = (0.2, 0.4, 0.6, 0.8)
-"""The samples for the plots against n. The baselines run on the first too."""
+"""The samples for the plots against n. The baselines run on the first, in case one is too slow for more."""
 PAPERS_WORDS = {
     "build_seconds": (871.27, 455.15, 707.08, 868.62),
     "run_seconds": (1844.65, 2086.50, 7061.50, 1021.39, 498.34, 393.95, 374.08, 2.67),
@@ -161,8 +161,9 @@ class Report:
             for value in PAPERS_WORDS.get(column, ())
         ]
         rows = [["The paper's Words", *papers]] if papers else []
-        for share in (1, SHARES[0]) if "vptree" in contenders else (1,):
-            for workload in self.rows:
+        for workload, measured in self.rows.items():
+            is_late = any(row["status"] == "timeout" for row in measured)
+            for share in (1, SHARES[0]) if is_late and "vptree" in contenders else (1,):
                 name = workload if share == 1 else f"{workload}, {share:.0%} sample"
                 rows.append([name, *self._cells(workload, contenders, column, share)])
         return f"### {title}\n\n{markdown_table(['Data', *contenders], rows)}"

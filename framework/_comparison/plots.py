@@ -92,7 +92,8 @@ def draw_sweep(axes: Axes, rows: list[Row], setting: str, column: str) -> None:
         axes.set_xscale("log")
         axes.tick_params("x", which="minor", bottom=False, labelbottom=False)
     if len(ticks) <= 6:
-        axes.set_xticks(list(map(float, ticks)), [str(number(tick)) for tick in ticks])
+        labels = [str(number(tick)) for tick in ticks]
+        axes.set_xticks(list(map(float, ticks)), labels, rotation=30 if len("".join(labels)) > 28 else 0)
     axes.set(xlabel="objects" if across == "size" else across, title=TITLES[column])
 
 
