@@ -11,7 +11,6 @@ import logging
 import math
 import tempfile
 import threading
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,6 +19,7 @@ import psutil
 import pyarrow as pa
 import pyarrow.parquet
 from distributed import Client
+from harness.measure import timed
 from scipy.spatial import cKDTree
 from workloads import Workload, check, describe_machine, markdown_table, read_workloads
 
@@ -45,10 +45,8 @@ def workers(**options) -> Iterator[Client]:
         yield client
 
 
-def timed(*question, **settings):
-    began = time.perf_counter()
-    result = farpoint.detect(*question, progress=False, **settings)
-    return result, time.perf_counter() - began
+def timed_detect(*question, **settings):
+    return timed(farpoint.detect, *question, progress=False, **settings)
 
 
 def write_parts(objects, folder: Path) -> None:
@@ -67,10 +65,10 @@ def race(workload: Workload, answers: Path | None):
     question, sample = (workload.r, workload.k), objects[:: max(1, len(objects) // 10_000)]
     with tempfile.TemporaryDirectory() as folder, workers() as client:
         write_parts(objects, Path(folder))
-        timed(sample, *question, metric=workload.metric)
-        timed(sample, *question, metric=workload.metric, client=client)
-        alone, alone_seconds = timed(objects, *question, metric=workload.metric, threads=WORKERS)
-        result, seconds = timed(folder, *question, metric=workload.metric, client=client)
+        timed_detect(sample, *question, metric=workload.metric)
+        timed_detect(sample, *question, metric=workload.metric, client=client)
+        alone, alone_seconds = timed_detect(objects, *question, metric=workload.metric, threads=WORKERS)
+        result, seconds = timed_detect(folder, *question, metric=workload.metric, client=client)
     check(alone.outliers, expected, f"{workload.name} on one machine")
     check(result.outliers, expected, f"{workload.name} on the cluster")
     return result, seconds, alone_seconds
@@ -107,11 +105,11 @@ def beyond_memory(limit: int):
         for number, part in enumerate(np.split(points, part_count)):
             np.save(Path(folder) / f"part-{number}.npy", np.tile(part, REPEATS))
         with workers() as client:  # compiling takes memory, so other workers fill the kernel cache
-            timed(np.tile(points[:10_000], REPEATS), 1.0, LARGE_K, client=client)
+            timed_detect(np.tile(points[:10_000], REPEATS), 1.0, LARGE_K, client=client)
         with workers(memory_limit=limit) as client:
             pids = client.run(lambda: psutil.Process().pid)
             with Peaks([psutil.Process().pid, *pids.values()]) as memory:
-                result, seconds = timed(folder, *question, client=client)
+                result, seconds = timed_detect(folder, *question, client=client)
             restarts = len(set(pids.values()) - set(client.run(lambda: psutil.Process().pid).values()))
     check(result.outliers, expected, "the large run")
     own, *others = memory.peaks.values()

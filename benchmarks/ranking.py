@@ -10,13 +10,11 @@ import json
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 import numpy as np
+from harness.measure import timed
 from workloads import Workload, WrongAnswerError, check, describe_machine, markdown_table, read_workloads
 
 import farpoint
@@ -36,12 +34,6 @@ outliers = index.detect(float(sys.argv[2]), int(sys.argv[3])).outliers
 seconds = [loaded - began, time.perf_counter() - loaded, sum(index.build_seconds.values())]
 print(json.dumps([seconds, outliers.tolist()]))
 """
-
-
-def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[float, Any]:
-    began = time.perf_counter()
-    value = function(*arguments, **keywords)
-    return time.perf_counter() - began, value
 
 
 def time_pyod(
@@ -65,16 +57,16 @@ def time_pyod(
             raise WrongAnswerError(f"the ranking of {job.name} disagrees with PyOD's scores")
 
     # KNN.fit is these two calls on such a NearestNeighbors. A query finds itself, hence k + 1.
-    fitting, search = timed(NearestNeighbors(metric=metric, n_jobs=-1).fit, rows)
+    search, fitting = timed(NearestNeighbors(metric=metric, n_jobs=-1).fit, rows)
     order = np.random.default_rng(0).permutation(len(rows))
     pilot = order[:PILOT_QUERIES]
-    per_query = timed(search.kneighbors, rows[pilot], job.k + 1)[0] / len(pilot)
+    per_query = timed(search.kneighbors, rows[pilot], job.k + 1)[1] / len(pilot)
     if fitting + per_query * len(rows) <= budget:
-        seconds, _ = timed(detector.fit, rows)
+        _, seconds = timed(detector.fit, rows)
         compare(detector.decision_scores_, np.arange(len(rows)))
         return seconds, False
     sample = np.sort(order[: max(PILOT_QUERIES, int(budget / 3 / per_query))])
-    seconds, (distances, _) = timed(search.kneighbors, rows[sample], job.k + 1)
+    (distances, _), seconds = timed(search.kneighbors, rows[sample], job.k + 1)
     compare(distances[:, -1], sample)
     return fitting + seconds * len(rows) / len(sample), True
 
@@ -83,9 +75,9 @@ def ranking_row(job: Workload, repeats: int, pyod_budget: float) -> list[str]:
     data = job.load()
     top_seconds, detect_seconds = [], []
     for _ in range(1 + repeats):  # the first turn loads or compiles the kernels, and is left out
-        seconds, ranking = timed(farpoint.top, data, SHARE, job.k, metric=job.metric)
+        ranking, seconds = timed(farpoint.top, data, SHARE, job.k, metric=job.metric)
         top_seconds.append(seconds)
-        seconds, result = timed(farpoint.detect, data, ranking.r, job.k, metric=job.metric)
+        result, seconds = timed(farpoint.detect, data, ranking.r, job.k, metric=job.metric)
         detect_seconds.append(seconds)
         check(np.sort(ranking.outliers[ranking.scores > ranking.r]), result.outliers, f"top on {job.name}")
     top, detect = median(top_seconds[1:]), median(detect_seconds[1:])
@@ -108,10 +100,9 @@ def loading_row(job: Workload, path: Path, build_seconds: float | None, answers:
         farpoint.Index(data[:WARMING_OBJECTS], metric=job.metric)
         farpoint.Index(data, metric=job.metric).save(path)
     command = [sys.executable, "-c", FIRST_QUESTION, str(path), str(job.r), str(job.k)]
-    for _ in range(
-        2
-    ):  # the first turn compiles any kernel that is missing, and brings the file into the cache
-        whole, printed = timed(subprocess.check_output, command)
+    # The first turn compiles any kernel that is missing, and brings the file into the cache.
+    for _ in range(2):
+        printed, whole = timed(subprocess.check_output, command)
     (loading, asking, recorded), outliers = json.loads(printed)
     check(outliers, job.answer(answers), f"the loaded index of {job.name}")
     build = build_seconds or recorded
