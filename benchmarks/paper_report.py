@@ -6,7 +6,7 @@ from pathlib import Path
 from workloads import markdown_table
 
 from farpoint._comparison.plots import draw_sweep
-from farpoint._comparison.rows import STEP_PREFIX, at_defaults, grouped, medians, squared_off
+from farpoint._comparison.rows import at_defaults, grouped, medians, squared_off, step_seconds
 from farpoint._comparison.tables import figure
 from farpoint._pages import png
 
@@ -173,9 +173,8 @@ class Report:
         for workload in self.rows:
             for graph in (*GRAPHS[:2], SKIPPING_KGRAPH, *GRAPHS[2:]):
                 if (row := self._row(workload, graph)) and row["run_seconds"] is not None:
-                    steps = (key for key in row if f"{key}:min" in row and key.startswith(STEP_PREFIX))
-                    steps = (key for key in steps if row[key] >= 0.05)
-                    build = ", ".join(f"{key.removeprefix(STEP_PREFIX)} {row[key]:.1f}" for key in steps)
+                    steps = step_seconds(row).items()
+                    build = ", ".join(f"{step} {seconds:.1f}" for step, seconds in steps if seconds >= 0.05)
                     phases = (figure(row, f"{phase}_seconds") for phase in ("filter", "verify"))
                     rows.append([workload, graph, build, *phases])
         return "### Seconds by step\n\n" + markdown_table(

@@ -44,10 +44,8 @@ def descend(space: Space, lists: Lists, *, rounds: int, tolerance: float, skip_u
 
 def _round(space: Space, lists: Lists, is_new: NDArray[np.bool_], *, skip_unchanged: bool) -> None:
     new, old = both_ways(space, lists.ids, is_new), both_ways(space, lists.ids, ~is_new & (lists.ids >= 0))
-    similar, before = (
-        Similar(new.offsets, new.links, old.offsets, old.links, skip_unchanged),
-        lists.ids.copy(),
-    )
+    similar = Similar(new.offsets, new.links, old.offsets, old.links, skip_unchanged)
+    before = lists.ids.copy()
     for batch in space.batches(len(space), _BATCH):
         _join_batch(space, lists, similar, batch)
     space.run(

@@ -8,12 +8,12 @@ from typing import Any
 
 import click
 
-from farpoint._files import terminal_text
+from farpoint._files import terminal_lines
 
 
 def say(message: str) -> None:
     """Messages quote files and plugins, so they are made safe for a terminal."""
-    click.echo("\n".join(map(terminal_text, message.split("\n"))), err=True)
+    click.echo(terminal_lines(message), err=True)
 
 
 class _CompilingNotice(logging.Handler):

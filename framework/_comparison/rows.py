@@ -89,6 +89,15 @@ def _merged(repeats: list[Row]) -> Row:
     return merged
 
 
+def step_seconds(merged: Row) -> dict[str, float]:
+    """From a row of medians: the steps that its build took, by name."""
+    return {
+        column.removeprefix(STEP_PREFIX): seconds
+        for column, seconds in merged.items()
+        if column.startswith(STEP_PREFIX) and not column.endswith((":min", ":max")) and seconds is not None
+    }
+
+
 def swept(rows: list[Row]) -> list[str]:
     """The settings that take several values."""
     return [setting for setting in SETTINGS if len({row[setting] for row in rows}) > 1]

@@ -25,7 +25,6 @@ from .rows import FAILED, OK, STEP_PREFIX, TIMEOUT, WRONG, Row, digest, grouped,
 
 _WARM_UP_SIZES = 64, 1024
 """A warm-up takes an eighth of the objects, within these bounds."""
-_COMPILES = "It compiles anew for each {}, and that time is in its figures."
 
 Answers = dict[str, NDArray[np.int64]]
 
@@ -99,20 +98,20 @@ class Runner:
         clock = Clock(trial.threads, self._plan.time_limit, progress=self._plan.progress)
         self._warm_up(contender, clock, len(space.ids), trial.questions[0])
         of_build: Row = {"graph": contender.label}
-        built = None
+        built, build_notes = None, []
         with _noting_failure(of_build, "build"):
             built, workers = clock.measure(lambda workers: self._build(contender, space, workers))
             of_build |= _build_figures(built, workers)
-            of_build["note"] = _build_note(contender, of_build, clock)
+            build_notes = _build_notes(contender, of_build) + _compile_notes(clock, "build")
         for label, verifier in contender.verifiers.items():
             for question in trial.questions:
                 row = of_build | {"verifier": label, "r": question.r, "k": question.k}
+                notes = build_notes
                 if built is not None:
                     with _noting_failure(row, "question"):
                         row |= self._question_figures(built, verifier, question, clock)
-                        if clock.met_compilation:
-                            row["note"] = f"{row['note'] or ''} {_COMPILES.format('question')}".strip()
-                yield row | {"compile_seconds": clock.take_compile_seconds()}
+                        notes = build_notes + _compile_notes(clock, "question")
+                yield row | {"compile_seconds": clock.take_compile_seconds(), "note": " ".join(notes) or None}
 
     def _warm_up(self, contender: Contender, clock: Clock, size: int, question: Question) -> None:
         """Compile on a few objects, so that a long run seldom has to be thrown away."""
@@ -181,16 +180,19 @@ def _build_figures(built: Built, workers: Workers) -> Row:
     }
 
 
-def _build_note(contender: Contender, figures: Row, clock: Clock) -> str | None:
+def _build_notes(contender: Contender, figures: Row) -> list[str]:
     """What a reader needs in order not to misread the figures."""
-    notes = []
     if isinstance(contender.builder, GivenGraph):
-        notes.append("It was made elsewhere, so its build time is only that of taking it in.")
-    elif figures["build_distances"] is None:
-        notes.append("Its build computed no distance through farpoint, so none could be counted.")
-    if clock.met_compilation:
-        notes.append(_COMPILES.format("build"))
-    return " ".join(notes) or None
+        return ["It was made elsewhere, so its build time is only that of taking it in."]
+    if figures["build_distances"] is None:
+        return ["Its build computed no distance through farpoint, so none could be counted."]
+    return []
+
+
+def _compile_notes(clock: Clock, work: str) -> list[str]:
+    if not clock.met_compilation:
+        return []
+    return [f"It compiles anew for each {work}, and that time is in its figures."]
 
 
 def _bytes_in(value: Any) -> int:

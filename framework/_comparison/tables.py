@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .plan import NO_GRAPH
-from .rows import OK, STEP_PREFIX, WRONG, Row, at_defaults, grouped, swept
+from .rows import OK, WRONG, Row, at_defaults, grouped, step_seconds, swept
 
 NA = "NA"
 
@@ -72,11 +72,9 @@ def _steps(row: Row) -> str:
     if row["build_seconds"] is None:
         return NA
     return ", ".join(
-        f"{column.removeprefix(STEP_PREFIX)} {_decimal(seconds)}"
-        for column, seconds in row.items()
-        if column.startswith(STEP_PREFIX)
-        and not column.endswith((":min", ":max"))
-        and (seconds or 0) > 0.005 * row["build_seconds"]
+        f"{step} {_decimal(seconds)}"
+        for step, seconds in step_seconds(row).items()
+        if seconds > 0.005 * row["build_seconds"]
     )
 
 

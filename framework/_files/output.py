@@ -126,6 +126,11 @@ def terminal_text(text: str) -> str:
     return UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
+def terminal_lines(text: str) -> str:
+    """Likewise, but the text keeps its line breaks."""
+    return "\n".join(map(terminal_text, text.split("\n")))
+
+
 def write_csv(stream: IO[str], columns: Mapping[str, Sequence[Any] | NDArray[Any]]) -> None:
     """Write columns under their names. Text that could be a formula gets a leading apostrophe."""
     to_terminal = stream.isatty()

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from farpoint._files import terminal_text
+from farpoint._files import terminal_lines, terminal_text
 
 from .numbers import number
 
@@ -94,11 +94,7 @@ def _keep_text_plain(figure: Figure) -> None:
                 axis.set_minor_formatter(ticker.NullFormatter())
             # Tick labels are written anew at each drawing, so their source has to change.
             written = axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
-            if (plain := list(map(_plain_lines, written))) != written:
+            if (plain := list(map(terminal_lines, written))) != written:
                 axis.set_ticks(axis.get_majorticklocs(), plain)
     for text in figure.findobj(Text):
-        text.set_text(_plain_lines(text.get_text()))
-
-
-def _plain_lines(text: str) -> str:
-    return "\n".join(map(terminal_text, text.split("\n")))
+        text.set_text(terminal_lines(text.get_text()))
