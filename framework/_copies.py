@@ -1,6 +1,7 @@
 """Finds identical objects, so that one can stand for them all."""
 
 import itertools
+import pickle
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -11,6 +12,7 @@ from .inputs import is_sparse
 from .kernels import Ids, kernel, lanes
 
 _BATCH = 16
+_NUMBERS = {bool, int, float, np.float64, np.int64}
 
 
 def first_copies(objects: Any) -> Ids:
@@ -22,10 +24,15 @@ def first_copies(objects: Any) -> Ids:
         return _by_bytes(objects)
     if set(map(type, objects)) <= {str, frozenset}:
         return _by_key(objects.tolist())
-    return _by_key(
-        (item.dtype, item.shape, item.tobytes()) if isinstance(item, np.ndarray) else position
-        for position, item in enumerate(objects)
-    )
+    return _by_key(map(_key, objects, itertools.count()))
+
+
+def _key(item: Any, position: int) -> Hashable:
+    """Equal only for identical objects. Where that cannot be told, each is its own."""
+    if isinstance(item, np.ndarray):
+        return item.dtype, item.shape, item.tobytes()
+    is_row = type(item) in (list, tuple) and set(map(type, item)) <= _NUMBERS
+    return pickle.dumps(item) if is_row or type(item) in _NUMBERS else position
 
 
 def _by_key(keys: Iterable[Hashable]) -> Ids:

@@ -27,7 +27,7 @@ class _Buffer(bytearray):
 
 
 class _Exchange(NamedTuple):
-    """One pair goes out in `pair` and its distance comes back in `answer`."""
+    """Two ids go out in `pair`. Their distance comes back in `answer`, and then a 1 in `pair[2]`."""
 
     callback: int
     pair: NDArray[np.int64]
@@ -47,9 +47,9 @@ def _ask_python(exchange: _Exchange, query: int, targets: Ids, out: Values) -> N
     for slot in range(len(targets)):
         exchange.pair[0], exchange.pair[1] = query, targets[slot]
         # ctypes swallows whatever escapes a callback, so only a written answer counts as success.
-        exchange.answer[0] = np.nan
+        exchange.pair[2] = 0
         _call(exchange.callback)
-        if np.isnan(exchange.answer[0]):
+        if not exchange.pair[2]:
             raise RuntimeError("its call was interrupted")
         out[slot] = exchange.answer[0]
 
@@ -60,28 +60,30 @@ class PythonPacked(Packed):
 
     errors: dict[int, BaseException] = field(default_factory=dict)
 
-    def take_error(self, exchange: _Exchange) -> BaseException | None:
-        return self.errors.pop(exchange.callback, None)
+    def take_error(self, exchange: _Exchange) -> tuple[BaseException, int, int] | None:
+        """What the function last raised, and for which two objects."""
+        error = self.errors.pop(exchange.callback, None)
+        return None if error is None else (error, int(exchange.pair[0]), int(exchange.pair[1]))
 
 
 def pack_for_python(objects: Sequence[Any], function: Callable[[Any, Any], Any], name: str) -> PythonPacked:
     errors: dict[int, BaseException] = {}
 
     def new_exchange() -> _Exchange:
-        buffer = _Buffer(24)
+        buffer = _Buffer(32)
         pair, answer = memoryview(buffer).cast("q"), memoryview(buffer).cast("d")
 
         def respond() -> None:
             try:
                 value = function(objects[pair[0]], objects[pair[1]])
-                answer[2] = value if type(value) is float and value >= 0 else _as_distance(value, name)
+                answer[3] = value if type(value) is float else _as_distance(value, name)
+                pair[2] = 1
             except BaseException as error:
-                error.add_note(f"Raised while farpoint was calling the metric {name!r}.")
                 errors[address] = error
 
         buffer.callback = _Callback(respond)
         address = ctypes.cast(buffer.callback, ctypes.c_void_p).value or 0
-        return _Exchange(address, np.frombuffer(buffer, np.int64), np.frombuffer(buffer, np.float64)[2:])
+        return _Exchange(address, np.frombuffer(buffer, np.int64), np.frombuffer(buffer, np.float64)[3:])
 
     return PythonPacked(data=new_exchange, distance=_ask_python, errors=errors)
 
@@ -90,9 +92,7 @@ def _as_distance(value: Any, name: str) -> float:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, numbers.Number | np.bool_) and not np.iscomplexobj(value):  # type: ignore[arg-type]
-        distance = float(value)  # type: ignore[arg-type]
-        if distance >= 0:
-            return distance
+        return float(value)  # type: ignore[arg-type]
     raise PluginError(f"The metric {name!r} returned {value!r}. A distance must be a number, zero or more.")
 
 
@@ -107,6 +107,9 @@ class FunctionMetric(Metric):
     @property
     def name(self) -> str:  # type: ignore[override]
         return getattr(self.function, "__name__", type(self.function).__name__)
+
+    def __call__(self, a: Any, b: Any, /) -> Any:
+        return self.function(a, b)
 
     def describe(self) -> str:
         return self.name

@@ -105,7 +105,9 @@ def curve(
 def _prepared(data: Any, labels: Any, settings: Settings) -> tuple[Built, Origin, Workers]:
     """The data as a space that has no graph yet."""
     workers = settings.workers()
-    bare = Built(_pipeline.prepare(data, settings.metric, settings.seed, workers), "none")
+    for_graph = settings.builder.name not in ("auto", "none")
+    space = _pipeline.prepare(data, settings.metric, settings.seed, workers, for_graph=for_graph)
+    bare = Built(space, "none")
     return bare, origin_of(data, labels, bare.size), workers
 
 

@@ -13,10 +13,12 @@ from ._bounds import bounds_at, learn_bounds
 from ._contracts import GraphBuilder, Metric, Part, Question, Verifier
 from ._errors import InputError, PluginError
 from ._filter import exact_verdicts, greedy_counts
+from ._functions import PythonPacked
 from ._graph import Graph, checked_graph
 from ._limits import MAX_OBJECTS, require_memory
 from ._result import Result, Stats
-from ._space import Space, make_space
+from ._space import Space, divided, folded, make_space
+from ._trial import try_function, warn_if_slow
 from ._workers import Workers
 from .inputs import is_sparse
 from .kernels import Ids
@@ -37,7 +39,7 @@ class Built:
 
 
 def prepare(
-    data: Any, metric: Metric, seed: int, workers: Workers, *, shortcuts: bool = True
+    data: Any, metric: Metric, seed: int, workers: Workers, *, shortcuts: bool = True, for_graph: bool = False
 ) -> Space | None:
     """The caller's data as a space. Without `shortcuts`, nothing is folded or renumbered."""
     with workers.step("prepare"), _noting("metric", metric):
@@ -52,7 +54,15 @@ def prepare(
             raise PluginError(
                 f"The metric {metric.describe()!r} must prepare a collection of farpoint.inputs."
             )
-        return make_space(metric, objects, seed, workers, shortcuts=shortcuts) if objects.shape[0] else None
+        if not objects.shape[0]:
+            return None
+        call_seconds = try_function(metric, objects) if callable(metric) else 0.0
+        if not shortcuts:
+            return make_space(metric, objects, seed, workers, shortcuts=False)
+        space = folded(metric, objects, seed, workers)
+        if isinstance(space._packed, PythonPacked):
+            warn_if_slow(metric.describe(), call_seconds, len(space), builds_graph=for_graph)
+        return divided(space)
 
 
 def build(space: Space | None, builder: GraphBuilder, question: Question | None, *, bounds: bool) -> Built:

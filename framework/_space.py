@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import math
 import zlib
@@ -16,6 +17,7 @@ from . import _cells, _tour
 from ._contracts import Metric
 from ._copies import first_copies
 from ._errors import InputError
+from ._faults import abbreviated, naming_faults
 from ._functions import PythonPacked
 from ._graph import ExactLists
 from ._limits import require_memory
@@ -53,6 +55,7 @@ class Space:
         self._cells = cells or _cells.one_cell(len(self))
         self._seed, self._workers = seed, workers
         self._kept: dict[Hashable, Any] = {}
+        self._originals = None if metric.folds_copies else first_copies(objects)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -166,8 +169,17 @@ class Space:
         counts = np.maximum(self.weights[ids] - 1, 0)
         return Tally(ids, counts, np.where(counts < k, radius.possible, -1.0), radius, int(k))
 
-    def _probe(self) -> AbstractContextManager[Probe]:
-        return self._workers.probe(self._packed, self.weights, self.metric.describe())
+    @contextlib.contextmanager
+    def _probe(self) -> Iterator[Probe]:
+        with (
+            self._workers.probe(self._packed, self.weights, self._originals) as (probe, data),
+            naming_faults(probe, self._packed, data, self.metric.describe(), self._name),
+        ):
+            yield probe
+
+    def _name(self, id_: int) -> str:
+        place = f"object {self.positions[id_]}" if self.weights[id_] else "the new object"
+        return f"{place} ({abbreviated(self.objects, id_)})"
 
     def _with(self, workers: Workers) -> Space:
         """The same objects, with the threads and accounts of another question."""
@@ -216,16 +228,28 @@ def make_space(metric: Metric, objects: Any, seed: int, workers: Workers, *, sho
     positions = np.arange(objects.shape[0], dtype=np.int32)
     if not shortcuts:
         return Space(metric, objects[positions], positions, None, seed, workers)
+    return divided(folded(metric, objects, seed, workers))
+
+
+def folded(metric: Metric, objects: Any, seed: int, workers: Workers) -> Space:
+    """The distinct ones of the prepared `objects`, in their order."""
+    positions = np.arange(objects.shape[0], dtype=np.int32)
     first = first_copies(objects) if metric.folds_copies else positions
     is_first = first == positions
     ids = (np.cumsum(is_first, dtype=np.int32) - 1)[first]
     distinct = objects if is_first.all() else _take(objects, positions[is_first])
-    unordered = Space(metric, distinct, ids, None, seed, workers)
+    return Space(metric, distinct, ids, None, seed, workers)
+
+
+def divided(unordered: Space) -> Space:
+    """A copy of the space, divided into cells and renumbered by them."""
     cells, calibration = _cells.divide(unordered), unordered._packed._calibration
-    del unordered
+    metric, distinct, ids, seed = unordered.metric, unordered.objects, unordered.ids, unordered._seed
+    workers = unordered._workers
+    del unordered._packed
     workers.release_probes()
     new_ids = np.empty_like(cells.members)
-    new_ids[cells.members] = positions[: len(new_ids)]
+    new_ids[cells.members] = np.arange(len(new_ids))
     space = Space(
         metric, _take(distinct, cells.members), new_ids[ids], _cells.renumbered(cells), seed, workers
     )

@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import PluginError
-from ._functions import PythonPacked
 from ._progress import Bar
-from .kernels import Packed, Probe
-from .kernels._probe import FAILED, SPENT, Stopped, new_probe
+from .kernels import Ids, Packed, Probe
+from .kernels._entries import FAILED
+from .kernels._probe import SPENT, Stopped, new_probe
 
 Task = Callable[[Probe, int, int], object]
 
@@ -55,22 +54,16 @@ class Workers:
                 self._inner[-1][1] += spent
 
     @contextlib.contextmanager
-    def probe(self, packed: Packed, weights: NDArray[np.int64], metric_name: str) -> Iterator[Probe]:
-        """Lend a probe, and put the blame on the metric for what the metric raises."""
+    def probe(
+        self, packed: Packed, weights: NDArray[np.int64], originals: Ids | None
+    ) -> Iterator[tuple[Probe, Any]]:
+        """Lend a probe and its kernels' data, and book the distances that it computes."""
         with self._lock:
             self._idle = [idle for idle in self._idle if idle[0] is packed and idle[1].weights is weights]
             loan = self._idle.pop() if self._idle else None
-        _, probe, (data, _) = loan = loan or (packed, *new_probe(packed, weights, self._stop))
+        _, probe, (data, _) = loan = loan or (packed, *new_probe(packed, weights, self._stop, originals))
         try:
-            yield probe
-        except Exception as error:
-            if not probe.ledger[FAILED]:
-                raise
-            if isinstance(packed, PythonPacked) and (raised := packed.take_error(data)):
-                raise raised from raised.__cause__
-            raise PluginError(
-                f"The metric {metric_name!r} failed: {str(error) or type(error).__name__}"
-            ) from error
+            yield probe, data
         finally:
             with self._lock:
                 self.spent += int(probe.ledger[SPENT])

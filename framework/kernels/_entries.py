@@ -17,6 +17,9 @@ from numpy.typing import NDArray
 from ._compile import compile_lazily, intrinsic, kernel
 from ._packed import BlockKernel, Ids, ListKernel, Values
 
+FAILED, FAILED_TARGETS = 0, 16
+"""When an entry raises, these places of the ledger get the number of its targets, and their int32 ids."""
+
 _IDS, _VALUES = types.int32[::1], types.float64[::1]
 _LIST_ARGUMENTS = (types.intp, types.intp, _IDS, _VALUES)
 _BLOCK_ARGUMENTS = (types.intp, _IDS, _IDS, _VALUES, _IDS, types.float64[:, ::1])
@@ -24,8 +27,8 @@ _BLOCK_ARGUMENTS = (types.intp, _IDS, _IDS, _VALUES, _IDS, types.float64[:, ::1]
 
 def _caller(arguments: tuple[Any, ...]) -> Callable[..., Any]:
     @intrinsic
-    def call(_typing: Any, entry: Any, failed: Any, given: Any) -> Any:
-        """Call `entry(*given)`. If it raises, set `failed[0]` and pass the exception on."""
+    def call(_typing: Any, entry: Any, ledger: Any, given: Any) -> Any:
+        """Call `entry(*given)`. If it raises, note its targets in the ledger and pass the exception on."""
         packed = types.Tuple(arguments)
 
         def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
@@ -35,12 +38,15 @@ def _caller(arguments: tuple[Any, ...]) -> Callable[..., Any]:
             unpacked = cgutils.unpack_tuple(builder, values[2])
             status, result = convention.call_function(builder, function, types.intp, arguments, unpacked)
             with cgutils.if_unlikely(builder, status.is_error):
-                flag = context.make_array(failed)(context, builder, values[1]).data
-                builder.store(context.get_constant(failed.dtype, 1), flag)
+                start = context.make_array(ledger)(context, builder, values[1]).data
+                targets = context.make_array(_IDS)(context, builder, unpacked[2])
+                builder.store(targets.nitems, cgutils.gep(builder, start, FAILED))
+                copy = cgutils.gep(builder, start, FAILED_TARGETS)
+                cgutils.raw_memcpy(builder, copy, targets.data, targets.nitems, 4)
                 convention.return_status_propagate(builder, status)
             return result
 
-        return types.intp(entry, failed, packed), emit
+        return types.intp(entry, ledger, packed), emit
 
     return call
 
@@ -78,13 +84,21 @@ def list_entry(measure: ListKernel, kind: Any) -> int:
     read = _reader(kind)
 
     def adapter(context: int, query: int, targets: Ids, out: Values) -> int:
-        measure(read(context), query, targets, out)
+        """Measures the runs of targets either side of the query itself. Returns whether all went well."""
+        start = 0
+        while start < len(targets):
+            stop = start
+            while stop < len(targets) and targets[np.uint64(stop)] != query:
+                stop += 1
+            if stop > start:
+                measure(read(context), query, targets[start:stop], out[start:stop])
+            if stop < len(targets):
+                out[stop] = 0.0
+            start = stop + 1
         valid = True
         for slot in range(len(targets)):
             valid &= out[slot] >= 0
-        if not valid:
-            raise ValueError("it returned NaN or a negative distance")
-        return 0
+        return valid
 
     return _address(adapter, _LIST_ARGUMENTS)
 

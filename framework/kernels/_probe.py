@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from . import lanes
 from ._compile import inline, kernel
-from ._entries import block_entry, call_block, call_list, flatten, list_entry
+from ._entries import FAILED, FAILED_TARGETS, block_entry, call_block, call_list, flatten, list_entry
 from ._packed import PANEL, Ids, Packed, Values
 
 STRETCH = 1024
@@ -16,12 +16,20 @@ STRETCH = 1024
 _FEW = 3
 """So few queries are quicker by lists than as a panel."""
 
-FAILED, SPENT, STAMP = range(3)
-"""The ledger's entries: whether the metric raised, the distances computed, and the current walk's mark."""
+SPENT, STAMP, ASKED, INVALID = range(FAILED + 1, FAILED + 5)
+"""More of the ledger: the distances computed, the current walk's mark, the last call's number of queries,
+and the first of three places for `invalid_distance`."""
+
+_ROUNDING = 1e-6
+"""A result no further below zero counts as 0. Formulas such as 1 - cos can fall so low in float32."""
 
 
 class Stopped(Exception):
     """Unwinds a kernel whose run was interrupted, or failed on another thread."""
+
+
+class InvalidDistance(Exception):
+    """The metric gave NaN or a negative number. `invalid_distance` has the details."""
 
 
 class Probe(NamedTuple):
@@ -31,6 +39,8 @@ class Probe(NamedTuple):
     found: Ids  # n + 1 ids of scratch; `gather` appends here
     values: Values  # n + 1 floats of scratch
     marks: NDArray[np.int32]
+    originals: Ids  # the first object identical to each, or empty if no two are
+    asked: Ids  # the queries of the last call
     ledger: NDArray[np.int64]
     stop: NDArray[np.uint8]
     context: int
@@ -48,7 +58,9 @@ class Probe(NamedTuple):
     column: Values
 
 
-def new_probe(packed: Packed, weights: NDArray[np.int64], stop: NDArray[np.uint8]) -> tuple[Probe, Any]:
+def new_probe(
+    packed: Packed, weights: NDArray[np.int64], stop: NDArray[np.uint8], originals: Ids | None = None
+) -> tuple[Probe, Any]:
     """A probe, and what must be kept alive while it is used. Untouched scratch costs no memory."""
     data = packed.data()
     context, kind = flatten(data)
@@ -58,7 +70,9 @@ def new_probe(packed: Packed, weights: NDArray[np.int64], stop: NDArray[np.uint8
         found=np.empty(size + 1, np.int32),
         values=np.empty(size + 1),
         marks=np.zeros(size, np.int32),
-        ledger=np.zeros(16, np.int64),  # padded, so that threads do not share a cache line
+        originals=np.zeros(0, np.int32) if originals is None else originals,
+        asked=np.zeros(PANEL, np.int32),
+        ledger=np.zeros(FAILED_TARGETS + STRETCH // 2, np.int64),
         stop=stop,
         context=context.ctypes.data,
         distance_entry=list_entry(packed.distance, kind),
@@ -77,6 +91,18 @@ def new_probe(packed: Packed, weights: NDArray[np.int64], stop: NDArray[np.uint8
     return probe, (data, context)
 
 
+def failed_call(probe: Probe) -> tuple[Ids, Ids]:
+    """The queries and the targets of the call in which the metric raised."""
+    targets = probe.ledger[FAILED_TARGETS:].view(np.int32)[: max(probe.ledger[FAILED], 0)]
+    return probe.asked[: probe.ledger[ASKED]].copy(), targets.copy()
+
+
+def invalid_distance(probe: Probe) -> tuple[int, int, float]:
+    """After `InvalidDistance`: the query, the target, and what the metric gave for them."""
+    query, target, value = probe.ledger[INVALID : INVALID + 3]
+    return int(query), int(target), float(value.view(np.float64))
+
+
 def _stretch(packed: Packed) -> int:
     """Fewer targets for long sequences, whose distances take time in the square of their size."""
     if packed.sizes is None or packed.sizes.max() <= 512:
@@ -92,12 +118,33 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
 
 
 @inline
+def _mended(ledger: Ids, originals: Ids, query: int, target: int, value: float, rounding: float) -> float:
+    """0 for a NaN or negative `value` that only rounding kept from being 0. Any other is an error."""
+    is_copy = len(originals) > 0 and originals[query] == originals[target]
+    if not (value >= -rounding or target == query or (is_copy and np.isnan(value))):
+        ledger[INVALID], ledger[INVALID + 1] = query, target
+        ledger[INVALID + 2] = np.float64(value).view(np.int64)
+        raise InvalidDistance
+    return 0.0
+
+
+@kernel
+def _mend(ledger: Ids, originals: Ids, query: int, targets: Ids, out: Values) -> None:
+    for index in range(len(targets)):
+        if not out[index] >= 0:
+            out[index] = _mended(ledger, originals, query, np.intp(targets[index]), out[index], _ROUNDING)
+
+
+@inline
 def _measure(probe: Probe, entry: int, query: int, targets: Ids, out: Values) -> None:
+    probe.asked[0], probe.ledger[ASKED] = query, 1
     for start in range(0, len(targets), probe.stretch):
         if probe.stop[0]:
             raise Stopped
         end = min(start + probe.stretch, len(targets))
-        call_list(entry, probe.ledger, (probe.context, np.intp(query), targets[start:end], out[start:end]))
+        part, found = targets[start:end], out[start:end]
+        if not call_list(entry, probe.ledger, (probe.context, np.intp(query), part, found)):
+            _mend(probe.ledger, probe.originals, np.intp(query), part, found)
     probe.ledger[SPENT] += len(targets)
 
 
@@ -105,6 +152,13 @@ def _measure(probe: Probe, entry: int, query: int, targets: Ids, out: Values) ->
 def distances(probe: Probe, query: int, targets: Ids, out: Values) -> None:
     """Write the reference distance from `query` to each target into `out`."""
     _measure(probe, probe.distance_entry, query, targets, out)
+
+
+@kernel
+def measure_pairs(probe: Probe, queries: Ids, targets: Ids, out: Values) -> None:
+    """The reference distance from each query to the target in its place, one call of the metric each."""
+    for pair in range(len(queries)):
+        distances(probe, queries[pair], targets[pair : pair + 1], out[pair : pair + 1])
 
 
 @inline
@@ -140,6 +194,9 @@ def screen(probe: Probe, width: int, targets: Ids, may_use_lists: bool) -> int:
 def _block(probe: Probe, queries: Ids, targets: Ids, out: Values, by_block: bool) -> int:
     if by_block:
         probe.ledger[SPENT] += len(queries) * len(targets)
+        probe.ledger[ASKED] = len(queries)
+        for lane in range(len(queries)):
+            probe.asked[lane] = queries[lane]
         hits = 0
         for start in range(0, len(targets), probe.stretch):
             if probe.stop[0]:
@@ -150,6 +207,16 @@ def _block(probe: Probe, queries: Ids, targets: Ids, out: Values, by_block: bool
             for hit in range(count if start else 0):
                 found[hit] += start
             hits += count
+        in_use = lanes.bits(lanes.load(probe.limits, 0, PANEL) >= 0)
+        for hit in range(hits):
+            invalid = in_use & ~lanes.bits(lanes.load(out, hit * PANEL, PANEL) >= 0)
+            while invalid:
+                lane, invalid = lanes.lowest_bit(invalid), invalid & (invalid - 1)
+                pair = np.intp(queries[lane]), np.intp(targets[probe.hit_targets[hit]])
+                rounding = _ROUNDING + probe.absolute_error
+                out[hit, lane] = _mended(
+                    probe.ledger, probe.originals, pair[0], pair[1], out[hit, lane], rounding
+                )
         return hits
     for lane in range(len(queries)):
         estimates(probe, queries[lane], targets, probe.column)
@@ -173,7 +240,7 @@ def estimate_panel(probe: Probe, queries: Ids, targets: Ids, out: Values) -> Non
         if _block(probe, queries, part, out[start:], probe.block_entry != 0 and len(queries) > _FEW) != len(
             part
         ):
-            probe.ledger[FAILED] = 1
+            probe.ledger[FAILED] = -1  # no pair is to blame
             raise ValueError("its block kernel left out a target although the limit was infinite")
 
 

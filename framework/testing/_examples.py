@@ -1,7 +1,6 @@
 """Makes spaces to check on, and shows what went wrong in them."""
 
 import pickle
-import reprlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -10,15 +9,13 @@ from numpy.typing import NDArray
 
 from .._contracts import Metric
 from .._errors import InputError
+from .._faults import abbreviated
 from .._space import Space, make_space
 from .._workers import Workers
 from ..inputs import is_sparse
 
 _MOST_SHOWN = 12
 _MOST_TRIALS = 200
-_SHORT = reprlib.Repr()
-_SHORT.maxlist = _SHORT.maxfrozenset = _SHORT.maxset = 12
-_SHORT.maxstring = _SHORT.maxother = 100
 
 
 def prepared(metric: Metric, data: Any) -> Any:
@@ -53,17 +50,11 @@ def state_of(objects: Any) -> bytes:
 
 
 def listing(objects: Any, positions: Iterable[int], labels: Iterable[object]) -> str:
-    lines = [f"\n  {label} = {_shown(objects, at)}" for at, label in zip(positions, labels, strict=False)]
+    lines = [
+        f"\n  {label} = {abbreviated(objects, at)}" for at, label in zip(positions, labels, strict=False)
+    ]
     rest = f"\n  and {len(lines) - _MOST_SHOWN} more" if len(lines) > _MOST_SHOWN else ""
     return "".join(lines[:_MOST_SHOWN]) + rest
-
-
-def _shown(objects: Any, position: int) -> str:
-    if is_sparse(objects):
-        row = objects[[position]]
-        return _SHORT.repr(dict(zip(row.indices.tolist(), row.data.tolist(), strict=True)))
-    item = objects[position]
-    return _SHORT.repr(item.tolist() if isinstance(item, np.ndarray) else item)
 
 
 def smallest_failure(fault_in: Callable[[Any], str | None], objects: Any) -> str | None:

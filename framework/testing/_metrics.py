@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._compiled.declaration import CompiledMetric
 from .._index import detect
 from .._resolve import resolve_metric
 from .._space import Space
@@ -38,7 +39,7 @@ def check_metric(metric: Any, objects: Any, *, expected: Callable[[Any, Any], fl
             raise AssertionError("changes the objects that it is given.")
         checks.batches()
         checks.packings()
-        checks.matches(expected or (part if callable(part) else None))
+        checks.matches(expected or (part if isinstance(part, CompiledMetric) else None))
         checks.identity()
         checks.symmetry()
         checks.triangles()
@@ -87,7 +88,11 @@ class _Checks:
     def matches(self, expected: Callable[[Any, Any], float] | None) -> None:
         if expected is not None:
             items = list(self.space.objects)
-            wanted = np.array([[np.asarray(expected(a, b), float).item() for b in items] for a in items])
+            wanted = np.zeros_like(self.matrix)
+            for a, b in itertools.permutations(range(len(items)), 2):
+                wanted[a, b] = np.asarray(expected(items[a], items[b]), float).item()
+            # A zero may stand for the NaN or the negative number that rounding gave.
+            wanted[(self.matrix == 0) & ~(wanted >= 0)] = 0
             self.refuse(
                 ~np.isclose(self.matrix, wanted, rtol=_ROUNDING, atol=100 * _ROUNDING * self.typical),
                 lambda a, b: f"gives d(a, b) = {self.matrix[a, b]}, where {wanted[a, b]} is expected.",
@@ -96,9 +101,10 @@ class _Checks:
     def identity(self) -> None:
         # Folding relies on an exact zero. Otherwise there is room for a root of a rounding error.
         allowed = 0.0 if self.space.metric.folds_copies else 100 * _ROUNDING * self.typical
-        self.refuse(
-            self.matrix.diagonal() > allowed, lambda a: f"gives d(a, a) = {self.matrix[a, a]}, not 0."
-        )
+        # An object is never measured against itself, but it may be against a copy.
+        twice = plain_space(self.space.metric, self.space.objects[np.tile(self.ids, 2)])
+        to_copy = np.array([twice.distances(a, [a + len(self.ids)])[0] for a in range(len(self.ids))])
+        self.refuse(to_copy > allowed, lambda a: f"gives d(a, a) = {to_copy[a]}, not 0.")
 
     def symmetry(self) -> None:
         self.refuse(
@@ -172,8 +178,9 @@ class _Checks:
         packed = self.space._packed
         # The framework too allows for the rounding of the gauge, unless estimates are declared exact.
         relative = 0.0 if packed._estimates_are_exact else packed.relative_error + 1e-15
+        is_close = np.isclose(found, self.scaled, rtol=relative, atol=packed.absolute_error)
         self.refuse(
-            ~np.isclose(found, self.scaled, rtol=relative, atol=packed.absolute_error),
+            ~is_close & ~np.eye(len(found), dtype=bool),
             lambda a, b: (
                 f"breaks its error bound (relative {packed.relative_error}, absolute "
                 f"{packed.absolute_error}): its {source} gives {found[a, b]} where "
