@@ -19,6 +19,14 @@ from ._errors import InputError, PluginError
 KINDS: dict[str, type[Part]] = {"metric": Metric, "graph": GraphBuilder, "verifier": Verifier}
 _HOOKS = {f"farpoint_{kind}s": kind for kind in KINDS}
 _BUILT_IN = ("farpoint.metrics", "farpoint.graphs", "farpoint.verify")
+_RESERVED = {
+    "metric": "l1 manhattan l2 euclidean l4 minkowski chebyshev angular cosine hamming jaccard "
+    "levenshtein edit",
+    "graph": "auto none light mrpg mrpg-basic kgraph nsw pynndescent hnswlib",
+    "verifier": "auto linear cells vptree snif dolphin",
+}
+"""The built-in names of version 0.1.0, which nobody else may take. Never add one: a plugin may have had any
+other name before farpoint did, so the built-in part gives way."""
 _NAME = re.compile(r"\w[\w.+-]*")
 
 Registered = TypeVar("Registered", bound=Part | type[Part])
@@ -28,10 +36,19 @@ class Entry(NamedTuple):
     kind: str
     part: Part
     source: str
+    ceded: tuple[str, ...] = ()
+    """The names of a built-in part that do not lead to it."""
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (self.part.name, *self.part.aliases)
+        return tuple(name for name in (self.part.name, *self.part.aliases) if name not in self.ceded)
+
+    def giving_way_to(self, others: list["Entry"]) -> "Entry":
+        return self._replace(ceded=tuple(name for rival in _rivals(self, others) for name in rival.names))
+
+    def with_reserved_names(self) -> "Entry":
+        reserved = _RESERVED[self.kind].split()
+        return self._replace(ceded=tuple(name for name in self.names if name not in reserved))
 
 
 class Registry:
@@ -40,7 +57,8 @@ class Registry:
     def __init__(self) -> None:
         self.problems: list[str] = []
         """A sentence for each fault of an installed plugin. Its sound parts and other plugins still work."""
-        self._loaded: list[Entry] = []
+        self._built_in: list[Entry] = []
+        self._installed: list[Entry] = []
         self._registered: list[Entry] = []
         self._has_searched = False
         self._lock = threading.RLock()  # a plugin may use farpoint while it is being imported
@@ -51,8 +69,15 @@ class Registry:
     def entries(self) -> list[Entry]:
         with self._lock:
             self._load_installed()
-            shown = [entry for entry in self._loaded if not _rivals(entry, self._registered)]
-            return sorted(shown + self._registered, key=lambda entry: list(KINDS).index(entry.kind))
+            added = [entry for entry in self._installed if not _rivals(entry, self._registered)]
+            added += self._registered
+            built_in = [entry.giving_way_to(added) for entry in self._built_in]
+        named = [entry for entry in built_in + added if entry.names]
+        return sorted(named, key=lambda entry: list(KINDS).index(entry.kind))
+
+    @property
+    def _reserved(self) -> list[Entry]:
+        return [entry.with_reserved_names() for entry in self._built_in]
 
     def find(self, kind: str, name: str) -> Part:
         known = {label: entry.part for entry in self.entries if entry.kind == kind for label in entry.names}
@@ -72,7 +97,7 @@ class Registry:
             )
         entry = Entry(kind, part, f"farpoint.register in {type(part).__module__}")
         with self._lock:
-            _check_names(entry, [other for other in self._loaded if other.source in _BUILT_IN])
+            _check_names(entry, self._reserved)
             self._registered = [*(old for old in self._registered if not _rivals(old, [entry])), entry]
 
     def _load_installed(self) -> None:
@@ -85,8 +110,7 @@ class Registry:
             for source, point in sorted(points.items()):
                 self._attempt(source, "cannot be loaded", self._add_installed, point, source)
         except KeyboardInterrupt:
-            self._has_searched, self.problems = False, []
-            self._loaded = [entry for entry in self._loaded if entry.source in _BUILT_IN]
+            self._has_searched, self.problems, self._installed = False, [], []
             raise
         for problem in self.problems:
             warnings.warn(problem, RuntimeWarning, stacklevel=2)
@@ -134,8 +158,12 @@ class Registry:
                 f"{entry.part!r} is not an instance of farpoint.{KINDS[entry.kind].__name__}. "
                 "Call a class, and decorate a function with @farpoint.metric."
             )
-        _check_names(entry, self._loaded)
-        self._loaded.append(entry)
+        if entry.source in _BUILT_IN:
+            _check_names(entry, self._built_in)
+            self._built_in.append(entry)
+        else:
+            _check_names(entry, self._reserved + self._installed)
+            self._installed.append(entry)
 
 
 def _source_of(point: metadata.EntryPoint) -> str:
@@ -171,8 +199,9 @@ def registry() -> Registry:
 def register(part: Registered) -> Registered:
     """Make a metric, graph builder or verifier known by its name in this process, with no packaging.
 
-    It replaces any part of that name but a built-in one, so a notebook's cell can be run again. A class is
-    called with no arguments. The argument is returned, so this also serves as a decorator.
+    It replaces any part of that name, so a notebook's cell can be run again. Only the built-in names of
+    version 0.1.0 are refused. A class is called with no arguments. The argument is returned, so this also
+    serves as a decorator.
     """
     registry().register(part() if isinstance(part, type) and issubclass(part, Part) else part)
     return part
