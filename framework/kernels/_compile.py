@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba import extending
 
-from ._cache import KernelCache, fingerprint
+from ._cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,9 +31,6 @@ def macro(function: Function) -> Function:
 
 
 def compile_lazily(function: Function, **options: Any) -> Function:
-    if function.__closure__:
-        # Closures of one definition share a name, and the linker would mix up their cached code.
-        function.__qualname__ += f"_{fingerprint(function)[:16]}"
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)

@@ -1,0 +1,122 @@
+"""The disk cache never hands out code that was made from something else."""
+
+import enum
+import os
+import subprocess
+import sys
+from collections import namedtuple
+
+import numba
+import numpy as np
+import platformdirs
+import pytest
+
+from farpoint.kernels import _cache, kernel, lanes
+
+SCRIPT = """
+from typing import NamedTuple
+import numpy as np
+from farpoint.kernels import inline, kernel
+
+class Weights(NamedTuple):
+    {first}: float
+    {second}: float
+
+@inline
+def doubled(weights):
+    return Weights(wx=2 * weights.wx, wy=2 * weights.wy)
+
+@inline
+def weigh(weights, x, y):
+    return weights.wx * x + weights.wy * y
+
+@kernel
+def edited(weights):
+    return weigh(weights, 1.0, 1.0) + weigh(doubled(weights), 1.0, 1.0) + {offset}
+
+@kernel
+def nested(data):
+    return data[0][0] * data[1].wx
+
+weights = Weights(wx=1.0, wy=100.0)
+print(edited(weights), nested((np.ones(1), weights)), len(weigh.stats.cache_hits))
+"""
+
+
+def test_a_script_is_edited_between_runs(tmp_path):
+    def run(first, second, offset):
+        command = [sys.executable, "-c", SCRIPT.format(first=first, second=second, offset=offset)]
+        environment = os.environ | {"FARPOINT_CACHE": str(tmp_path)}
+        done = subprocess.run(command, capture_output=True, text=True, env=environment)
+        assert done.returncode == 0, done.stderr
+        return done.stdout.split()
+
+    assert run("wx", "wy", 0) == ["303.0", "1.0", "0"]
+    assert run("wx", "wy", 1) == ["304.0", "1.0", "1"]
+    assert run("wy", "wx", 1) == ["304.0", "1.0", "0"]
+
+
+def test_namesakes_from_different_processes_keep_their_own_code(tmp_path):
+    """As in a notebook, where a cell is edited and run again."""
+    program = """
+import sys
+from farpoint.kernels import inline, kernel
+for value in sys.argv[1:]:
+    exec(f"@inline\\ndef part(x): return x + {value}\\n@kernel\\ndef whole(x): return part(x)")
+    print(whole(0))
+"""
+    environment = os.environ | {"FARPOINT_CACHE": str(tmp_path)}
+    for values in (["1"], ["2"], ["1", "2"]):
+        output = subprocess.check_output([sys.executable, "-c", program, *values], text=True, env=environment)
+        assert output.split() == values
+
+
+def calling(helper):
+    return lambda: helper
+
+
+def nested_type(fields):
+    pair = namedtuple("Pair", fields)(1.0, 2.0)
+    return numba.typeof((1, ((pair, pair),)))
+
+
+@pytest.mark.parametrize(
+    "versions",
+    [
+        [nested_type("x y"), nested_type("y x")],
+        [calling(namedtuple("Pair", "x y", defaults=[value])) for value in (1, 2)],
+        [calling(enum.IntEnum("Mode", members)) for members in ("fast slow", "slow fast")],
+        [calling(lambda x, y: x - y), calling(lambda y, x: y - x)],
+        [calling(numba.vectorize(lambda x: x + 1)), calling(numba.vectorize(lambda x: x + 2))],
+        [calling(numba.njit(locals={"y": kind})(lambda x: x)) for kind in (numba.int8, numba.int64)],
+    ],
+    ids=["field order", "field default", "enum", "parameter order", "ufunc", "declared type"],
+)
+def test_what_changes_the_code_changes_the_key(versions):
+    assert _cache.fingerprint(versions[0]) != _cache.fingerprint(versions[1])
+
+
+def test_the_lane_operators_are_in_the_key_of_only_what_uses_lanes(monkeypatch):
+    def fingerprints():
+        return _cache.fingerprint(lambda x: x + 1), _cache.fingerprint(lambda x: lanes.load(x, 0, 4) + 1)
+
+    plain, with_lanes = fingerprints()
+    monkeypatch.setattr(_cache, "_lane_operators", lambda: "edited")
+    assert fingerprints()[0] == plain
+    assert fingerprints()[1] != with_lanes
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a passwd database")
+@pytest.mark.parametrize("unexpanded", [False, True])
+def test_a_user_without_a_home_compiles_without_a_cache(tmp_path, monkeypatch, unexpanded):
+    def no_entry(uid):
+        raise KeyError(uid)
+
+    for name in ("HOME", "XDG_CACHE_HOME", "FARPOINT_CACHE"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("pwd.getpwuid", no_entry)
+    if unexpanded:  # what older versions of platformdirs give
+        monkeypatch.setattr(platformdirs, "user_cache_dir", lambda name: f"~/.cache/{name}")
+    monkeypatch.chdir(tmp_path)
+    assert kernel(lambda values: values[0] + 1)(np.ones(1)) == 2
+    assert list(tmp_path.iterdir()) == []
