@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from pathlib import Path
 
 from ._errors import InputError
@@ -20,35 +21,55 @@ _OWN_CGROUPS = Path("/proc/self/cgroup")
 _MEMORY_INFO = Path("/proc/meminfo")
 
 
-def _words(path: Path) -> list[str]:
+def _text(path: Path) -> str:
     try:
-        return path.read_text().split()
+        return os.fsdecode(path.read_bytes())
     except OSError:
+        return ""
+
+
+def _words(*paths: Path) -> list[str]:
+    return [word for path in paths for word in _text(path).split()]
+
+
+def _cgroup_folders(controller: str) -> set[Path]:
+    """This process's control groups and all those above them. Version 1 has a tree for each controller."""
+    roots = {"": _CGROUP_ROOT, controller: _CGROUP_ROOT / controller}
+    folders = set(roots.values())
+    for line in _text(_OWN_CGROUPS).splitlines():
+        controllers, _, group = line.partition(":")[2].partition(":")
+        own = Path(group.lstrip("/"))
+        for name in roots.keys() & controllers.split(","):
+            folders.update(roots[name] / part for part in (own, *own.parents))
+    return folders
+
+
+def _ulimits() -> list[int]:
+    """The bytes that `ulimit -v` and `ulimit -d` allow."""
+    if sys.platform == "win32":
         return []
+    import resource
 
-
-def _cgroup_folders() -> list[Path]:
-    """The root, and every version 2 group from there down to this process's own."""
-    own = [Path(entry[4:]) for entry in _words(_OWN_CGROUPS) if entry.startswith("0::/")]
-    return [_CGROUP_ROOT, *(_CGROUP_ROOT / part for group in own for part in (group, *group.parents))]
+    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return [limit for limit in limits if limit != resource.RLIM_INFINITY]
 
 
 def default_threads() -> int:
-    """The processors that this process may run on, lowered to its container's quota."""
+    """The processors that this process may run on, lowered to the quota of its container or job."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    quotas = [_words(folder / "cpu.max") for folder in _cgroup_folders()]
-    quotas.append(
-        _words(_CGROUP_ROOT / "cpu/cpu.cfs_quota_us") + _words(_CGROUP_ROOT / "cpu/cpu.cfs_period_us")
-    )
+    quotas = [
+        _words(folder / "cpu.max") or _words(folder / "cpu.cfs_quota_us", folder / "cpu.cfs_period_us")
+        for folder in _cgroup_folders("cpu")
+    ]
     shares = [int(quota[0]) / int(quota[1]) for quota in quotas if len(quota) == 2 and quota[0].isdigit()]
     return max(1, math.ceil(min([allowed, *shares])))
 
 
 def memory_limit() -> float:
-    """The machine's memory with its swap, lowered to the container's limit. Infinite if unknown."""
-    files = [folder / "memory.max" for folder in _cgroup_folders()]
-    files.append(_CGROUP_ROOT / "memory/memory.limit_in_bytes")
-    limits: list[float] = [int(word) for file in files for word in _words(file) if word.isdigit()]
+    """The machine's memory and swap, lowered to any limit on this process. Infinite if unknown."""
+    names = ("memory.max", "memory.limit_in_bytes")
+    words = _words(*(folder / name for folder in _cgroup_folders("memory") for name in names))
+    limits: list[float] = [*(int(word) for word in words if word.isdigit()), *_ulimits()]
     if hasattr(os, "sysconf"):
         info = _words(_MEMORY_INFO)
         swap = 1024 * int(info[info.index("SwapTotal:") + 1]) if "SwapTotal:" in info else 0

@@ -1,18 +1,22 @@
 """The `farpoint` command."""
 
-import atexit
-import gc
-import importlib
-import os
-import sys
-from typing import Any
+try:
+    import atexit
+    import gc
+    import importlib
+    import os
+    import sys
+    from typing import Any
 
-import click
+    import click
 
-from farpoint import __version__
-from farpoint._errors import InputError
+    from farpoint import __version__
+    from farpoint._errors import InputError
 
-from .messages import plain_warnings, say
+    from .interrupts import plain_interrupts
+    from .messages import plain_warnings, say
+except KeyboardInterrupt:
+    raise SystemExit(130) from None
 
 COMMANDS = (
     "detect",
@@ -36,14 +40,18 @@ class _Commands(click.Group):
             return None
         return importlib.import_module(f"{__name__}.{cmd_name}").command  # type: ignore[no-any-return]
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with plain_interrupts():  # --help imports every command
+            return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         # Importing numba makes many lasting objects. Collecting among them would be a fifth of a small job.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
         try:
-            with plain_warnings():
+            with plain_interrupts(), plain_warnings():
                 super().invoke(ctx)
-            sys.stdout.flush()
+                sys.stdout.flush()
         except BrokenPipeError:
             # The reader has all that it wants. Python would complain again when it flushes at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -53,9 +61,6 @@ class _Commands(click.Group):
         except MemoryError:
             say("Error: out of memory. Use fewer objects, or --graph none.")
             ctx.exit(2)
-        except KeyboardInterrupt:
-            say("Interrupted.")
-            ctx.exit(130)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

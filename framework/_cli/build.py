@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import farpoint
-from farpoint._files import ReadOptions, atomic_output
+from farpoint._files import ReadOptions, atomic_output, check_output
 
 from . import options, results
 from .messages import say
@@ -36,16 +36,16 @@ def command(file: str, output: Path, quiet: bool, read_options: ReadOptions, **s
     from farpoint._store import contents
 
     settings["progress"] = False if quiet else None
-    # Opened first, so that a bad path does not waste the build.
-    with atomic_output(output, inputs=options.input_files(file, [settings["graph"]]), binary=True) as stream:
-        if stream.isatty():
-            raise click.UsageError("An index is not text. Give -o the name of a file.")
-        if (index := options.saved_index(file, settings, fixed=("seed",))) is not None:
-            index._replace_graph(settings["graph"])
-        else:
-            dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
-            index = farpoint.Index(dataset.objects, labels=dataset.labels, **settings)
-            index._origin = index._origin._replace(rows=dataset.positions)
+    inputs = options.input_files(file, [settings["graph"]])
+    # Checked now, so that a bad path wastes no build, but opened last, so that a killed build leaves nothing.
+    check_output(output, inputs=inputs, binary=True)
+    if (index := options.saved_index(file, settings, fixed=("seed",))) is not None:
+        index._replace_graph(settings["graph"])
+    else:
+        dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
+        index = farpoint.Index(dataset.objects, labels=dataset.labels, **settings)
+        index._origin = index._origin._replace(rows=dataset.positions)
+    with atomic_output(output, inputs=inputs, binary=True) as stream:
         contents.write(stream, index._contents())
     if not quiet:
         say(f"Saved {len(index):,} objects to {output}. Graph: {index._built.graph_name}.")

@@ -8,11 +8,11 @@ from typing import Any
 
 import click
 
-from farpoint._files import terminal_lines
-
 
 def say(message: str) -> None:
     """Messages quote files and plugins, so they are made safe for a terminal."""
+    from farpoint._files import terminal_lines  # it imports NumPy, which must wait until Ctrl-C is handled
+
     click.echo(terminal_lines(message), err=True)
 
 

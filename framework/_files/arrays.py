@@ -15,7 +15,7 @@ from farpoint._errors import InputError
 from farpoint._files.columns import Column, ListColumn, NumberColumn, Numbers, OtherColumn, TextColumn
 from farpoint._files.dataset import Dataset, ReadOptions
 from farpoint._files.selection import Table, require_width
-from farpoint._files.source import Bytes, Source, damaged
+from farpoint._files.source import Bytes, Source, damaged, require_room_to_unpack
 from farpoint._files.tables import matrix_table, row_name, table_dataset
 from farpoint._files.wording import counted, listing, quoted
 from farpoint._limits import require_memory
@@ -77,7 +77,7 @@ def read_npz(source: Source, options: ReadOptions, wants: str) -> Dataset:
 
         def load(name: str) -> NDArray[Any]:
             member = archive.getinfo(f"{name}.npy")
-            require_memory(2 * member.file_size, f"unpacking array {quoted(name)}")
+            require_room_to_unpack(member.file_size, f"unpacking array {quoted(name)}")
             try:
                 with archive.open(member) as packed:
                     content = packed.read(member.file_size)
@@ -88,6 +88,7 @@ def read_npz(source: Source, options: ReadOptions, wants: str) -> Dataset:
         if len({"format", "shape", "data", "indices", "indptr"} & set(names)) >= 3 and not options.array:
             from farpoint._files.sparse import read_saved_matrix
 
+            require_room_to_unpack(sum(part.file_size for part in archive.infolist()), "unpacking the matrix")
             return read_saved_matrix(load, source, options, wants)
         return array_dataset(load(_choose_array(names, options, source)), source, options, wants)
 
@@ -129,7 +130,7 @@ def read_hdf5(source: Source, options: ReadOptions, wants: str) -> Dataset:
             raise InputError(f"array {quoted(name)} lies in other files. Save a copy that holds the values.")
         if stored.size and not stored.id.get_storage_size():
             raise InputError(f"array {quoted(name)} was declared but never written. Write the file again.")
-        require_memory(stored.nbytes, f"reading array {quoted(name)}")
+        require_room_to_unpack(stored.nbytes, f"reading array {quoted(name)}")
         if h5py.check_string_dtype(stored.dtype):
             return np.array(stored.asstr("utf-8")[()], dtype=np.dtypes.StringDType())
         return np.asarray(stored[()])

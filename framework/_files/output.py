@@ -6,7 +6,9 @@ import math
 import os
 import re
 import secrets
+import signal
 import stat
+import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -27,6 +29,10 @@ FORMULA = re.compile("[\t\r\n]|\\s*[=+\\-@\uff1d\uff0b\uff0d\uff20]")
 INNER_FORMULA = re.compile(r'(?<=[;\t\r\n])(?=[ "]*[=+\-@])')
 DESCRIPTOR_PATH = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
 STANDARD_STREAMS = {"-": 1, "/dev/stdout": 1, "/dev/stderr": 2}
+ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+_temporaries: dict[Path, int] = {}
+"""The unfinished files, each with its writer's process id: a forked child must leave its parent's alone."""
 
 
 @contextmanager
@@ -67,10 +73,12 @@ class _CheckedError(Exception):
     """Leaves `atomic_output` without writing."""
 
 
-def check_output(path: StrPath, *, inputs: Iterable[StrPath] = ()) -> None:
+def check_output(path: StrPath, *, inputs: Iterable[StrPath] = (), binary: bool = False) -> None:
     """Raise now what opening `path` would raise after long work, and leave it as it is."""
     if not Path(path).is_fifo():  # closing a pipe would send its reader away
-        with suppress(_CheckedError), atomic_output(path, inputs=inputs):
+        with suppress(_CheckedError), atomic_output(path, inputs=inputs) as stream:
+            if binary and stream.isatty():
+                raise InputError(f"{os.fspath(path)} is a terminal, and the output is not text. Name a file.")
             raise _CheckedError
 
 
@@ -109,7 +117,7 @@ def _replacing(target: Path, existing: os.stat_result | None, mode: dict[str, An
     def create(name: str, flags: int) -> int:
         return os.open(name, flags | os.O_EXCL, permissions)
 
-    try:
+    with _removed_at_the_end(temporary):
         with open(temporary, opener=create, **mode) as stream:
             yield stream
             stream.flush()
@@ -117,8 +125,35 @@ def _replacing(target: Path, existing: os.stat_result | None, mode: dict[str, An
         if existing:
             temporary.chmod(permissions)  # the umask may have narrowed them
         temporary.replace(target)
+
+
+@contextmanager
+def _removed_at_the_end(temporary: Path) -> Iterator[None]:
+    """Also if a signal ends the process. Signals that the program handles or ignores stay its own."""
+    can_handle = threading.current_thread() is threading.main_thread()
+    taken = [number for number in ENDING_SIGNALS if can_handle and signal.getsignal(number) == signal.SIG_DFL]
+    try:
+        _temporaries[temporary] = os.getpid()
+        for number in taken:
+            signal.signal(number, _remove_temporaries_and_end)
+        yield
     finally:
-        temporary.unlink(missing_ok=True)
+        try:
+            temporary.unlink(missing_ok=True)
+        finally:
+            del _temporaries[temporary]
+            for number in taken:
+                signal.signal(number, signal.SIG_DFL)
+
+
+def _remove_temporaries_and_end(number: int, _frame: object) -> None:
+    for temporary, writer in list(_temporaries.items()):
+        if writer == os.getpid():
+            with suppress(OSError):
+                temporary.unlink()
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    raise SystemExit(128 + number)  # a container's first process outlives a signal that it does not handle
 
 
 def terminal_text(text: str) -> str:

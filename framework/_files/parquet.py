@@ -11,15 +11,16 @@ from farpoint._files.arrow import arrow_numbers, is_numeric
 from farpoint._files.columns import Column, ListColumn, NumberColumn, Numbers, OtherColumn, TextColumn
 from farpoint._files.dataset import Dataset, ReadOptions
 from farpoint._files.selection import Table
-from farpoint._files.source import Source, damaged
+from farpoint._files.source import Source, damaged, require_room_to_unpack
 from farpoint._files.tables import row_name, table_dataset
-from farpoint._limits import require_memory
+
+VALUE_BYTES = {"BOOLEAN": 1, "INT32": 4, "FLOAT": 4}
 
 
 def read_parquet(source: Source, options: ReadOptions, wants: str) -> Dataset:
     try:
         file = pa.parquet.ParquetFile(pa.BufferReader(pa.py_buffer(source.data)))
-        require_memory(_decoded_bytes(file.metadata), "reading the Parquet file")
+        require_room_to_unpack(_decoded_bytes(file.metadata), "reading the Parquet file")
         content = file.read(use_threads=False)
         content.validate(full=True)
         columns = [_column(column, wants) for column in content.columns]
@@ -32,9 +33,13 @@ def read_parquet(source: Source, options: ReadOptions, wants: str) -> Dataset:
 
 
 def _decoded_bytes(metadata: Any) -> int:
-    """An estimate from the footer. Runs of one value take no room in the file, so the rows count too."""
-    stored = sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups))
-    return int(max(stored, 8 * metadata.num_rows * metadata.num_columns))
+    """An estimate from the footer. Runs of one value take no room in the file, so the values count too."""
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    chunks = (group.column(index) for group in groups for index in range(group.num_columns))
+    return sum(
+        max(chunk.total_uncompressed_size, chunk.num_values * VALUE_BYTES.get(chunk.physical_type, 8))
+        for chunk in chunks
+    )
 
 
 def _column(column: Any, wants: str) -> Column:

@@ -10,17 +10,24 @@ import re
 import stat
 import sys
 import zlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, Any, TypeAlias
 
 from farpoint._errors import InputError
-from farpoint._limits import require_memory
+from farpoint._limits import memory_limit, require_memory
 
 Bytes: TypeAlias = bytes | mmap.mmap
 
 PIECE_BYTES = 16 << 20
 COMPRESSED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz")
+DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b\x08": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+"""By the pattern of a file's first bytes."""
 
 
 @dataclass
@@ -53,19 +60,30 @@ def open_source(name: str) -> Source:
     return Source(data, inner.suffix.lower(), path if isinstance(data, mmap.mmap) else None)
 
 
-def read_to_end(stream: IO[bytes] | io.BufferedIOBase, purpose: str) -> bytes:
-    """Read a stream of unknown length, and stop as soon as it is clear that it cannot fit in memory."""
-    pieces = []
+def require_room_to_unpack(byte_count: float, purpose: str) -> None:
+    """Unlike a mapped file, unpacked bytes stay in memory beside the objects that are made of them."""
+    require_memory(2 * byte_count, purpose)
+
+
+def _pieces(stream: IO[bytes], purpose: str) -> Iterator[bytes]:
+    """A stream of unknown length, refused as soon as it is clear that it cannot fit in memory."""
+    size = 0
     while piece := stream.read(PIECE_BYTES):
-        pieces.append(piece)
-        require_memory(len(pieces) * len(piece), purpose)  # joining makes a second copy
-    return b"".join(pieces)
+        size += len(piece)
+        require_room_to_unpack(size, purpose)
+        yield piece
+
+
+def _read_to_end(stream: IO[bytes], purpose: str) -> bytes:
+    content = io.BytesIO()  # it grows in place, where joining pieces would make a second copy
+    content.writelines(_pieces(stream, purpose))
+    return content.getvalue()
 
 
 def _standard_input() -> bytes:
     if sys.stdin is None:
         raise InputError("is closed. Give a path instead.")
-    return read_to_end(sys.stdin.buffer, "reading standard input")
+    return _read_to_end(sys.stdin.buffer, "reading standard input")
 
 
 def _content(path: Path) -> Bytes:
@@ -76,24 +94,38 @@ def _content(path: Path) -> Bytes:
                 return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
             except OSError:
                 pass  # some network and virtual file systems cannot map
-        return read_to_end(stream, "reading the file")
+        return _read_to_end(stream, "reading the file")
 
 
 def _decompressed(data: Bytes) -> Bytes:
-    stream: io.BufferedIOBase
-    if data[:3] == b"\x1f\x8b\x08":
-        stream = gzip.GzipFile(fileobj=io.BytesIO(data))
-    elif re.match(rb"BZh[1-9]1AY&SY", data[:10]):
-        stream = bz2.BZ2File(io.BytesIO(data))
-    elif data[:6] == b"\xfd7zXZ\x00":
-        stream = lzma.LZMAFile(io.BytesIO(data))  # noqa: SIM115
-    else:
+    decompressor = next(
+        (opener for start, opener in DECOMPRESSORS.items() if re.match(start, data[:10])), None
+    )
+    if decompressor is None:
         return data
+    packed, purpose = data if isinstance(data, mmap.mmap) else io.BytesIO(data), "decompressing the file"
     try:
-        with stream:
-            return read_to_end(stream, "decompressing the file")
+        with decompressor(packed) as stream:
+            content = _if_small(_pieces(stream, purpose))
+        if content is not None:
+            return content
+        packed.seek(0)
+        with decompressor(packed) as stream:
+            return _read_to_end(stream, purpose)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise damaged("compressed", error) from error
+
+
+def _if_small(pieces: Iterator[bytes]) -> bytes | None:
+    """No header tells a file's size reliably. So a large one is first measured, and none of it is kept."""
+    small = memory_limit() / 8
+    with io.BytesIO() as content:
+        while content.tell() <= small:
+            if not content.write(next(pieces, b"")):
+                return content.getvalue()
+    for _ in pieces:
+        pass
+    return None
 
 
 def damaged(kind: str, cause: object) -> InputError:

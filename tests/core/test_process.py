@@ -100,6 +100,8 @@ def test_ctrl_c_stops_every_thread_and_the_process_goes_on(job):
         ({"jobs/cpu.max": "50000 100000", "jobs/ours/cpu.max": "400000 100000"}, 1),
         ({"cpu/cpu.cfs_quota_us": "200000", "cpu/cpu.cfs_period_us": "100000"}, 2),
         ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 8),
+        ({"cpu/slurm/job 7/cpu.cfs_quota_us": "300000", "cpu/slurm/job 7/cpu.cfs_period_us": "100000"}, 3),
+        ({"cpu/slurm/job 8/cpu.cfs_quota_us": "300000", "cpu/slurm/job 8/cpu.cfs_period_us": "100000"}, 8),
     ],
 )
 def test_default_threads_respect_affinity_and_quota(container, monkeypatch, files, threads):
@@ -108,16 +110,34 @@ def test_default_threads_respect_affinity_and_quota(container, monkeypatch, file
     assert _limits.default_threads() == threads
 
 
-def test_a_job_beyond_the_containers_memory_is_refused(container):
-    container({"jobs/memory.max": "100000000"})
+@pytest.mark.parametrize(
+    "file", ["jobs/memory.max", "memory/memory.limit_in_bytes", "memory/slurm/uid_1/memory.limit_in_bytes"]
+)
+def test_a_job_beyond_the_containers_memory_is_refused(container, file):
+    container({file: "100000000", "memory/slurm/uid_2/memory.limit_in_bytes": "1"})
+    assert _limits.memory_limit() == 100_000_000
     with pytest.raises(farpoint.InputError, match=r"4,000 neighbours of 5,000 objects needs about 0\.2 GB"):
         farpoint.Index(range(5000), graph="mrpg:degree=4000")
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce these")
+@pytest.mark.parametrize("kind", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_ulimit_is_seen(kind):
+    program = f"""
+        import resource
+        from farpoint import _limits
+        resource.setrlimit(resource.{kind}, (300_000_000, resource.getrlimit(resource.{kind})[1]))
+        print(_limits.memory_limit())
+    """
+    assert run(program) == ["300000000"]
+
+
 @pytest.fixture
 def container(tmp_path, monkeypatch):
+    own = "4:memory:/slurm/uid_1/job_7\n3:cpu,cpuacct:/slurm/job 7/step_0\n1:name=systemd:/\n0::/jobs/ours\n"
+
     def lay_out(files):
-        for name, text in {**files, "own": "0::/jobs/ours"}.items():
+        for name, text in {**files, "own": own}.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(text)
         monkeypatch.setattr(_limits, "_CGROUP_ROOT", tmp_path)

@@ -13,7 +13,6 @@ import pyarrow.parquet
 import pytest
 import scipy.sparse
 
-from farpoint import _limits
 from farpoint._errors import InputError
 
 MATRIX = np.array([[1, 0, 3], [4, 5, 0]])
@@ -100,12 +99,6 @@ def test_a_header_that_claims_too_much(read):
             read(content, "a")
     with pytest.raises(InputError, match="whole rows of 2,147,483,647 values"):
         read(b"\xff\xff\xff\x7f1234", "a.fvecs")
-
-
-def test_decompression_stops_when_memory_would_run_out(read, monkeypatch):
-    monkeypatch.setattr(_limits, "memory_limit", lambda: 10**6)
-    with pytest.raises(InputError, match="decompressing the file needs"):
-        read(gzip.compress(b"0\n" * 2**19) * 100, "a.csv.gz")
 
 
 def test_choosing_an_array(read):
