@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from harness.measure import resident_bytes, restart_peak
 from workloads import WrongAnswerError, check, describe_machine, markdown_table, read_workloads
 
 import farpoint
@@ -37,20 +38,14 @@ class RecordedMRPG(farpoint.GraphBuilder):
         return iter(self.recorded)
 
 
-def memory(field: str) -> int:
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(f"{field}:"))
-
-
 def measured(label: str, audit: Callable[[], farpoint.Audit]) -> list[str]:
     """The cost of an audit and its page. Freed memory is first given back, or the audit could hide in it."""
     gc.collect()
     ctypes.CDLL(None).malloc_trim(0)
-    Path("/proc/self/clear_refs").write_text("5")  # restarts the record of the peak
-    before, began, cpu_began = memory("VmRSS"), time.perf_counter(), time.process_time()
+    before, began, cpu_began = restart_peak(), time.perf_counter(), time.process_time()
     audit().to_html()
     seconds, cpu_seconds = time.perf_counter() - began, time.process_time() - cpu_began
-    return [label, f"{seconds:.1f}", f"{cpu_seconds:.1f}", f"{(memory('VmHWM') - before) / 1e9:.2f}"]
+    return [label, f"{seconds:.1f}", f"{cpu_seconds:.1f}", f"{(resident_bytes() - before) / 1e9:.2f}"]
 
 
 def main() -> None:

@@ -51,13 +51,15 @@ def main() -> int:
     parser.add_argument("--workloads", nargs="+", help="by default all")
     arguments = parser.parse_args()
     workloads = read_workloads(arguments.folder)
-    if unknown := set(arguments.workloads or ()) - set(workloads):
-        parser.error(f"no workload {unknown.pop()!r}: choose from {', '.join(workloads)}")
+    try:
+        chosen = read_workloads(arguments.folder, arguments.workloads)
+    except ValueError as error:
+        parser.error(str(error))
 
     arguments.out.touch()
     stored = map(json.loads, arguments.out.read_text().splitlines())
     runs = {(found["workload"], found["graph"]): found for found in stored}
-    for name in arguments.workloads or workloads:
+    for name in chosen:
         missing = [graph for graph in arguments.graphs if (name, graph) not in runs]
         objects = workloads[name].load() if missing else None
         for graph in missing:

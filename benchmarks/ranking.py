@@ -1,8 +1,8 @@
-"""Times `top` against `detect` and PyOD's KNN, and a saved index against its build. Prints Markdown.
+"""Times `top` against PyOD's KNN, and a saved index against its build. Prints Markdown.
 
     python benchmarks/ranking.py FOLDER [--answers FOLDER] [--index FILE --build-seconds S]
 
-Every ranking is checked against `detect` and PyOD, and the loaded index against the stored answer.
+Every ranking is checked against PyOD's, and the loaded index against the stored answer.
 """
 
 import argparse
@@ -73,22 +73,17 @@ def time_pyod(
 
 def ranking_row(job: Workload, repeats: int, pyod_budget: float) -> list[str]:
     data = job.load()
-    top_seconds, detect_seconds = [], []
+    top_seconds = []
     for _ in range(1 + repeats):  # the first turn loads or compiles the kernels, and is left out
         ranking, seconds = timed(farpoint.top, data, SHARE, job.k, metric=job.metric)
         top_seconds.append(seconds)
-        result, seconds = timed(farpoint.detect, data, ranking.r, job.k, metric=job.metric)
-        detect_seconds.append(seconds)
-        check(np.sort(ranking.outliers[ranking.scores > ranking.r]), result.outliers, f"top on {job.name}")
-    top, detect = median(top_seconds[1:]), median(detect_seconds[1:])
+    top = median(top_seconds[1:])
     pyod, is_extrapolated = time_pyod(job, data, ranking, pyod_budget)
     return [
         job.name,
         f"{len(ranking.outliers):,}",
         f"{ranking.r:.4g}",
         f"{top:.2f}",
-        f"{detect:.2f}",
-        f"{top / detect:.1f}",
         f"{pyod:.1f}" + (" (extrapolated)" if is_extrapolated else ""),
         f"{pyod / top:.0f}",
     ]
@@ -114,7 +109,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("folder", type=Path, help="holds workloads.json and the data")
+    parser.add_argument("folder", type=Path, help="the data folder")
     parser.add_argument("--answers", type=Path, help="another folder of stored answers")
     parser.add_argument("--rank", nargs="*", default=["glove", "cover"], metavar="WORKLOAD")
     parser.add_argument("--load", default="sift", metavar="WORKLOAD", help="or 'none'")
@@ -126,16 +121,7 @@ def main() -> None:
     jobs = read_workloads(options.folder)
     print(describe_machine(["pyod", "scikit-learn"]))
     if options.rank:
-        header = [
-            "Top 1% of",
-            "N",
-            "Implied r",
-            "top, s",
-            "detect, s",
-            "top / detect",
-            "PyOD, s",
-            "PyOD / top",
-        ]
+        header = ["Top 1% of", "N", "Implied r", "top, s", "PyOD, s", "PyOD / top"]
         rows = [ranking_row(jobs[name], options.repeats, options.pyod_seconds) for name in options.rank]
         print("\n" + markdown_table(header, rows), flush=True)
     if options.load != "none":

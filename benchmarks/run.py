@@ -2,23 +2,24 @@
 
 import argparse
 import os
-import subprocess
+import shutil
 import sys
-import tempfile
 import time
 from datetime import UTC, datetime
-from importlib.util import find_spec
 from pathlib import Path
 
 from harness import raw
-from harness.derived import workload_named
-from harness.measure import Task
-from harness.plan import PARTS, THREADS, Job, plan
+from harness.derived import SMALL_FILE, source_of, workload_named
+from harness.measure import Figures, Task
+from harness.plan import PARTS, THREADS, UNANSWERED, Job, plan
 from harness.report import report
 from harness.worker import CONTENDERS, launch
 from workloads import describe_machine, read_workloads
 
-_PEER_PACKAGES = ("scipy", "rapidfuzz", "scikit-learn", "pyod", "faiss-cpu", "pynndescent", "hnswlib")
+_PEER_PACKAGES = (
+    *("scipy", "rapidfuzz", "numkong", "sparse-dot-topn"),
+    *("scikit-learn", "pyod", "faiss-cpu", "pynndescent", "hnswlib"),
+)
 
 
 def main() -> int:
@@ -39,25 +40,30 @@ def main() -> int:
             has_compiled = _take(job, options, log)
             if has_compiled:
                 _take(job, options, log)
-    if not log.exists():
-        parser.error(f"there are no runs in {log}")
-    return _write_report(raw.Runs(raw.read(log)), options.out)
+    runs = raw.read(log)
+    if options.report_only and options.workloads:
+        runs = [run for run in runs if source_of(run["workload"]) in options.workloads]
+    if not runs:
+        parser.error(f"there are no such runs in {log}")
+    return _write_report(raw.Runs(runs), options.out)
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__)
     add, contenders = parser.add_argument, {"nargs": "+", "choices": CONTENDERS, "metavar": "CONTENDER"}
-    add("folder", type=Path, nargs="?", help="the data folder, with workloads.json")
+    add("folder", type=Path, nargs="?", help="the data folder that prepare.py filled")
     add("--out", type=Path, required=True, help="the folder for runs.jsonl, report.md and plot.png")
-    add("--yardstick", metavar="COMMAND", help="a command that takes FOLDER WORKLOAD")
+    add("--other", metavar="PYTHON", help="another checkout's Python, whose first answers are timed in turn")
     add("--answers", type=Path, help="a further folder of stored answers")
-    add("--parts", nargs="+", choices=PARTS, default=PARTS, metavar="PART", help=f"of: {', '.join(PARTS)}")
-    add("--workloads", nargs="+", metavar="NAME", help="by default all in the folder")
+    add(
+        "--parts", nargs="+", choices=PARTS, default=["first"], metavar="PART", help=f"of: {', '.join(PARTS)}"
+    )
+    add("--workloads", nargs="+", metavar="NAME", help="by default all; with --report-only, those to show")
     add("--repeats", type=int, default=1, help="rounds in all, counting those that --out already holds")
     add("--skip", default=(), help=f"leave these out, of: {', '.join(CONTENDERS)}", **contenders)
     add("--again", default=(), help="run these although --out holds them; the new runs count", **contenders)
     add("--whole-hnswlib", action="store_true", help="build hnswlib on all objects, not on a sample")
-    add("--save-index", type=Path, metavar="PATH", help="save sift's MRPG there when it is built")
+    add("--sample", type=int, default=30_000, metavar="N", help="the objects in each of the samples")
     add("--list", action="store_true", help="print the runs that would be taken, and stop")
     add("--report-only", action="store_true", help="derive the report and the plot from runs.jsonl")
     return parser
@@ -69,19 +75,28 @@ def _pending_jobs(options: argparse.Namespace, done: raw.Runs) -> list[Job]:
         raise ValueError("give the data folder, or --report-only")
     if len(os.sched_getaffinity(0)) < THREADS:
         raise ValueError(f"the benchmark needs {THREADS} processors")
-    given = read_workloads(options.folder)
-    if unknown := set(options.workloads or ()) - set(given):
-        raise ValueError(f"no workload is named {', '.join(sorted(unknown))}; there are {', '.join(given)}")
-    chosen = {name: given[name] for name in options.workloads or given}
+    if options.repeats < 1 or options.sample < 1:
+        raise ValueError("--repeats and --sample must be at least 1")
+    if options.answers and not options.answers.is_dir():
+        raise ValueError(f"--answers {options.answers} is not a folder")
+    if options.other and not shutil.which(options.other):
+        raise ValueError(f"--other {options.other} is not a program")
+    chosen = read_workloads(options.folder, options.workloads)
+    skipped = {*options.skip} if options.other else {*options.skip, "other"}
+    planned = plan(
+        chosen, options.parts, options.repeats, options.sample, whole_hnswlib=options.whole_hnswlib
+    )
     jobs = [
         job
-        for job in plan(chosen, options.parts, options.repeats, whole_hnswlib=options.whole_hnswlib)
-        if job.contender not in options.skip and (job.contender in options.again or not done.is_done(job))
+        for job in planned
+        if job.contender not in skipped and (job.contender in options.again or not done.is_done(job))
     ]
-    if not options.yardstick and any(job.contender == "yardstick" for job in jobs):
-        raise ValueError("these parts need --yardstick COMMAND, or --skip yardstick")
-    for name in {job.workload for job in jobs} & set(given):
-        given[name].answer(options.answers)
+    needed = {source_of(job.workload) for job in jobs}
+    if missing := [name for name in chosen if name in needed and not chosen[name].path.exists()]:
+        raise ValueError(
+            f"{options.folder} has no data for {', '.join(missing)}: "
+            f"run benchmarks/prepare.py {options.folder}, or name others with --workloads"
+        )
     return jobs
 
 
@@ -92,34 +107,29 @@ def _take(job: Job, options: argparse.Namespace, log: Path) -> bool:
         "began": datetime.now(UTC).isoformat(timespec="seconds"),
         "machine": describe_machine(_PEER_PACKAGES),
     }
-    with tempfile.TemporaryDirectory() as scratch:
-        workload = workload_named(job.workload, options.folder, Path(scratch))
-        expected = (
-            workload.answer(options.answers) if job.workload in read_workloads(options.folder) else None
-        )
-        index_path = options.save_index if job.threads == THREADS else None
-        task = Task(job.contender, workload, job.threads, expected, options.yardstick, index_path)
-        results, failure = launch(task, Path(scratch))
-    for figures in results or [{"failure": failure}]:
-        raw.append(log, context | (_revision() if "compiled" in figures else {}) | figures)
-    has_compiled = any(figures.get("compiled") for figures in results)
-    notes = [f"{figures['seconds']:.3f} s" for figures in results if "seconds" in figures]
-    notes += [f"WRONG: {figures['wrong']}" for figures in results if figures.get("wrong")]
-    if loading := max((figures.get("loading_seconds", 0) for figures in results), default=0):
-        notes.append(f"with {loading:.3f} s of loading kernels")
-    notes += [f"FAILED: {failure}"] * bool(failure) + ["compiled on the clock"] * has_compiled
+    figures = _figures(job, options)
+    raw.append(log, context | figures)
+    failure = figures.get("failure")
+    notes = [f"FAILED: {failure.splitlines()[-1]}" if failure else f"{figures['seconds']:.3f} s"]
+    if figures.get("wrong"):
+        notes.append(f"WRONG: {figures['wrong']}")
+    if figures.get("compiled"):
+        notes.append("compiled on the clock")
+    elif figures.get("loading_seconds"):
+        notes.append(f"with {figures['loading_seconds']:.3f} s of loading kernels")
     print(*notes, f"(process {time.perf_counter() - began:.0f} s)", file=sys.stderr)
-    return has_compiled
+    return bool(figures.get("compiled"))
 
 
-def _revision() -> dict[str, str]:
-    """So that the report shows it when runs of different code are mixed."""
-    source = Path(find_spec("farpoint").origin).resolve().parent
-    command = ["git", "-C", str(source), "describe", "--always", "--dirty"]
+def _figures(job: Job, options: argparse.Namespace) -> Figures:
     try:
-        return {"revision": subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()}
-    except (OSError, subprocess.CalledProcessError):
-        return {}
+        workload = workload_named(job.workload, options.folder, options.answers)
+        if job.contender not in ("yardstick", *UNANSWERED) and job.workload != SMALL_FILE:
+            workload.answer(options.answers)  # a missing one is made here, and not in the contender's process
+    except (ImportError, ValueError) as error:
+        return {"failure": str(error)}
+    task = Task(job.contender, workload, job.threads, options.answers)
+    return launch(task, options.other if job.contender == "other" else sys.executable)
 
 
 def _write_report(runs: raw.Runs, out: Path) -> int:

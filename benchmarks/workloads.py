@@ -1,21 +1,25 @@
 """What every benchmark script needs: the workloads, their stored answers, the machine and tables.
 
-A data folder holds `workloads.json`, which maps a name to `file`, `metric`, `r` and `k`. A stored answer is
-`NAME.answer.txt`: a first line that ends with the data file's SHA-256, then one outlier's position a line.
+`workloads.json` maps a name to `file`, `metric`, `r` and `k`. A stored answer is `NAME.answer.txt`: a first
+line that ends with the data file's SHA-256, then one outlier's position a line.
 """
 
 import hashlib
 import json
 import os
 import platform
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+Objects = Any
+"""An array, a SciPy sparse matrix or a list of strings."""
 
 
 class WrongAnswerError(Exception):
@@ -32,39 +36,74 @@ class Workload:
     r: float
     k: int
 
-    def load(self) -> np.ndarray | list[str]:
-        """The objects, in memory: an array, or the lines of a text file taken as they are."""
+    def load(self) -> Objects:
+        """The objects, in memory. A text file's lines are taken as they are."""
         if self.path.suffix == ".txt":
-            return self.path.read_text(encoding="utf-8").splitlines()
+            return self.path.read_text(encoding="utf-8").removesuffix("\n").split("\n")
+        if self.path.suffix == ".npz":
+            from scipy import sparse
+
+            return sparse.load_npz(self.path)
         return np.load(self.path)
 
+    def save(self, objects: Objects) -> None:
+        """Write the data file, which appears only when it is whole."""
+        partial = self.path.with_stem(f"{self.path.stem}-partial")
+        if self.path.suffix == ".txt":
+            partial.write_bytes("".join(f"{text}\n" for text in objects).encode())
+        elif self.path.suffix == ".npz":
+            from scipy import sparse
+
+            sparse.save_npz(partial, objects, compressed=False)
+        else:
+            np.save(partial, np.ascontiguousarray(objects))
+        partial.replace(self.path)
+
     def answer(self, answers: Path | None = None) -> np.ndarray:
-        """The stored outliers, from the data folder or `answers`, whichever was made from this very file."""
-        folders = [self.path.parent] if answers is None else [self.path.parent, answers]
-        for folder in folders:
+        """The outliers. If none are stored for this very file, the yardstick finds and stores them."""
+        found = self.stored_answer(answers)
+        if found is None:
+            import yardstick
+
+            print(f"(making the exact answer of {self.name}) ", end="", file=sys.stderr, flush=True)
+            found = yardstick.outliers(self.load(), self.metric, self.r, self.k, exact=True)
+            self.store_answer(found)
+        return found
+
+    def stored_answer(self, answers: Path | None = None) -> np.ndarray | None:
+        """From `answers` or the data folder, whichever has one that was made from this very file."""
+        for folder in filter(None, (answers, self.path.parent)):
             stored = Path(folder) / f"{self.name}.answer.txt"
             if stored.is_file():
-                header, *positions = stored.read_text().splitlines()
-                if header.endswith(_digest(self.path)):
-                    return np.array(positions, np.int64)
-        raise FileNotFoundError(
-            f"no {self.name}.answer.txt in {' or '.join(map(str, folders))} has the SHA-256 of {self.path}: "
-            "give the folder of its answers with --answers"
-        )
+                header, _, positions = stored.read_text().partition("\n")
+                if header.endswith(file_digest(self.path)):
+                    return np.array(positions.split(), np.int64)
+        return None
+
+    def store_answer(self, outliers: np.ndarray) -> None:
+        header = f"sha256 of {self.path.name}: {file_digest(self.path)}"
+        np.savetxt(self.path.parent / f"{self.name}.answer.txt", outliers, "%d", header=header)
 
 
-def read_workloads(folder: Path) -> dict[str, Workload]:
-    """The folder's workloads by name, in the order of its workloads.json."""
+def read_workloads(folder: Path, names: Sequence[str] | None = None) -> dict[str, Workload]:
+    """Those named, or all, of the folder's workloads.json or else of the one beside this module."""
     folder = Path(folder)
-    listed = json.loads((folder / "workloads.json").read_text())
+    own = folder / "workloads.json"
+    listed = json.loads((own if own.exists() else Path(__file__).with_name(own.name)).read_text())
+    if unknown := set(names or ()) - set(listed):
+        raise ValueError(f"no workload is named {', '.join(sorted(unknown))}; there are {', '.join(listed)}")
+    jobs = {name: listed[name] for name in names or listed}
     return {
         name: Workload(name, folder / job["file"], job["metric"], job["r"], job["k"])
-        for name, job in listed.items()
+        for name, job in jobs.items()
     }
 
 
-@cache
-def _digest(path: Path) -> str:
+def size_of(objects: Objects) -> int:
+    return len(objects) if isinstance(objects, list) else objects.shape[0]
+
+
+def file_digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

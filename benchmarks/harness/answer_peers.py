@@ -1,7 +1,7 @@
 """Libraries that answer through every object's k nearest neighbours, timed on a sample of the queries."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 from workloads import Workload
@@ -18,7 +18,7 @@ _BOUNDARY = 1e-4
 """Within this share of r, float32 arithmetic may misjudge an object."""
 
 
-def answer(task: Task) -> Iterator[Figures]:
+def answer(task: Task) -> Figures:
     rows, power, r = as_minkowski(task.workload)
     fit = {"scikit-learn": _scikit_learn, "pyod": _pyod, "faiss": _faiss}[task.contender]
     fit(rows[: 10 * task.workload.k], power, task)(rows[:2])  # imports and thread pools
@@ -28,7 +28,7 @@ def answer(task: Task) -> Iterator[Figures]:
     known = sample(task.expected, _KNOWN_OUTLIERS)
     checked = np.concatenate([queries, known])
     scores = np.concatenate([scores, scores_of(rows[known]) if len(known) else []])
-    yield {
+    return {
         "objects": len(rows),
         "sampled": len(queries),
         "sample_seconds": seconds,
@@ -48,8 +48,9 @@ def as_minkowski(workload: Workload) -> tuple[np.ndarray, int, float]:
     """Float rows, a power and a radius. Angles become chords, which all these libraries find fastest."""
     rows = workload.load()
     rows = rows if rows.dtype.kind == "f" else rows.astype(np.float32)
-    if workload.metric == "angular":
-        return rows / np.linalg.norm(rows, axis=1, keepdims=True), 2, 2 * math.sin(math.pi * workload.r / 2)
+    if workload.metric in ("angular", "cosine"):
+        one_less_cosine = workload.r if workload.metric == "cosine" else 1 - math.cos(math.pi * workload.r)
+        return rows / np.linalg.norm(rows, axis=1, keepdims=True), 2, math.sqrt(2 * one_less_cosine)
     return rows, {"l1": 1, "l2": 2, "l4": 4}[workload.metric], workload.r
 
 

@@ -1,7 +1,5 @@
 """Libraries that build a proximity graph. Their recall shows that what they built is worth comparing with."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from .answer_peers import as_minkowski
@@ -15,7 +13,7 @@ _HNSWLIB_SAMPLE = 30_000
 _RECALL_SAMPLE = 100
 
 
-def pynndescent_build(task: Task) -> Iterator[Figures]:
+def pynndescent_build(task: Task) -> Figures:
     from pynndescent import NNDescent
 
     def build(rows: np.ndarray) -> np.ndarray:
@@ -27,10 +25,10 @@ def pynndescent_build(task: Task) -> Iterator[Figures]:
     neighbours, seconds = timed(build, rows)
     figures = {"objects": len(rows), "sampled": len(rows), "seconds": seconds, "peak_bytes": resident_bytes()}
     owners = sample(np.arange(len(rows)), _RECALL_SAMPLE)
-    yield figures | {"recall": _recall(rows, owners, neighbours[owners])}
+    return figures | {"recall": _recall(rows, owners, neighbours[owners])}
 
 
-def hnswlib_build(task: Task) -> Iterator[Figures]:
+def hnswlib_build(task: Task) -> Figures:
     """With its default settings. Insertions slow as it grows, so scaling a sample's time favours it."""
     import hnswlib
 
@@ -47,7 +45,7 @@ def hnswlib_build(task: Task) -> Iterator[Figures]:
         "peak_bytes": resident_bytes(),
     }
     owners = sample(np.arange(len(rows)), _RECALL_SAMPLE)
-    yield figures | {"recall": _recall(rows, owners, index.knn_query(rows[owners], _NEIGHBOURS)[0])}
+    return figures | {"recall": _recall(rows, owners, index.knn_query(rows[owners], _NEIGHBOURS)[0])}
 
 
 def _recall(rows: np.ndarray, owners: np.ndarray, lists: np.ndarray) -> float:

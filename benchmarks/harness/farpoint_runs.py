@@ -2,20 +2,23 @@
 
 import logging
 import os
+import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numba.core import event
+from workloads import Objects, difference, size_of
 
 import farpoint
 
 from .derived import sample
-from .measure import Figures, Task, answer_figures, resident_bytes, timed
-from .plan import AUTHORS_GRAPHS, FURTHER, FURTHER_QUESTIONS
+from .measure import Figures, Task, resident_bytes, restart_peak, timed
 
 _WARM_UP_OBJECTS = 3000
-_AUTHORS_EXACT_COUNT = 50_000
+_TOP_SHARE = 0.01
 _RESTARTED = "FARPOINT_BENCH_RESTARTED"
 
 
@@ -38,77 +41,82 @@ class Compilations(logging.Handler):
         return {"compiled": self.count, "loading_seconds": self._timer.duration if self._timer.done else 0}
 
 
-def first_answer(task: Task) -> Iterator[Figures]:
-    data, workload = task.workload.load(), task.workload
-    _warm_up(task, data, ("light", "mrpg", "auto"))
-    compilations = Compilations()
-    result, seconds = timed(farpoint.detect, data, workload.r, workload.k, **keywords(task))
-    yield _answer(result, task.expected) | compilations.figures() | {"seconds": seconds}
+def first_answer(task: Task) -> Figures:
+    def detect(objects: Objects) -> farpoint.Result:
+        return farpoint.detect(objects, task.workload.r, task.workload.k, **keywords(task))
+
+    (result, seconds), figures = _measured(task, lambda objects: timed(detect, objects))
+    return figures | _answer(result, task.expected) | {"seconds": seconds}
 
 
-def built_index(task: Task) -> Iterator[Figures]:
-    """One build, then the workload's question and the further one, each on its first asking."""
-    data, workload = task.workload.load(), task.workload
-    _warm_up(task, data, (), index=True)
-    compilations, resident_before = Compilations(), resident_bytes("VmRSS")
-    index, build_seconds = timed(farpoint.Index, data, graph="mrpg", **keywords(task))
-    build_memory = resident_bytes() - resident_before
-    result, seconds = timed(index.detect, workload.r, workload.k)
-    yield _answer(result, task.expected) | {
-        "seconds": build_seconds + seconds,
-        "build_seconds": build_seconds,
-        "question_seconds": seconds,
-        "build_steps": index.build_seconds,
-        "build_memory": build_memory,
-        "index_bytes": index.nbytes,
-        "data_bytes": workload.path.stat().st_size,
-        **compilations.figures(),
-    }
-    if workload.name in FURTHER_QUESTIONS:
-        result, seconds = timed(index.detect, *FURTHER_QUESTIONS[workload.name])
-        yield _answer(result, None) | {
-            "workload": workload.name + FURTHER,
+def built_index(task: Task) -> Figures:
+    """One build, then the workload's question on its first asking."""
+
+    def build_and_ask(objects: Objects) -> tuple[farpoint.Result, Figures]:
+        index, build_seconds = timed(farpoint.Index, objects, graph="mrpg", **keywords(task))
+        result, seconds = timed(index.detect, task.workload.r, task.workload.k)
+        return result, {
+            "seconds": build_seconds + seconds,
+            "build_seconds": build_seconds,
             "question_seconds": seconds,
-            **compilations.figures(),
+            "build_steps": index.build_seconds,
+            "index_bytes": index.nbytes,
         }
-    if task.index_path and workload.name == "sift":
-        index.save(task.index_path)
+
+    (result, times), figures = _measured(task, build_and_ask)
+    return figures | _answer(result, task.expected) | times
 
 
-def scan(task: Task) -> Iterator[Figures]:
-    """An answer that owes nothing to a graph, for the questions that have no stored one."""
-    yield _answer(_detect(task, graph="none", verifier="cells"), None) | {"needs_scan": False}
+def ranking(task: Task) -> Figures:
+    """`top`, and then `detect` at the radius that it implies. Each is the other's check."""
 
+    def rank_and_detect(objects: Objects) -> Figures:
+        top, seconds = timed(farpoint.top, objects, _TOP_SHARE, task.workload.k, **keywords(task))
+        result, detect_seconds = timed(farpoint.detect, objects, top.r, task.workload.k, **keywords(task))
+        times = {"seconds": seconds, "detect_seconds": detect_seconds, "ranked": len(top.outliers)}
+        return _answer(result, np.sort(top.outliers[top.scores > top.r])) | times
 
-def authors_settings(task: Task) -> Iterator[Figures]:
-    graph = f"{AUTHORS_GRAPHS[task.contender]}:exact_count={_AUTHORS_EXACT_COUNT}"
-    yield _answer(_detect(task, graph=graph), task.expected)
+    found, figures = _measured(task, rank_and_detect)
+    return figures | found
 
 
 def keywords(task: Task) -> dict[str, Any]:
     return {"metric": task.workload.metric, "threads": task.threads, "progress": False}
 
 
-def _warm_up(task: Task, data: Any, graphs: tuple[str, ...], *, index: bool = False) -> None:
-    """Load the kernels of each graph that the timed run may use. On a sample, auto alone would try one."""
+def _measured(task: Task, work: Callable[[Objects], Any]) -> tuple[Any, Figures]:
+    """What `work` gives for the data, once a sample has loaded its kernels, and the memory that it took."""
+    data = task.workload.load()
     compilations, few = Compilations(), sample(data, _WARM_UP_OBJECTS)
     # Some kernels serve only long scans. At this k every object needs a whole one.
-    farpoint.detect(few, task.workload.r, max(1, len(few) - 1), graph="none", **keywords(task))
-    for graph in graphs:
-        farpoint.detect(few, task.workload.r, task.workload.k, graph=graph, **keywords(task))
-    if index:
-        farpoint.Index(few, graph="mrpg", **keywords(task)).detect(task.workload.r, task.workload.k)
+    farpoint.detect(few, task.workload.r, max(1, size_of(few) - 1), graph="none", **keywords(task))
+    work(few)
     if compilations.count and _RESTARTED not in os.environ:
         # The compiler's memory would count towards the peak, so start again with the cache filled.
-        os.execve(sys.executable, sys.orig_argv, os.environ | {_RESTARTED: "1"})
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {_RESTARTED: "1"})
+    compilations, before = Compilations(), restart_peak()
+    outcome, peak = work(data), resident_bytes()
+    memory = {
+        "peak_bytes": peak,
+        "added_bytes": peak - before,
+        "data_bytes": task.workload.path.stat().st_size,
+    }
+    return outcome, memory | compilations.figures() | _revision()
 
 
-def _detect(task: Task, **parts: str) -> Any:
-    return farpoint.detect(task.workload.load(), task.workload.r, task.workload.k, **parts, **keywords(task))
+def _revision() -> Figures:
+    """So that the report shows it when runs of different code are mixed."""
+    command = ["git", "-C", Path(farpoint.__file__).resolve().parent, "describe", "--always", "--dirty"]
+    try:
+        return {"revision": subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()}
+    except (OSError, subprocess.CalledProcessError):
+        return {}
 
 
-def _answer(result: Any, expected: Any) -> Figures:
-    return answer_figures(result.outliers, expected) | {
+def _answer(result: farpoint.Result, expected: np.ndarray) -> Figures:
+    return {
+        "outliers": len(result.outliers),
+        "wrong": difference(result.outliers, expected),
         "objects": result.size,
         "r": result.r,
         "k": result.k,

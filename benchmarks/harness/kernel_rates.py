@@ -1,7 +1,5 @@
 """The scan kernels and their limits, over all pairs of one sample on one thread."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from .derived import sample
@@ -11,7 +9,7 @@ _SAMPLE = 16_384
 _TILES = (256, 512, 2048)
 
 
-def kernel(task: Task) -> Iterator[Figures]:
+def kernel(task: Task) -> Figures:
     """The linear scan at the workload's r, with a k so large that no object stops early."""
     import farpoint
 
@@ -25,19 +23,18 @@ def kernel(task: Task) -> Iterator[Figures]:
     scan(sample(objects, 1000))
     compilations = Compilations()
     result = scan(objects)
-    yield _pairs(objects, task.workload.r, result.stats.seconds["verify"]) | {
+    return _pairs(objects, task.workload.r, result.stats.seconds["verify"]) | {
         **compilations.figures(),
         "wrong": None if len(result.outliers) == len(objects) else "some objects stopped early",
     }
 
 
-def limit(task: Task) -> Iterator[Figures]:
+def limit(task: Task) -> Figures:
     objects, r = _distinct_sample(task), task.workload.r
     if isinstance(objects, list):
-        yield _pairs(objects, r, _rapidfuzz_seconds(objects, int(r))) | {"library": "RapidFuzz `cdist`"}
-    else:
-        seconds = min(_product_seconds(objects.astype(np.float32), tile) for tile in _TILES)
-        yield _pairs(objects, r, seconds) | {"library": "NumPy float32 product"}
+        return _pairs(objects, r, _rapidfuzz_seconds(objects, int(r))) | {"library": "RapidFuzz `cdist`"}
+    seconds = min(_product_seconds(objects.astype(np.float32), tile) for tile in _TILES)
+    return _pairs(objects, r, seconds) | {"library": "NumPy float32 product"}
 
 
 def _distinct_sample(task: Task) -> np.ndarray | list[str]:

@@ -1,6 +1,5 @@
 """What a contender is given, and how its time, memory and answer are taken down."""
 
-import hashlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from workloads import Workload, difference
+from workloads import Workload
 
 Figures = dict[str, Any]
 Value = TypeVar("Value")
@@ -21,10 +20,11 @@ class Task:
     contender: str
     workload: Workload
     threads: int
-    expected: np.ndarray | None
-    """The stored answer. A derived workload has none, and the report checks it against a `scan` run."""
-    yardstick: str | None
-    index_path: Path | None
+    answers: Path | None
+
+    @property
+    def expected(self) -> np.ndarray:
+        return self.workload.answer(self.answers)
 
 
 def timed(function: Callable[..., Value], *arguments: Any, **keywords: Any) -> tuple[Value, float]:
@@ -41,10 +41,7 @@ def resident_bytes(field: str = "VmHWM", process: int | str = "self") -> int:
     return 0  # it has ended
 
 
-def answer_figures(found: np.ndarray, expected: np.ndarray | None) -> Figures:
-    """The digest lets the report compare answers that have no stored one."""
-    digest = hashlib.sha256(np.asarray(found, "<i8").tobytes()).hexdigest()[:16]
-    figures = {"outliers": len(found), "digest": digest}
-    if expected is None:
-        return figures | {"needs_scan": True}
-    return figures | {"wrong": difference(found, expected)}
+def restart_peak() -> int:
+    """Forget the process's peak so far, and return its present size."""
+    Path("/proc/self/clear_refs").write_text("5")
+    return resident_bytes("VmRSS")

@@ -5,7 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .plan import FURTHER, TENTH
+from .derived import variant_of
 from .raw import Runs, is_extrapolated
 
 # Label, contender, time, marker and colour. The shapes tell the routes apart without the colours.
@@ -23,7 +23,7 @@ _ROUTES = (
 def plot(runs: Runs, path: Path) -> None:
     """Writes nothing if no route was timed."""
     measured = runs.workloads(*(route[1] for route in _ROUTES))
-    names = [name for name in measured if not name.endswith((FURTHER, TENTH))]
+    names = [name for name in measured if not variant_of(name)]
     figure = Figure(figsize=(9, 1.7 + 0.6 * len(names)), dpi=110, layout="constrained")
     axes, legend = figure.subplots(), {}
     for place, (label, contender, field, marker, colour) in enumerate(_ROUTES):

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from .commands import miscounted
 from .measure import Figures
 from .plan import THREADS, Job
 
@@ -47,9 +46,7 @@ class Series:
     def show(self, unit: float = 1) -> str:
         if not self:
             return "wrong answer" if self.is_wrong else "-"
-        median, low, high = (number(pick(self.values) / unit) for pick in (statistics.median, min, max))
-        count = len(self.values)
-        return f"{median} (1 run)" if count == 1 else f"{median} ({count} runs, {low} to {high})"
+        return number(self.median / unit)
 
 
 def ratio(above: Series, below: Series) -> float | None:
@@ -58,15 +55,10 @@ def ratio(above: Series, below: Series) -> float | None:
 
 
 class Runs:
-    """The latest run of each job. Answers that have no stored one are checked here, against a scan."""
+    """The latest run of each job."""
 
     def __init__(self, runs: Iterable[Figures]) -> None:
         self._latest = {Job(*(run[field] for field in Job._fields)): run for run in runs}
-        scans = {run["workload"]: run for run in self if run["contender"] == "scan" and "digest" in run}
-        for job, run in self._latest.items():
-            if run.get("needs_scan") and job.workload in scans:
-                verdict = _against_scan(run, scans[job.workload])
-                self._latest[job] = run | {"needs_scan": False, "wrong": verdict}
 
     def __iter__(self) -> Iterator[Figures]:
         return iter(self._latest.values())
@@ -77,11 +69,11 @@ class Runs:
         return run is not None and not run.get("failure") and not run.get("compiled")
 
     def of(self, contender: str, workload: str, threads: int = THREADS) -> list[Figures]:
-        """The runs that finished, were checked, and compiled nothing on the clock."""
+        """The runs that finished and compiled nothing on the clock."""
         return [
             run
             for job, run in self._latest.items()
-            if job[:3] == (contender, workload, threads) and self.is_done(job) and not run.get("needs_scan")
+            if job[:3] == (contender, workload, threads) and self.is_done(job)
         ]
 
     def series(self, contender: str, workload: str, field: str = "seconds", threads: int = THREADS) -> Series:
@@ -106,11 +98,3 @@ class Runs:
             elif run.get("compiled"):
                 found.append(f"{job}: left out, because kernels compiled on the clock")
         return found
-
-
-def _against_scan(run: Figures, scan: Figures) -> str | None:
-    if "digest" not in run:
-        return miscounted(run["outliers"], scan["outliers"])
-    if run["digest"] == scan["digest"]:
-        return None
-    return f"its {run['outliers']:,} outliers are not the scan's {scan['outliers']:,}"

@@ -5,21 +5,22 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from workloads import markdown_table
 
+from .derived import FURTHER, SAMPLES, SMALL_FILE, TENTH, source_of, variant_of
 from .measure import Figures
-from .plan import ANSWER_PEERS, AUTHORS_GRAPHS, FURTHER, SMALL_FILE, THREADED
+from .plan import ANSWER_PEERS
 from .raw import Runs, Series, is_extrapolated, number, ratio
-from .targets import memory_bound, targets
 
 Table = Iterator[Sequence[object]]
 """A header, and then the rows."""
 
-_PAPER_FALSE_POSITIVES = {"mrpg": 4, "mrpg-basic": 120}
-
 
 def report(runs: Runs) -> str:
     sections = {
-        "Targets": iter([("What", "Target", "Measured", "Verdict"), *targets(runs)]),
         "First answer": _first_answer(runs),
+        "First answer, against the other checkout": _other_checkout(runs),
+        "Other questions, on samples": _samples(runs),
+        "Rankings": _rankings(runs),
+        "Ten times the objects, with as many outliers": _scaling(runs),
         "Other libraries' first answer": _answer_peers(runs),
         "Questions on a built MRPG": _questions(runs),
         "MRPG's build": _builds(runs),
@@ -28,13 +29,18 @@ def report(runs: Runs) -> str:
         "Threads": _threads(runs),
         "Start-up": _start_up(runs),
         "Kernels on one thread, in millions of pairs a second": _kernels(runs),
-        "False positives with the authors' settings": _false_positives(runs),
     }
+    revisions = (
+        run["revision"] + " (the other checkout)" * (run["contender"] == "other")
+        for run in runs
+        if "revision" in run
+    )
     blocks = [
         "# Benchmark results",
         _distinct((run["machine"] for run in runs), "\n\n"),
-        f"farpoint's revision: {_distinct(run['revision'] for run in runs if 'revision' in run)}. "
-        "Figures are medians, with the number of runs and their range. Ratios are of medians.",
+        f"Revisions: {_distinct(revisions)}. "
+        f"The yardstick's BLAS kernel: {_distinct(run['blas'] for run in runs if run.get('blas'))}. "
+        "Peaks are the highest of the runs, other figures their medians, and ratios are of medians.",
     ]
     if problems := runs.problems():
         blocks += ["## Problems", "\n".join(f"- {problem}" for problem in problems)]
@@ -45,17 +51,56 @@ def report(runs: Runs) -> str:
 
 
 def _first_answer(runs: Runs) -> Table:
-    yield "Workload", "Objects", "Outliers", "Yardstick, s", "`auto`, s", "Faster", "Peak MB", "It chose"
-    for name in runs.workloads("auto"):
-        yardstick, auto, taken = (
-            runs.series("yardstick", name),
-            runs.series("auto", name),
-            runs.of("auto", name),
+    header = "Workload", "Objects", "Outliers", "Yardstick, s", "`auto`, s", "Faster"
+    yield *header, "Data MB", "Peak MB", "It chose", "Runs of each"
+    taken_by_name = _taken(runs, "auto", None)
+    for name, taken in taken_by_name.items():
+        yardstick, auto = runs.series("yardstick", name), runs.series("auto", name)
+        yield (
+            *(name, f"{taken[0]['objects']:,}", _outliers(taken), *_side_by_side(yardstick, auto)),
+            *(number(taken[0]["data_bytes"] / 1e6), _peak(taken), _chosen(taken)),
+            f"{len(yardstick.values)}, {len(auto.values)}",
         )
-        if taken:
-            chosen = _distinct(f"`{run['graph']}` with `{run['verifier']}`" for run in taken)
-            size, gain = f"{taken[0]['objects']:,}", _times(yardstick, auto)
-            yield name, size, _outliers(taken), yardstick.show(), auto.show(), gain, _peak(taken), chosen
+    if len(taken_by_name) > 1:
+        yield "Geometric mean", *[""] * 4, _mean_gain(runs, "yardstick", taken_by_name), *[""] * 4
+
+
+def _other_checkout(runs: Runs) -> Table:
+    yield "Workload", "The other, s", "This one, s", "Faster"
+    names = runs.workloads("other")
+    for name in names:
+        yield name, *_side_by_side(runs.series("other", name), runs.series("auto", name))
+    if len(names) > 1:
+        yield "Geometric mean", "", "", _mean_gain(runs, "other", names)
+
+
+def _samples(runs: Runs) -> Table:
+    yield "Workload", "Objects", "r", "k", "Outliers", "Yardstick, s", "`auto`, s", "Faster", "It chose"
+    for name, taken in _taken(runs, "auto", *SAMPLES).items():
+        question = f"{taken[0]['objects']:,}", f"{taken[0]['r']:.4g}", taken[0]["k"], _outliers(taken)
+        times = _side_by_side(runs.series("yardstick", name), runs.series("auto", name))
+        yield source_of(name), *question, *times, _chosen(taken)
+
+
+def _rankings(runs: Runs) -> Table:
+    yield "Top 1% of", "N", "Implied r", "`top`, s", "`detect`, s", "`top` / `detect`"
+    for name, taken in _taken(runs, "top", None).items():
+        times = _side_by_side(runs.series("top", name), runs.series("top", name, "detect_seconds"))
+        yield name, f"{taken[0]['ranked']:,}", f"{taken[0]['r']:.4g}", *times
+
+
+def _scaling(runs: Runs) -> Table:
+    yield "Workload", "Measure", "All", "A tenth", "Growth"
+    measures = (
+        ("outliers", "outliers", 1),
+        ("seconds", "seconds", 1),
+        ("peak MB", "peak_bytes", 1e6),
+        ("MB that the question adds", "added_bytes", 1e6),
+    )
+    for tenth in _taken(runs, "auto", TENTH):
+        for what, field, unit in measures:
+            sides = (runs.series("auto", name, field) for name in (source_of(tenth), tenth))
+            yield source_of(tenth), what, *_side_by_side(*sides, unit)
 
 
 def _answer_peers(runs: Runs) -> Table:
@@ -69,35 +114,30 @@ def _answer_peers(runs: Runs) -> Table:
 
 
 def _questions(runs: Runs) -> Table:
-    header = "Workload", "r", "k", "Outliers", "Yardstick's count", "False positives"
-    yield *header, "Yardstick, s", "MRPG, s", "Faster"
-    for name in runs.workloads("mrpg"):
-        if taken := runs.of("mrpg", name):
-            yardstick, mrpg = runs.series("yardstick", name), runs.series("mrpg", name, "question_seconds")
-            counted = _distinct(f"{run['outliers']:,}" for run in runs.of("yardstick", name))
-            question = f"{taken[0]['r']:g}", taken[0]["k"]
-            counts = _outliers(taken), counted, _distinct(f"{run['false_positives']:,}" for run in taken)
-            yield name, *question, *counts, yardstick.show(), mrpg.show(), _times(yardstick, mrpg)
+    yield "Workload", "r", "k", "Outliers", "False positives", "Yardstick, s", "MRPG, s", "Faster"
+    for name, taken in _taken(runs, "mrpg", None, FURTHER).items():
+        times = _side_by_side(runs.series("yardstick", name), runs.series("mrpg", name, "question_seconds"))
+        counts = _outliers(taken), _distinct(f"{run['false_positives']:,}" for run in taken)
+        yield source_of(name), f"{taken[0]['r']:g}", taken[0]["k"], *counts, *times
 
 
 def _builds(runs: Runs) -> Table:
     header = "Workload", "Objects", "Build, s", "With detection, against the yardstick", "Bytes an object"
-    yield *header, "Added by the build, MB", "Peak MB", "Bound on the peak, MB"
-    for name, taken in _built(runs).items():
+    yield *header, "Added MB", "Peak MB"
+    for name, taken in _taken(runs, "mrpg", None, TENTH).items():
         yield (
             name,
             f"{taken[0]['objects']:,}",
             runs.series("mrpg", name, "build_seconds").show(),
             _times(runs.series("yardstick", name), runs.series("mrpg", name)),
-            number(runs.series("mrpg", name, "index_bytes").median / taken[0]["objects"]),
-            number(runs.series("mrpg", name, "build_memory").median / 1e6),
+            runs.series("mrpg", name, "index_bytes").show(taken[0]["objects"]),
+            runs.series("mrpg", name, "added_bytes").show(1e6),
             _peak(taken),
-            number(memory_bound(taken[0]) / 1e6),
         )
 
 
 def _build_steps(runs: Runs) -> Table:
-    built = _built(runs)
+    built = _taken(runs, "mrpg", None, TENTH)
     yield "Step", *built
     for step in dict.fromkeys(
         step for taken in built.values() for run in taken for step in run["build_steps"]
@@ -119,10 +159,14 @@ def _build_peers(runs: Runs) -> Table:
 
 def _threads(runs: Runs) -> Table:
     yield "What", "Workload", "One thread, s", "Two threads, s", "Faster"
-    for (contender, name), (what, field) in THREADED.items():
-        one, two = runs.series(contender, name, field, threads=1), runs.series(contender, name, field)
-        if one.values:
-            yield what, name, one.show(), two.show(), _times(one, two)
+    for contender, what, field in (
+        ("auto", "first answer", "seconds"),
+        ("mrpg", "MRPG's build", "build_seconds"),
+    ):
+        for name in runs.workloads(contender):
+            one, two = runs.series(contender, name, field, threads=1), runs.series(contender, name, field)
+            if one.values:
+                yield what, name, *_side_by_side(one, two)
 
 
 def _start_up(runs: Runs) -> Table:
@@ -146,17 +190,24 @@ def _kernels(runs: Runs) -> Table:
         yield what, f"{run['skippable']:.0%}", ours.show(1e6), library, limit.show(1e6), _times(ours, limit)
 
 
-def _false_positives(runs: Runs) -> Table:
-    yield "Graph on words", "False positives", "In the paper"
-    for contender, graph in AUTHORS_GRAPHS.items():
-        for run in runs.of(contender, "words"):
-            found = "wrong answer" if run["wrong"] else f"{run['false_positives']:,}"
-            yield f"`{run['graph']}`", found, _PAPER_FALSE_POSITIVES[graph]
+def _taken(runs: Runs, contender: str, *variants: str | None) -> dict[str, list[Figures]]:
+    """The contender's runs by workload, on these variants. None stands for the workloads as given."""
+    names = (name for name in runs.workloads(contender) if variant_of(name) in variants)
+    return {name: taken for name in names if (taken := runs.of(contender, name))}
 
 
-def _built(runs: Runs) -> dict[str, list[Figures]]:
-    names = (name for name in runs.workloads("mrpg") if not name.endswith(FURTHER))
-    return {name: taken for name in names if (taken := runs.of("mrpg", name))}
+def _mean_gain(runs: Runs, rival: str, names: Iterable[str]) -> str:
+    """There is none unless every workload has a ratio, so that a wrong answer cannot raise it."""
+    gains = [ratio(runs.series(rival, name), runs.series("auto", name)) for name in names]
+    return "-" if None in gains else f"{number(statistics.geometric_mean(gains))}x"
+
+
+def _side_by_side(above: Series, below: Series, unit: float = 1) -> tuple[str, str, str]:
+    return above.show(unit), below.show(unit), _times(above, below)
+
+
+def _chosen(taken: list[Figures]) -> str:
+    return _distinct(f"`{run['graph']}` with `{run['verifier']}`" for run in taken)
 
 
 def _times(above: Series, below: Series) -> str:
