@@ -80,7 +80,8 @@ def memory_limit() -> float:
 def require_memory(byte_count: float, purpose: str) -> None:
     """Refuse, before it is allocated, what can never fit."""
     if byte_count > 2**26 and byte_count > (limit := memory_limit()):
+        needed, allowed = f"{byte_count / 1e9:,.1f} GB", f"{limit / 1e9:,.1f} GB"
         raise InputError(
-            f"{purpose} needs about {byte_count / 1e9:,.1f} GB of memory, but this process can have "
-            f"{limit / 1e9:,.1f} GB. Use fewer objects or smaller settings, or a larger machine."
+            f"{purpose} needs {'more than' if needed == allowed else 'about'} {needed} of memory, but this "
+            f"process can have {allowed}. Use fewer objects or smaller settings, or a larger machine."
         )

@@ -28,7 +28,9 @@ def small_memory(monkeypatch):
 def refusal_peak(read, *arguments):
     tracemalloc.start()
     try:
-        with pytest.raises(InputError, match="of memory, but this process can have"):
+        with pytest.raises(
+            InputError, match=r"needs more than 0\.1 GB of memory, but this process can have 0\.1 GB"
+        ):
             read(*arguments)
         return tracemalloc.get_traced_memory()[1]
     finally:
