@@ -4,9 +4,13 @@ Names load on first use, so that importing farpoint does not import numba.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from importlib.machinery import ModuleSpec
+    from typing import Any
+
     from ._comparison import Comparison as Comparison
     from ._comparison import compare as compare
     from ._compiled import metric as metric
@@ -74,6 +78,22 @@ _SUBMODULES = (
     "testing",
     "verify",
 )
+
+
+class _PicklePathFinder:
+    """Lets `_pickles` see farpoint's own modules load, and stand in for those that old pickles name."""
+
+    def find_spec(self, name: str, path: "Any" = None, target: "Any" = None) -> "ModuleSpec | None":
+        if not name.startswith("farpoint.") or name == "farpoint._pickles":
+            return None
+        later = [one for one in sys.meta_path[sys.meta_path.index(self) + 1 :] if hasattr(one, "find_spec")]
+        specs = filter(None, (finder.find_spec(name, path, target) for finder in later))
+        from ._pickles import spec_for
+
+        return spec_for(name, lambda: next(specs, None))
+
+
+sys.meta_path.insert(0, _PicklePathFinder())
 
 if not TYPE_CHECKING:
     __all__ = sorted(_HOMES)

@@ -11,11 +11,12 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._errors import InputError
+from ._frames import column_names, holds_vectors, in_column_order, is_frame, named_columns, refuse_lazy_frame
 from ._index import Index, detect, top
 from ._resolve import resolve_metric
 from ._result import Ranking, Result
 from ._settings import GraphLike, MetricLike, VerifierLike
-from .inputs import as_objects, whole_number
+from .inputs import as_objects, as_rows, whole_number
 
 _SETTINGS = ("metric", "graph", "verifier", "seed", "threads")
 
@@ -32,13 +33,35 @@ def _judges_training_data(detector: "OutlierDetector") -> bool:
     return True
 
 
+def _is_foreign_to_scikit_learn(X: Any) -> bool:
+    """Whether it has a column of vectors, or numbers such as bfloat16."""
+    if is_frame(X):
+        return any(holds_vectors(column) or column.dtype.kind == "V" for _, column in named_columns(X))
+    if not hasattr(X, "__array__"):
+        return False
+    array = np.asarray(X)
+    return array.dtype.kind == "V" or (array.ndim == 1 and holds_vectors(array))
+
+
+def _warn_of_ties(ranking: Ranking) -> None:
+    asked, flagged = len(ranking.scores), int((ranking.scores > ranking.r).sum())
+    if flagged < asked:
+        warnings.warn(
+            f"contamination asks for {asked:,} of {ranking.size:,} objects, and flags {flagged:,}: "
+            f"scores tie at the cut, {ranking.r!r}, and ties are inliers. To flag them all, give a radius "
+            "just below it.",
+            stacklevel=3,
+        )
+
+
 class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     """Exact outliers by the distance to the k-th nearest neighbour: -1 for an outlier and 1 for an inlier.
 
     Args:
         n_neighbors: k, the fewest neighbours that an inlier has.
         radius: r. If None, `contamination` sets it.
-        contamination: The share of the training objects to flag, up to 0.5. Ties at the cut are inliers.
+        contamination: The share of the training objects to flag, up to 0.5. Ties at the cut are inliers,
+            with a warning.
         novelty: False offers `fit_predict`. True keeps an index, and offers `predict`, `decision_function`
             and `score_samples` for new objects.
         metric, graph, verifier, seed, threads: As for `farpoint.detect`.
@@ -79,6 +102,7 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         share, r = self.contamination, self.radius
         if self.novelty:
             self.index_ = Index(objects, **settings)
+            self.index_._origin = self.index_._origin._replace(columns=column_names(X))
             self.result_ = self.index_.top(share, k) if r is None else self.index_.detect(r, k)
         else:
             self.__dict__.pop("index_", None)
@@ -86,6 +110,8 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
                 top(objects, share, k, **settings) if r is None else detect(objects, r, k, **settings)
             )
         self.n_neighbors_, self.radius_, self.offset_ = k, self.result_.r, -self.result_.r
+        if isinstance(self.result_, Ranking):
+            _warn_of_ties(self.result_)
         return self
 
     @available_if(_judges_training_data)  # type: ignore[untyped-decorator]
@@ -131,8 +157,12 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
             raise InputError(f"radius must be a finite distance, or None. Got {radius!r}.")
 
     def _validated(self, X: Any, *, reset: bool) -> Any:
-        if resolve_metric(self.metric).takes == "numbers":
-            return validate_data(self, X, accept_sparse="csr", reset=reset)
+        refuse_lazy_frame(X)
+        if not reset:
+            X = in_column_order(X, self.index_._origin.columns)
+        if (metric := resolve_metric(self.metric)).takes == "numbers":
+            rows = as_rows(X, metric.name) if _is_foreign_to_scikit_learn(X) else X
+            return validate_data(self, rows, accept_sparse="csr", reset=reset)
         if len(getattr(X, "shape", ())) == 2:
             return validate_data(self, X, skip_check_array=True, reset=reset)
         return X if getattr(X, "ndim", 0) else as_objects(X)

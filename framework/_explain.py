@@ -100,9 +100,10 @@ class _Copies:
 def _names(space: Space, origin: Origin, nearest: NDArray[np.int64]) -> list[list[Any]] | None:
     positions = nearest[nearest >= 0]
     names = origin.labels_at(positions)
-    if names is None:
-        if not (space.objects.dtype == object and isinstance(space.objects[0], str)):
-            return None
+    is_text = space.objects.dtype == object and isinstance(space.objects[0], str)
+    if is_text and (names is None or origin.labels_are_positions):
         names = space.objects[space.ids[positions]].tolist()
+    if names is None:
+        return None
     following = iter(names)
     return [[next(following) if position >= 0 else None for position in row] for row in nearest.tolist()]

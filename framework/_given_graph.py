@@ -24,9 +24,16 @@ _UNREADABLE = (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile, zlib
 class GivenGraph(GraphBuilder):
     """Links from each of `sources` to its target. `size` is the number of objects, where it is known."""
 
-    def __init__(self, name: str, sources: NDArray[Any], targets: NDArray[Any], size: int | None) -> None:
+    def __init__(
+        self,
+        name: str,
+        sources: NDArray[Any],
+        targets: NDArray[Any],
+        size: int | None,
+        is_undirected: bool = False,
+    ) -> None:
         self.name, self.sources, self.targets, self.size = name, sources, targets, size
-        self.is_undirected = False
+        self.is_undirected = is_undirected
 
     def build(self, space: Space) -> Graph:
         self._check(len(space.ids))
@@ -57,10 +64,20 @@ class GivenGraph(GraphBuilder):
 
 
 def given_graph(given: Any) -> GivenGraph:
-    """From a path, a SciPy sparse matrix or an array of neighbour lists."""
+    """From a path, a SciPy sparse matrix, or an array of neighbour lists with or without their distances."""
     if isinstance(given, os.PathLike):
         return read_graph("file", os.fspath(given))
-    return _from_matrix("matrix", given) if is_sparse(given) else _from_lists("array", given)
+    return (
+        _from_matrix("matrix", given) if is_sparse(given) else _from_lists("array", _without_distances(given))
+    )
+
+
+def _without_distances(given: Any) -> Any:
+    """Libraries return the pair in either order: pynndescent the ids first, faiss and scikit-learn last."""
+    is_pair = isinstance(given, tuple | list) and len(given) == 2
+    if not (is_pair and all(getattr(half, "ndim", 0) == 2 for half in given)):
+        return given
+    return given[0] if np.asarray(given[0]).dtype.kind in "iu" else given[1]
 
 
 def read_graph(form: str, path: str) -> GivenGraph:

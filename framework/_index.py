@@ -17,9 +17,12 @@ from ._ranking import rank
 from ._resolve import resolve_graph
 from ._result import Ranking, Result
 from ._settings import GraphLike, MetricLike, Settings, VerifierLike, checked_question, ranked_count
-from ._store import contents, snapshot
+from ._store import contents, pickled
 from ._workers import Workers
 from .inputs import whole_number
+
+_CONTENTS = ("_settings", "_built", "_origin", "build_seconds", "build_distances")
+"""The attributes of an index, in the order of `Contents`."""
 
 
 def detect(
@@ -186,7 +189,7 @@ class Index:
         """Find the objects of `data` that have fewer than `k` stored objects within `r`.
 
         They are not added to the index, and are not one another's neighbours. Each call passes once over
-        the stored objects, so ask about many at a time.
+        the stored objects, so ask about many at a time. A frame's columns are matched by name.
         """
         asked, nearest, settings = checked_question(r, k), nearest_count(explain), self._settings
         return _new_objects.detect_new(
@@ -196,7 +199,7 @@ class Index:
     def score_new(self, data: Any, k: int) -> NDArray[np.float64]:
         """The exact distance from each object of `data` to its `k`-th nearest stored object."""
         k, settings = whole_number("k", k, 1), self._settings
-        return _new_objects.score_new(self._built, settings.metric, data, k, settings.workers())
+        return _new_objects.score_new(self._built, settings.metric, self._origin, data, k, settings.workers())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the index with its objects, for `farpoint.load`. A failure leaves an old file whole."""
@@ -206,10 +209,13 @@ class Index:
             contents.write(stream, self._contents())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_built": snapshot.take(self._for_one_question()[0])}
+        added = {name: value for name, value in vars(self).items() if name not in _CONTENTS}
+        return {**added, "_state": pickled.state_of(self._contents())}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _built=snapshot.restore(state["_built"], state["_settings"]))
+        added = dict(state)  # what a subclass or a user set
+        own = added.pop("_state") if "_state" in added else pickled.take_released_state(added)
+        vars(self).update(zip(_CONTENTS, pickled.contents_of(own), strict=True), **added)
 
     def _contents(self) -> contents.Contents:
         return contents.Contents(
@@ -223,7 +229,7 @@ class Index:
     @classmethod
     def _from_contents(cls, saved: contents.Contents) -> Self:
         index = object.__new__(cls)
-        index._settings, index._built, index._origin, index.build_seconds, index.build_distances = saved
+        vars(index).update(zip(_CONTENTS, saved, strict=True))
         return index
 
     def _replace_graph(self, graph: GraphLike) -> None:

@@ -7,8 +7,10 @@ import numpy as np
 
 from . import _tour
 from ._contracts import Metric, Question
+from ._errors import InputError
 from ._explain import among_nothing, explained
 from ._filter import greedy_counts
+from ._frames import in_column_order
 from ._graph import Graph
 from ._origin import Origin, origin_of
 from ._pipeline import Built
@@ -23,8 +25,8 @@ _ENTRIES = 8
 """The links by which a new object's walk enters the graph."""
 
 
-def score_new(built: Built, metric: Metric, data: Any, k: int, workers: Workers) -> Values:
-    space, ids = _admitted(built, metric, data, workers)
+def score_new(built: Built, metric: Metric, origin: Origin, data: Any, k: int, workers: Workers) -> Values:
+    space, ids = _admitted(built, metric, in_column_order(data, origin.columns), workers)
     if space is None:
         return np.full(len(ids), np.inf)
     with space.step("score"):
@@ -42,6 +44,7 @@ def detect_new(
 ) -> Result:
     """`origin` names the stored objects, and `nearest` of them explain each outlier."""
     r, k = question
+    data = in_column_order(data, origin.columns)
     space, ids = _admitted(built, metric, data, workers)
     candidates = outliers = np.arange(len(ids))
     is_open = space is not None and k <= built.size and len(ids) > 0
@@ -72,10 +75,23 @@ def detect_new(
 
 def _admitted(built: Built, metric: Metric, data: Any, workers: Workers) -> tuple[Space | None, Ids]:
     with workers.step("prepare"):
+        if built.space is not None:
+            _refuse_bare_row(data, built.space.objects.shape)
         objects = metric.prepare(data)
         if built.space is None:
             return None, np.arange(objects.shape[0], dtype=np.int32)
         return with_visitors(built.space._with(workers), objects)
+
+
+def _refuse_bare_row(data: Any, stored_shape: tuple[int, ...]) -> None:
+    """Plain numbers are one column, so one row without its list would be refused for its width."""
+    is_flat = isinstance(data, list | tuple) or len(getattr(data, "shape", ())) == 1
+    is_wide = len(stored_shape) == 2 and stored_shape[1] > 1
+    if is_wide and is_flat and np.isscalar(next(iter(data), None)):
+        raise InputError(
+            f"The stored objects are rows of width {stored_shape[1]:,}, but the new data is one flat "
+            "sequence. To ask about a single row, put it in a list: [row]."
+        )
 
 
 def _entered(space: Space, graph: Graph, ids: Ids) -> Graph:

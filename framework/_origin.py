@@ -1,4 +1,4 @@
-"""What the user calls the objects: their labels, and their rows in a file."""
+"""What the user calls the objects: their labels, their rows in a file, and their columns."""
 
 import dataclasses
 import sys
@@ -9,14 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import InputError
+from ._frames import Names, column_names
 from ._result import Answer
 
 
 class Origin(NamedTuple):
-    labels: Any = None  # a 1-D array or a pandas index
+    labels: Any = None  # a 1-D array, a pandas index, or a range for the index 0, 1, 2, ...
     rows: NDArray[np.int64] | None = None  # each object's data row in its file, if any row was skipped
+    columns: Names | None = None  # if the objects are a frame's rows
+
+    @property
+    def labels_are_positions(self) -> bool:
+        return isinstance(self.labels, range)
 
     def labels_at(self, positions: NDArray[np.int64]) -> list[Any] | None:
+        if self.labels_are_positions:
+            return list(positions.tolist())
         return None if self.labels is None else self.labels.take(positions).tolist()
 
     def in_rows(self, answer: Answer) -> Answer:
@@ -36,13 +44,16 @@ class Origin(NamedTuple):
 
 
 def origin_of(data: Any, labels: Any, size: int) -> Origin:
+    return Origin(_labels_of(data, labels, size), columns=column_names(data))
+
+
+def _labels_of(data: Any, labels: Any, size: int) -> Any:
     """The given `labels` of the `size` objects, or else the index of a pandas frame or series."""
     pandas = sys.modules.get("pandas")
     if labels is None:
-        is_labelled = pandas and isinstance(data, pandas.DataFrame | pandas.Series)
-        if not (pandas and is_labelled) or data.index.equals(pandas.RangeIndex(size)):
-            return Origin()
-        return Origin(data.index)
+        if not (pandas and isinstance(data, pandas.DataFrame | pandas.Series)):
+            return None
+        return range(size) if data.index.equals(pandas.RangeIndex(size)) else data.index
     is_sequence = isinstance(labels, Iterable) and not isinstance(labels, str | bytes | Set | Mapping)
     if not is_sequence or getattr(labels, "ndim", 1) != 1:
         raise InputError(f"labels must be a list or a column, not {type(labels).__name__}.")
@@ -50,4 +61,4 @@ def origin_of(data: Any, labels: Any, size: int) -> Origin:
     kept = labels.copy() if is_plain_array else np.fromiter(labels, object)
     if len(kept) != size:
         raise InputError(f"There are {len(kept):,} labels for {size:,} objects. Give one for each.")
-    return Origin(kept)
+    return kept

@@ -27,7 +27,7 @@ def resolve_graph(given: Any) -> GraphBuilder:
             return read_graph(form, path)
         if "." in form and os.path.isfile(given):  # noqa: PTH113 (Path raises on an overlong name)
             raise InputError(f"{given!r} is a file, not the name of a graph. Give it as 'file:{given}'.")
-    elif isinstance(given, os.PathLike | list) or hasattr(given, "shape"):
+    elif isinstance(given, os.PathLike | list | tuple) or hasattr(given, "shape"):
         return given_graph(given)
     return _resolve("graph", given)  # type: ignore[return-value]
 

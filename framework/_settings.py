@@ -27,7 +27,7 @@ class Shaped(Protocol):
 
 
 MetricLike = str | Metric | Callable[[Any, Any], float]
-GraphLike = str | GraphBuilder | os.PathLike[str] | Shaped
+GraphLike = str | GraphBuilder | os.PathLike[str] | Shaped | tuple[Shaped, Shaped]
 VerifierLike = str | Verifier
 
 

@@ -7,6 +7,7 @@ A collection is a 2-D NumPy array, a SciPy CSR array, or a 1-D NumPy array of Py
 import math
 import numbers
 import sys
+import warnings
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import InputError
+from ._frames import holds_vectors, is_frame, named_columns, refuse_lazy_frame
 from ._limits import MAX_COLUMNS, MAX_STRING_LENGTH
 
 __all__ = ["as_objects", "as_rows", "as_sets", "as_strings", "is_sparse", "whole_number"]
@@ -39,7 +41,7 @@ def as_rows(data: Any, metric: str) -> Any:
     """Finite numbers that float64 holds exactly, as a 2-D or CSR array. Plain numbers are one column."""
     if is_sparse(data):
         return _sparse_rows(data, metric)
-    rows = _frame_rows(data, metric) if _is_frame(data) else _dense_rows(data, metric)
+    rows = _frame_rows(data, metric) if is_frame(data) else _dense_rows(data, metric)
     if rows.ndim == 1:
         rows = rows[:, np.newaxis]
     if rows.ndim != 2:
@@ -87,9 +89,9 @@ def as_sets(data: Any, metric: str) -> Any:
     """
     if is_sparse(data):
         return as_rows(data, metric)
-    if _is_frame(data) and data.shape[1] == 1 and np.asarray(data).dtype == object:
+    if is_frame(data) and data.shape[1] == 1 and np.asarray(data).dtype == object:
         data = _one_by_one(data, metric)
-    if _is_frame(data) or (isinstance(data, np.ndarray) and data.ndim == 2 and data.dtype.kind in "biuf"):
+    if is_frame(data) or (isinstance(data, np.ndarray) and data.ndim == 2 and data.dtype.kind in "biuf"):
         rows = as_rows(data, metric)
         if rows.dtype != bool and (faults := ((rows != 0) & (rows != 1)).any(axis=1)).any():
             raise InputError(
@@ -102,18 +104,29 @@ def as_sets(data: Any, metric: str) -> Any:
         is_boolean = all(isinstance(item[0], bool | np.bool_) for item in items)
         if is_boolean or len(set(map(len, items))) == 1:
             return as_rows(items, metric)
-    return _boxed(_frozen(item, row, metric) for row, item in enumerate(items))
+    sets = _boxed(_frozen(item, row, metric) for row, item in enumerate(items))
+    if _look_like_counts(items, sets):
+        warnings.warn(
+            f"{metric!r} takes each list as the set of its values, but these look like rows of counts. If "
+            "they are, give np.array(data) != 0. If they do list members, give each as a set.",
+            stacklevel=2,
+        )
+    return sets
 
 
 def as_objects(data: Any) -> NDArray[np.object_]:
-    """The caller's own objects in a 1-D array. A table gives read-only copies of its rows."""
+    """The caller's own objects in a 1-D array. A table gives read-only copies of its rows.
+
+    A frame of numbers and booleans gives rows of numbers, and one whose only column holds vectors, those.
+    """
+    refuse_lazy_frame(data)
     if is_sparse(data):
         rows = data.tocsr()
         return _boxed(rows[[row]] for row in range(rows.shape[0]))
-    if _is_frame(data) or (isinstance(data, np.ndarray) and data.ndim > 1):
-        table = np.array(data, order="C")
-        table.flags.writeable = False
-        return _boxed(table)
+    if is_frame(data):
+        return _frame_objects(data)
+    if isinstance(data, np.ndarray) and data.ndim > 1:
+        return _boxed(_read_only_copy(data))
     if isinstance(data, str | bytes | Set | Mapping) or not isinstance(data, Iterable) or _is_scalar(data):
         raise InputError(
             f"The data must be a sequence of objects, such as a list or an array, not {_kind(data)}. "
@@ -124,6 +137,42 @@ def as_objects(data: Any) -> NDArray[np.object_]:
 
 def _boxed(items: Iterable[Any]) -> NDArray[np.object_]:
     return np.fromiter(items, object)
+
+
+def _read_only_copy(values: Any) -> NDArray[Any]:
+    array = np.array(values, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def _frame_objects(frame: Any) -> NDArray[np.object_]:
+    columns = [column for _, column in named_columns(frame)]
+    if len(columns) == 1 and holds_vectors(columns[0]) and all(map(_is_numbers, columns[0])):
+        return _boxed(map(_read_only_copy, columns[0]))
+    table = _read_only_copy(frame)
+    if table.dtype == object and all(map(_fits_float64, columns)):
+        # As wide as the Python numbers that pandas boxed, so that no subtraction wraps.
+        table = _read_only_copy(np.stack(columns, axis=1, dtype=np.result_type(np.int64, *columns)))
+    return _boxed(table)
+
+
+def _fits_float64(column: NDArray[Any]) -> bool:
+    kind = column.dtype.kind
+    return column.ndim == 1 and (kind in "bf" or (kind in "iu" and _first_fault(column) is None))
+
+
+def _is_numbers(item: Any) -> bool:
+    if isinstance(item, np.ndarray) and item.dtype != object:
+        return item.ndim > 0 and item.dtype.kind in "biuf"
+    is_sequence = isinstance(item, list | tuple | np.ndarray)
+    return is_sequence and all(isinstance(value, int | float | np.number | np.bool_) for value in item)
+
+
+def _look_like_counts(items: list[Any], sets: NDArray[np.object_]) -> bool:
+    """Lists of members seldom are all of one length, and then repeat a member or all hold 0."""
+    if not all(map(_is_numbers, items)) or len(widths := set(map(len, items))) != 1:
+        return False
+    return min(map(len, sets)) < widths.pop() or all(0 in members for members in sets)
 
 
 def _kind(item: Any) -> str:
@@ -139,12 +188,8 @@ def _is_scalar(data: Any) -> bool:
     return isinstance(data, np.ndarray) and data.ndim == 0
 
 
-def _is_frame(data: Any) -> bool:
-    return hasattr(data, "columns") and hasattr(data, "shape")
-
-
 def _one_by_one(data: Any, metric: str) -> NDArray[np.object_]:
-    if is_sparse(data) or ((_is_frame(data) or isinstance(data, np.ndarray)) and len(data.shape) > 1):
+    if is_sparse(data) or ((is_frame(data) or isinstance(data, np.ndarray)) and len(data.shape) > 1):
         if is_sparse(data) or data.shape[1:] != (1,):
             raise InputError(
                 f"{metric!r} takes one object a row, but the data is a table of shape {data.shape}. "
@@ -175,10 +220,8 @@ def _frozen(item: Any, row: int, metric: str) -> frozenset[Any]:
 
 
 def _frame_rows(frame: Any, metric: str) -> NDArray[Any]:
-    names = list(getattr(frame, "column_names", frame.columns))
     columns = []
-    for index, name in enumerate(names):
-        column = np.asarray(frame.iloc[:, index] if hasattr(frame, "iloc") else frame[name])
+    for name, column in named_columns(frame):
         try:
             columns.append(as_rows(column, metric))
         except InputError as error:
@@ -241,6 +284,8 @@ def _convert_one_by_one(items: list[Any], metric: str) -> NDArray[np.float64]:
 
 def _native(values: NDArray[Any], metric: str) -> NDArray[Any]:
     """The same values, in a dtype that compiled code can read."""
+    if values.dtype.kind == "V" and np.can_cast(values.dtype, np.float32):  # bfloat16 and its kin
+        return values.astype(np.float32)
     if values.dtype.kind not in "biuf":
         raise InputError(f"{metric!r} compares real numbers, not {values.dtype}. Convert the data first.")
     if values.dtype.kind == "f" and values.dtype.itemsize not in (4, 8):

@@ -22,7 +22,7 @@ class Hamming(Metric):
         if not (is_sparse(data) or hasattr(data, "shape")):
             data = as_objects(data)
         if is_sparse(data) or not _starts_with_text(data):
-            return as_rows(data, self.name)
+            return _rows(data, self.name)
         strings = as_strings(data, self.name)
         for row, text in enumerate(strings):
             if len(text) != len(strings[0]):
@@ -42,6 +42,22 @@ class Hamming(Metric):
             symbols = encode(objects)[0]
             objects = symbols.reshape(len(objects), -1) if len(symbols) else np.zeros((len(objects), 1))
         return pack_norm(objects, 0.0)
+
+
+def _rows(data: Any, metric: str) -> Any:
+    try:
+        return as_rows(data, metric)
+    except InputError as error:
+        place, is_too_wide, _ = str(error).partition(", an integer beyond 2**53")
+        if not is_too_wide:
+            raise
+        # The usual advice, to convert to float, would destroy a hash.
+        raise InputError(
+            f"{place}, an integer beyond 2**53. To count the differing bits of 64-bit hashes, give "
+            "`np.unpackbits(np.ascontiguousarray(data, np.uint64).reshape(len(data), -1).view(np.uint8), 1)`"
+            ". To count differing values, number them: "
+            "`np.unique(np.asarray(data, np.uint64), return_inverse=True)[1].reshape(len(data), -1)`."
+        ) from None
 
 
 def _starts_with_text(data: Any) -> bool:

@@ -40,7 +40,7 @@ class Contents(NamedTuple):
 def write(stream: IO[bytes], contents: Contents) -> None:
     taken, metric, origin = snapshot.take(contents.built), contents.settings.metric, contents.origin
     form, arrays = _object_arrays(taken.objects)
-    if origin.labels is not None:
+    if origin.labels is not None and not origin.labels_are_positions:
         arrays["labels"] = values.encode(origin.labels.tolist(), otherwise=str)
     if origin.rows is not None:
         arrays["rows"] = origin.rows.astype(np.int64)
@@ -51,6 +51,8 @@ def write(stream: IO[bytes], contents: Contents) -> None:
         "graph": taken.graph_name,
         "seed": contents.settings.seed,
         "form": form,
+        "columns": origin.columns,
+        "labels_are_positions": origin.labels_are_positions,
         "build_seconds": contents.build_seconds,
         "build_distances": contents.build_distances,
     }
@@ -75,8 +77,8 @@ def read(
         settings = Settings.resolve(found, "none", verifier, header["seed"], threads, progress)
         fields = Fields(arrays)
         objects = _objects_in(fields, header["form"], found)
-        built = snapshot.restore(snapshot.Snapshot(objects, header["graph"], arrays), settings)
-        origin = _origin_in(fields, built.size)
+        built = snapshot.restore(snapshot.PlainIndex(objects, header["graph"], arrays), settings)
+        origin = _origin_in(header, fields, built.size)
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from error
     return Contents(settings, built, origin, header["build_seconds"], header["build_distances"])
@@ -160,9 +162,16 @@ def _sparse_rows(fields: Fields) -> Any:
     return sparse.csr_array((entries, columns, offsets), shape=(len(offsets) - 1, width))
 
 
-def _origin_in(fields: Fields, size: int) -> Origin:
+def _origin_in(header: dict[str, Any], fields: Fields, size: int) -> Origin:
     labels = values.decode(fields.array("labels", np.uint8, None), "labels") if "labels" in fields else None
     rows = fields.ids("rows", range(2**62), size, dtype=np.int64) if "rows" in fields and size else None
     if (labels is not None and len(labels) != size) or (rows is not None and (np.diff(rows) <= 0).any()):
         raise Damaged("its labels or rows do not match its objects")
-    return Origin(labels, rows)
+    columns = header.get("columns")
+    if columns is not None and not (type(columns) is list and all(type(name) is str for name in columns)):
+        raise Damaged("its column names are malformed")
+    return Origin(
+        range(size) if header.get("labels_are_positions") is True else labels,
+        rows,
+        None if columns is None else tuple(columns),
+    )

@@ -20,15 +20,15 @@ _ROUNDING = 1e-9
 """How far two machines' or versions' reference distances may differ, and still be of one metric."""
 
 
-class Snapshot(NamedTuple):
+class PlainIndex(NamedTuple):
     objects: Any  # None if there are none
     graph_name: str
     arrays: Arrays
 
 
-def take(built: Built) -> Snapshot:
+def take(built: Built) -> PlainIndex:
     if (space := built.space) is None:
-        return Snapshot(None, built.graph_name, {})
+        return PlainIndex(None, built.graph_name, {})
     pairs = space.rng("witnesses").integers(len(space), size=(min(_WITNESSES, len(space)), 2), dtype=np.int32)
     pairs = pairs[pairs[:, 0] != pairs[:, 1]]
     cells = space._cells
@@ -54,10 +54,10 @@ def take(built: Built) -> Snapshot:
             }
     if built.bounds is not None:
         arrays |= {"bounds.rungs": np.array(RUNGS, np.int64), "bounds.values": built.bounds}
-    return Snapshot(space.objects, built.graph_name, arrays)
+    return PlainIndex(space.objects, built.graph_name, arrays)
 
 
-def restore(snapshot: Snapshot, settings: Settings) -> Built:
+def restore(snapshot: PlainIndex, settings: Settings) -> Built:
     """Check every id and offset, and work out again whatever today's arithmetic would not reproduce."""
     if snapshot.objects is None:
         return Built(None, snapshot.graph_name)

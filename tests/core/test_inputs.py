@@ -160,3 +160,36 @@ def test_bad_data_is_named(data, metric, message):
 def test_bad_arguments_are_named(keywords, message):
     with pytest.raises(ValueError, match=message):
         outliers(P, **keywords)
+
+
+@pytest.mark.parametrize("form", [list, pd.Series, lambda rows: [np.array(row) for row in rows]])
+def test_jaccard_warns_of_count_rows(form):
+    counts = [[int(digit) for digit in row] for row in ("210000", "120000", "110000", "000012")]
+    with pytest.warns(UserWarning, match=r"rows of counts.*np\.array\(data\) != 0"):
+        outliers(form(counts), 0.3, 1, metric="jaccard")
+    assert outliers(np.array(counts) != 0, 0.3, 1, metric="jaccard") == [3]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "members", [[[4, 7], [7, 4], [0, 9]], [[4, 4, 7], [7, 4], [9]], [{0, 2}, {0, 2}, {0, 9}]]
+)
+def test_jaccard_takes_lists_of_members_quietly(members):
+    assert outliers(members, 0.3, 1, metric="jaccard") == [2]
+
+
+@pytest.mark.parametrize("form", [np.array, pd.Series, pd.DataFrame, np.ndarray.tolist])
+def test_hammings_advice_for_hashes_works(form):
+    data = form(np.array([2**63, 2**63, 2**63 + 1, 2**63 + 255], np.uint64))
+    with pytest.raises(farpoint.InputError, match="hashes") as refusal:
+        outliers(data, metric="hamming")
+    bits, codes = (eval(advice, {"np": np, "data": data}) for advice in str(refusal.value).split("`")[1::2])
+    assert farpoint.top(bits, 2, 1, metric="hamming").scores.tolist() == [7, 1]
+    assert outliers(codes, 0, 1, metric="hamming") == [2, 3]
+
+
+def test_a_graph_may_come_with_its_distances():
+    ids, distances = np.array([[1, 2], [0, 2], [1, 3], [2, 1], [3, 2]]), np.ones((5, 2))
+    for graph in ((ids, distances), (distances, ids), [ids, distances], tuple(map(tuple, ids))):
+        stats = (result := farpoint.detect(P, 1, 2, graph=graph)).stats
+        assert (result.outliers.tolist(), stats.graph, stats.candidates) == ([0, 3, 4], "array", 3)

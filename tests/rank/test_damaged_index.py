@@ -11,9 +11,8 @@ import farpoint
 from farpoint import InputError
 from farpoint._store import container
 
-FILES = [
-    Path(__file__).with_name("version-1") / f"{name}.index" for name in ("rows", "words", "sets", "sparse")
-]
+VERSION_1 = Path(__file__).parents[1] / "compatibility" / "version-1"
+FILES = [VERSION_1 / f"{name}.index" for name in ("rows", "words", "sets", "sparse")]
 each_file = pytest.mark.parametrize("source", FILES, ids=lambda source: source.stem)
 
 

@@ -32,8 +32,18 @@ def test_a_radius_gives_the_outliers_of_detect():
 
 def test_ties_at_the_cut_are_inliers():
     detector = OutlierDetector(2, contamination=0.4)
-    assert detector.fit_predict(COLUMN).tolist() == [1, 1, 1, 1, -1]
+    with pytest.warns(UserWarning, match="asks for 2 of 5 objects, and flags 1"):
+        assert detector.fit_predict(COLUMN).tolist() == [1, 1, 1, 1, -1]
     assert (detector.radius_, detector.offset_) == (2, -2)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("novelty", [False, True])
+def test_only_a_tie_at_the_cut_is_warned_of(novelty):
+    data = np.array([0, 1, 2, 3, 20, -17])[:, None]
+    with pytest.warns(UserWarning, match=r"flags 0: scores tie at the cut, 17\.0"):
+        OutlierDetector(1, contamination=1 / 6, novelty=novelty).fit(data)
+    assert OutlierDetector(1, contamination=1 / 3, novelty=novelty).fit(data).radius_ == 1
 
 
 def test_the_radius_itself_is_an_inlier():

@@ -76,7 +76,7 @@ def test_a_frames_index_gives_the_labels():
     frame = pd.DataFrame({"x": P}, index=pd.date_range("2020-01-01", periods=5))
     assert farpoint.detect(frame, 1, 2).labels == frame.index[[0, 3, 4]].tolist()
     assert farpoint.top(frame.reset_index(drop=True)[1:], 1, 1).labels == [4]
-    assert farpoint.detect(frame.reset_index(drop=True), 1, 2).labels is None
+    assert farpoint.detect(frame.reset_index(drop=True), 1, 2).labels == [0, 3, 4]
 
 
 @pytest.mark.parametrize(

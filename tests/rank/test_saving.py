@@ -20,8 +20,7 @@ from farpoint._store import container, values
 from farpoint.metrics import L2
 from samples import P
 
-VERSION_1 = Path(__file__).with_name("version-1")
-"""These files must open for ever. Never write them again."""
+VERSION_1 = Path(__file__).parents[1] / "compatibility" / "version-1"
 
 
 @pytest.fixture
@@ -69,19 +68,6 @@ def test_a_loaded_or_unpickled_index_is_the_same(metric, size, graph, path):
         )
         assert copy.detect(r, 9).stats.distances == index.detect(r, 9).stats.distances
         assert copy.score_new(objects[:9], 3).tolist() == index.score_new(objects[:9], 3).tolist()
-
-
-def test_version_1_rows_open():
-    rows = [[(i * i) % 97, (i * 37) % 101 + (i % 50 == 0) * 60] for i in range(560)] + [[0, 60]] * 3
-    index = farpoint.load(VERSION_1 / "rows.index")
-    assert_answers(index, "l1", reference.minkowski(rows, 1))
-
-
-def test_version_1_words_sets_and_sparse_rows_open():
-    words = farpoint.load(VERSION_1 / "words.index").detect(1, 1)
-    assert (words.outliers.tolist(), words.labels, words.objects) == ([5, 6], ["f", "g"], ["orchestra", ""])
-    assert farpoint.load(VERSION_1 / "sets.index").detect(0.5, 1).objects == [{"nine", (9, b"9")}]
-    assert farpoint.load(VERSION_1 / "sparse.index").detect(1, 2).outliers.tolist() == [0, 3, 4]
 
 
 def test_the_large_arrays_are_mapped(path):
@@ -148,6 +134,13 @@ def test_an_unregistered_metric_is_not_taken_for_its_namesake(path):
     farpoint.Index(P, metric=Doubled()).save(path)
     assert farpoint.load(path, metric=Doubled()).top(1, 2).scores.tolist() == [16]
     with pytest.raises(InputError, match="holds no code"):
+        farpoint.load(path)
+
+
+def test_malformed_column_names_are_refused(path):
+    farpoint.Index(P).save(path)
+    rewrite(path, {"columns": [3]})
+    with pytest.raises(InputError, match="column names are malformed"):
         farpoint.load(path)
 
 
