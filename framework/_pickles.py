@@ -120,7 +120,8 @@ class _Loader:
         return self._loader and self._loader.create_module(spec)
 
     def exec_module(self, module: ModuleType) -> None:
-        if self._loader is not None:
+        if self._loader is not None and module.__spec__ is not None:
+            module.__loader__ = module.__spec__.loader = self._loader
             self._loader.exec_module(module)
         _give_stable_paths(self._module, module)
         if self._module in _RELEASED_PATHS:
