@@ -1,21 +1,27 @@
 """Runs tasks on the workers of a Dask cluster, and keeps the accounts of one question.
 
 A task is `function(job, *arguments)`, and returns a value, which stays on the workers, and a small note for
-the client. It depends on its arguments alone, so Dask can repeat whatever a lost worker held. It runs on one
-thread, so a worker is exactly as busy as its own thread count allows.
+the client. It runs on one thread, so a worker is exactly as busy as its own thread count allows.
+
+Dask repeats whatever a lost worker held, perhaps on another kind of processor, and mixes the new values with
+old ones. Ids follow the cells, which follow rounded estimates, so tasks must name objects to one another by
+position. Where rounding could still change a value that others rely on, the value has a `checksum`.
 """
 
 import contextlib
+import functools
 import pickle
 import threading
 import time
 import uuid
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import __version__
 from .._errors import InputError, PluginError
@@ -26,6 +32,29 @@ from .._workers import Workers
 from ..kernels import Packed
 
 _ONE_AT_A_TIME = threading.RLock()
+_ATTEMPTS = 3
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+
+class ValueChangedError(InputError):
+    """A repeated task gave another value than the one on which the client and other tasks have relied."""
+
+
+def restarting(question: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    @functools.wraps(question)
+    def ask(*arguments: Arguments.args, **named: Arguments.kwargs) -> Returned:
+        for _ in range(_ATTEMPTS - 1):
+            with contextlib.suppress(ValueChangedError):
+                return question(*arguments, **named)
+        return question(*arguments, **named)
+
+    return ask
+
+
+def checksum_of(*arrays: NDArray[Any]) -> int:
+    return functools.reduce(lambda total, array: zlib.crc32(array.tobytes(), total), arrays, 0)
 
 
 class Job(NamedTuple):
@@ -68,7 +97,7 @@ def local_cluster(workers: int, threads: int, **options: Any) -> Any:
 
 
 class Crew(contextlib.AbstractContextManager["Crew"]):
-    """Leaving it cancels whatever it still has on the cluster."""
+    """Leaving it releases whatever it still has on the cluster."""
 
     def __init__(self, client: Any, settings: Settings) -> None:
         self._distributed = import_distributed()
@@ -89,11 +118,13 @@ class Crew(contextlib.AbstractContextManager["Crew"]):
         self.bytes_moved: dict[str, int] = {}
         self._phase, self._shows_progress = "", settings.workers().progress
         self._futures: weakref.WeakSet[Any] = weakref.WeakSet()
+        self._checksums: dict[str, int] = {}
         self._pickled = _checked_on_workers(client, settings)
 
     def __exit__(self, *_error: object) -> None:
-        if self.client.status == "running":
-            self.client.cancel(list(self._futures))
+        # Not `client.cancel`: the scheduler drops a client that cancels the input of a released task.
+        for future in list(self._futures):
+            future.release()
 
     @contextlib.contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -104,25 +135,38 @@ class Crew(contextlib.AbstractContextManager["Crew"]):
         self.bytes_moved[name] = self.bytes_moved.get(name, 0) + moved
         self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - began
 
-    def run(self, function: Callable[..., tuple[Any, Any]], calls: Iterable[Iterable[Any]]) -> list[Done]:
+    def run(self, function: Callable[..., tuple[Any, Any]], calls: Iterable[Sequence[Any]]) -> list[Done]:
         """One task for each list of arguments, earlier ones first. Wait for them all."""
         values, reports = [], []
         for place, arguments in enumerate(calls):
+            expected = [
+                self._checksums.get(each.key) if self._is_future(each) else None for each in arguments
+            ]
             # Running in order keeps the tasks that share an input together, so it is read from disk once.
-            value = self._submit(function, -place, _perform, function, self._pickled, *arguments)
+            value = self._submit(function, -place, _perform, function, self._pickled, expected, *arguments)
             values.append(value)
             reports.append(self._submit(_report, 1, _report, value))
             del arguments
         finished = []
-        for value, (note, nbytes, distances) in zip(values, self._gather(reports), strict=True):
+        for value, (note, nbytes, distances, checksum) in zip(values, self._gather(reports), strict=True):
             finished.append(Done(value, note, nbytes))
             self.distances[self._phase] += distances
+            if checksum is not None:
+                self._checksums[value.key] = checksum
         return finished
+
+    def run_once(self, function: Callable[..., tuple[Any, Any]], *arguments: Any) -> Done:
+        """A task with a small value, which goes by way of the client so that a lost worker cannot change it."""
+        (made,) = self.run(_pickle_as_note, [(function, *arguments)])
+        return self.run(_unpickle, [(made.note,)])[0]
 
     def compute(self, delayed: list[Any]) -> list[Any]:
         """Start on the caller's own Dask tasks, which yield to any task that consumes their results."""
         futures: list[Any] = self.client.compute(delayed, priority=-len(delayed))
         return futures
+
+    def _is_future(self, argument: Any) -> bool:
+        return isinstance(argument, self._distributed.Future)
 
     def _submit(self, name: Callable[..., Any], priority: int, *call: Any) -> Any:
         # Dask learns how long tasks take by the start of their keys, and balances the load by that.
@@ -168,22 +212,43 @@ class _Outcome:
     note: Any
     nbytes: int
     distances: int
+    checksum: int | None
 
     def __sizeof__(self) -> int:
         """Dask spills and places values by their size."""
         return self.nbytes
 
 
-def _perform(function: Callable[..., tuple[Any, Any]], pickled: bytes, *arguments: Any) -> _Outcome:
+def _perform(
+    function: Callable[..., tuple[Any, Any]], pickled: bytes, checksums: list[int | None], *arguments: Any
+) -> _Outcome:
+    for argument, expected in zip(arguments, checksums, strict=True):
+        if expected is not None and argument.checksum != expected:
+            raise ValueChangedError(
+                "Workers keep being lost, and their tasks give other values when repeated. Check that the "
+                "data and the metric give the same values every time, and why the workers die."
+            )
     job = Job(pickle.loads(pickled), Workers(1), contextlib.ExitStack())
     given = (argument.value if isinstance(argument, _Outcome) else argument for argument in arguments)
     with job.until_done:
         value, note = function(job, *given)
-    return _Outcome(value, note, footprint(value), job.workers.spent)
+    return _Outcome(value, note, footprint(value), job.workers.spent, getattr(value, "checksum", None))
 
 
-def _report(outcome: _Outcome) -> tuple[Any, int, int]:
-    return outcome.note, outcome.nbytes, outcome.distances
+def _pickle_as_note(
+    job: Job, function: Callable[..., tuple[Any, Any]], *arguments: Any
+) -> tuple[None, bytes]:
+    import cloudpickle
+
+    return None, cloudpickle.dumps(function(job, *arguments))
+
+
+def _unpickle(_job: Job, pickled: bytes) -> tuple[Any, Any]:
+    return pickle.loads(pickled)  # type: ignore[no-any-return]
+
+
+def _report(outcome: _Outcome) -> tuple[Any, int, int, int | None]:
+    return outcome.note, outcome.nbytes, outcome.distances, outcome.checksum
 
 
 def _bytes_sent(dask_worker: Any) -> int:

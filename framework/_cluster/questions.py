@@ -17,7 +17,7 @@ from .._settings import Settings, ranked_count
 from .._visitors import joined
 from ..kernels import Values
 from . import parts, sharding
-from .crew import Crew, Job
+from .crew import Crew, Job, restarting
 from .errands import Counting, Scoring
 from .stored import Shard
 from .travel import Log, Survivors, travel
@@ -42,6 +42,7 @@ class ClusterStats(Stats):
     """What the workers sent, nearly all of it to one another, by phase, as Dask counts it."""
 
 
+@restarting
 def detect(
     client: Any, data: Any, question: Question, labels: Any, nearest: int, settings: Settings
 ) -> Result:
@@ -57,6 +58,7 @@ def detect(
     return Result(r=r, k=k, size=size, stats=stats, **_described(found, origin))
 
 
+@restarting
 def top(client: Any, data: Any, n: float, k: int, labels: Any, nearest: int, settings: Settings) -> Ranking:
     with Crew(client, settings) as crew:
         size, origin, sharded = _distribute(crew, data, labels, nearest)

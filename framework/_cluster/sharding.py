@@ -11,7 +11,7 @@ from .._visitors import joined
 from ..inputs import whole_number
 from ..kernels import Ids, Values
 from . import zones
-from .crew import Crew, Done, Job
+from .crew import Crew, Done, Job, checksum_of
 from .parts import Part
 from .stored import Shard
 
@@ -40,6 +40,16 @@ class _Pile(NamedTuple):
     objects: Any
     positions: NDArray[np.int64]
     shards: Ids
+
+
+class _Assignment(NamedTuple):
+    """The zone of each object of a part. Between pivots that tie, rounding decides."""
+
+    zones: Ids
+
+    @property
+    def checksum(self) -> int:
+        return checksum_of(self.zones)
 
 
 def task_bytes(crew: Crew) -> int:
@@ -83,12 +93,12 @@ def _address(crew: Crew, parts: list[Part], shard_count: int) -> tuple[Any, list
     drawn = np.sort(np.random.default_rng(crew.settings.seed).choice(size, count, replace=False))
     by_part = zip(parts, np.split(drawn, drawn.searchsorted([part.start for part in parts[1:]])), strict=True)
     samples = crew.run(_sample, ((part.objects, part.start, picks) for part, picks in by_part if len(picks)))
-    (pivots,) = crew.run(_make_shard, [[sample.value for sample in samples]])
+    pivots = crew.run_once(_make_shard, *(sample.value for sample in samples))
 
     assigned = crew.run(_assign, ((part.objects, pivots.value) for part in parts))
     counts = np.array([done.note[0] for done in assigned])
     radii = np.max([done.note[1] for done in assigned], axis=0)
-    (atlas,) = crew.run(_chart, [(pivots.value, counts.sum(axis=0), radii, shard_count)])
+    atlas = crew.run_once(_chart, pivots.value, counts.sum(axis=0), radii, shard_count)
     # Inside a zone, the line goes by position.
     firsts = atlas.note + counts.cumsum(axis=0) - counts
     calls = (
@@ -155,9 +165,9 @@ def _sample(_job: Job, objects: Any, start: int, positions: NDArray[np.int64]) -
     return _Pile(objects[positions - start], positions, np.zeros(len(positions), np.int32)), None
 
 
-def _assign(job: Job, objects: Any, pivots: Shard) -> tuple[Ids, tuple[NDArray[np.int64], Values]]:
+def _assign(job: Job, objects: Any, pivots: Shard) -> tuple[_Assignment, tuple[NDArray[np.int64], Values]]:
     found, radii = zones.nearest_pivots(pivots.open(job), objects)
-    return found, (np.bincount(found, minlength=len(radii)), radii)
+    return _Assignment(found), (np.bincount(found, minlength=len(radii)), radii)
 
 
 def _chart(
@@ -171,9 +181,16 @@ def _chart(
 
 
 def _label(
-    _job: Job, objects: Any, start: int, found: Ids, firsts: NDArray[np.int64], size: int, shard_count: int
+    _job: Job,
+    objects: Any,
+    start: int,
+    assigned: _Assignment,
+    firsts: NDArray[np.int64],
+    size: int,
+    shard_count: int,
 ) -> tuple[_Pile, set[int]]:
     """`firsts` is the place in the line of this part's first object in each zone."""
+    found = assigned.zones
     order = np.argsort(found, kind="stable")
     in_order, places = found[order], np.empty(len(found), np.int64)
     places[order] = firsts[in_order] + np.arange(len(found)) - in_order.searchsorted(in_order)

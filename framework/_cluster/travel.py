@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._space import Space
 from .._visitors import joined, with_visitors
 from ..kernels import Ids, Values
-from .crew import Crew, Done, Job
+from .crew import Crew, Done, Job, checksum_of
 from .errands import Candidates, Errand, Scoring
 from .sharding import Sharded, batched, task_bytes
 from .stored import Shard
@@ -35,12 +35,16 @@ class Log:
 
 
 class _Convoy(NamedTuple):
-    """A row for each distinct candidate."""
+    """A row for each distinct candidate. Replies name rows, so each shard's rows go by position."""
 
     objects: Any
     positions: NDArray[np.int64]  # that of its first copy in its own shard
     findings: NDArray[Any]
     stops: Ids  # the shards still to visit, then -1
+
+    @property
+    def checksum(self) -> int:
+        return checksum_of(self.positions, self.findings, self.stops)
 
 
 class _Departure(NamedTuple):
@@ -116,6 +120,8 @@ def _depart(
         ids, findings, graph, verifier = errand.candidates(space, job.settings, firsts)
     else:
         ids, findings, graph, verifier = _scored(space, errand, shard.positions.searchsorted(chosen))
+    order = np.argsort(firsts[ids])
+    ids, findings = ids[order], findings[order]
     objects = space.objects[ids]
     stops = routes(atlas, atlas.pivots.open(job), objects, errand.reach(findings), home)
     sent = np.flatnonzero(np.isin(space.ids, ids))

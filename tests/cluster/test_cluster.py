@@ -214,7 +214,7 @@ def test_the_threads_of_a_worker_take_turns_with_a_python_function():
 
     pickled = pickle.dumps(Settings.resolve(samples.clock, "none", "auto", 0, None, None))
     with ThreadPoolExecutor(4) as pool:
-        outcomes = list(pool.map(lambda _: crew._perform(task, pickled), range(4)))
+        outcomes = list(pool.map(lambda _: crew._perform(task, pickled, []), range(4)))
     assert crowds == [outcome.value for outcome in outcomes] == [1, 1, 1, 1]
 
 
