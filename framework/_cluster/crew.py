@@ -30,6 +30,7 @@ from .._progress import Bar
 from .._settings import Settings
 from .._workers import Workers
 from ..kernels import Packed
+from .waiting import MEMORY_REMEDY, gather
 
 _ONE_AT_A_TIME = threading.RLock()
 _ATTEMPTS = 3
@@ -156,7 +157,7 @@ class Crew(contextlib.AbstractContextManager["Crew"]):
         return finished
 
     def run_once(self, function: Callable[..., tuple[Any, Any]], *arguments: Any) -> Done:
-        """A task with a small value, which goes by way of the client so that a lost worker cannot change it."""
+        """A task whose small value goes by way of the client, so that a lost worker cannot change it."""
         (made,) = self.run(_pickle_as_note, [(function, *arguments)])
         return self.run(_unpickle, [(made.note,)])[0]
 
@@ -178,16 +179,11 @@ class Crew(contextlib.AbstractContextManager["Crew"]):
     def _gather(self, futures: list[Any]) -> list[Any]:
         try:
             with contextlib.closing(Bar(self._phase, len(futures))) as bar:
-                for count, future in enumerate(self._distributed.as_completed(futures, self.client.loop), 1):
-                    if future.status in ("error", "cancelled"):
-                        future.result()
-                    if self._shows_progress:
-                        bar.update(count)
-            return self.client.gather(futures)  # type: ignore[no-any-return]
+                return gather(self.client, futures, bar.update if self._shows_progress else None)
         except self._distributed.KilledWorker as error:
             raise InputError(
-                f"Workers keep dying in the phase {self._phase!r}, most likely for lack of memory. Give each "
-                "thread more, or use smaller parts and more shards (the Dask setting farpoint.shards)."
+                f"Workers keep dying in the phase {self._phase!r}, most likely for lack of memory. "
+                + MEMORY_REMEDY
             ) from error
 
     def _sent(self) -> dict[str, int]:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .._errors import InputError
 from .._files import Dataset, ReadOptions, read_dataset
 from .._result import Answer
+from .waiting import gather
 
 _FORMATS = {".npy": "npy", ".parquet": "parquet", ".parq": "parquet", ".pq": "parquet"}
 
@@ -60,7 +61,7 @@ class Folder:
             for home, own in slots.items()
         ]
         rows, labels = first_rows[homes], np.empty(len(homes), object)
-        for own, (rows_in_file, names) in zip(slots.values(), client.gather(futures), strict=True):
+        for own, (rows_in_file, names) in zip(slots.values(), gather(client, futures), strict=True):
             rows[own] += rows_in_file
             labels[own] = names
         named = labels.tolist() if self.options.id_column else None

@@ -9,6 +9,7 @@ import pickle
 import socket
 import sys
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import dask
@@ -28,7 +29,7 @@ import reference
 import samples
 from farpoint import InputError, PluginError
 from farpoint._cli import main
-from farpoint._cluster import crew, local_cluster, parts, sharding, zones
+from farpoint._cluster import crew, local_cluster, parts, sharding, waiting, zones
 from farpoint._cluster.crew import Crew
 from farpoint._cluster.stored import Shard
 from farpoint._settings import Settings
@@ -348,6 +349,43 @@ def test_a_worker_that_is_killed_costs_only_time(client, monkeypatch, metric, si
     assert result.outliers.tolist() == reference.outliers(matrix, r, 6)
     client.wait_for_workers(2)
     assert killed[0] not in client.run(os.getpid).values()
+
+
+def pause_above(fraction, dask_worker):
+    dask_worker.memory_manager.memory_pause_fraction = fraction
+
+
+@pytest.fixture
+def paused(client, monkeypatch):
+    """Dask's own monitor finds both workers over their share of memory."""
+    monkeypatch.setattr(waiting, "_WARN_SECONDS", 0.2)
+    client.run(pause_above, 1e-9)
+    deadline = time.monotonic() + 60
+    while {worker["status"] for worker in client.scheduler_info()["workers"].values()} != {"paused"}:
+        assert time.monotonic() < deadline, "Dask did not pause the workers"
+        time.sleep(0.05)
+    yield
+    client.run(pause_above, 0.8)
+
+
+@pytest.mark.usefixtures("paused")
+def test_workers_that_stay_paused_give_a_warning_and_then_the_remedy(client, monkeypatch):
+    monkeypatch.setattr(waiting, "_FAIL_SECONDS", 0.5)
+    with (
+        pytest.warns(RuntimeWarning, match=r"paused the workers tcp://127.*, tcp://127.* memory"),
+        pytest.raises(InputError, match=r"paused the workers .* --memory-limit"),
+    ):
+        farpoint.detect(samples.P, 1, 2, client=client)
+
+
+@pytest.mark.usefixtures("paused")
+def test_workers_that_resume_after_the_warning_give_the_answer(client):
+    resumed = []
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", "Dask has paused")
+        warnings.showwarning = lambda *_: resumed.append(client.run(pause_above, 0.8))
+        assert farpoint.detect(samples.P, 1, 2, client=client).outliers.tolist() == [0, 3, 4]
+    assert resumed
 
 
 def run(*arguments):
