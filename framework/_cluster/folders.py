@@ -120,8 +120,9 @@ def _header(file: Path) -> tuple[int | None, list[str]]:
             return len(np.load(file, mmap_mode="r")), []
         import pyarrow.parquet
 
+        from .._files.parquet import data_columns
+
         with pyarrow.parquet.ParquetFile(file) as opened:
-            names = [name for name in opened.schema_arrow.names if not name.startswith("__index_level_")]
-            return opened.metadata.num_rows, names
+            return opened.metadata.num_rows, data_columns(opened.schema_arrow)
     except Exception:
         return None, []

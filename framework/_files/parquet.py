@@ -1,5 +1,6 @@
 """Parquet files."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from farpoint._files.tables import row_name, table_dataset
 
 VALUE_BYTES = {"BOOLEAN": 1, "INT32": 4, "FLOAT": 4}
 
+_UNNAMED_INDEXES = ("__index_level_", "__null_dask_index__")
+"""These names give an index away even if a later tool has dropped the metadata."""
+
 
 def read_parquet(source: Source, options: ReadOptions, wants: str) -> Dataset:
     try:
@@ -23,13 +27,35 @@ def read_parquet(source: Source, options: ReadOptions, wants: str) -> Dataset:
         require_room_to_unpack(_decoded_bytes(file.metadata), "reading the Parquet file")
         content = file.read(use_threads=False)
         content.validate(full=True)
-        columns = [_column(column, wants) for column in content.columns]
+        # With --columns the user chooses, and a table with nothing but an index is taken to mean it.
+        is_chosen = bool(options.columns) or not data_columns(content.schema)
+        offered = set(content.column_names if is_chosen else data_columns(content.schema))
+        columns = [
+            _column(column, wants) if name in offered else _index_column(column)
+            for name, column in zip(content.column_names, content.columns, strict=True)
+        ]
         table = Table(columns, content.column_names, content.num_rows, row_name, source.notes)
         return table_dataset(table, options, wants)
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         raise damaged("Parquet", error) from error
+
+
+def data_columns(schema: Any) -> list[str]:
+    """The names of the columns, without those that hold the index of a pandas or Dask frame."""
+    try:
+        # An index that is a plain range has no column, and is listed as a dict.
+        index = {
+            name for name in json.loads(schema.metadata[b"pandas"])["index_columns"] if type(name) is str
+        }
+    except (TypeError, KeyError, ValueError):  # another program wrote the file
+        index = set()
+    return [name for name in schema.names if name not in index and not name.startswith(_UNNAMED_INDEXES)]
+
+
+def _index_column(column: Any) -> Column:
+    return OtherColumn("a data frame's index", lambda: _column(column, "any").texts())
 
 
 def _decoded_bytes(metadata: Any) -> int:

@@ -247,6 +247,16 @@ def test_a_folder_goes_in_natural_order(client, tmp_path, suffix):
     assert result.outliers.tolist() == reference.outliers(matrix, 2, 6) != []
 
 
+@pytest.mark.parametrize("index_name", [None, "ticket"])
+def test_a_folder_that_dask_wrote_gives_the_answer_of_its_frame(client, tmp_path, index_name):
+    rows, matrix = samples.case("l2", 900)
+    frame = pd.DataFrame(rows, columns=list("abcdef")).rename_axis(index_name)
+    dd.from_pandas(frame, npartitions=3).to_parquet(tmp_path)
+    assert farpoint.detect(tmp_path, 2, 6, client=client).outliers.tolist() == reference.outliers(
+        matrix, 2, 6
+    )
+
+
 def test_bad_rows_are_named_by_their_place_in_the_whole_input(client, tmp_path):
     rows = samples.case("l2", 900)[0].copy()
     rows[[477, 800], 2] = np.nan
