@@ -1,13 +1,13 @@
 """The same exact answers on a Dask cluster.
 
-    parts --zones--> shards --the pipeline--> candidates --visits to other shards--> outliers
+    parts --regions--> shards --the pipeline--> candidates --scans of other shards--> outliers
 
 A neighbour count within a shard is a lower bound, so a shard clears its own inliers. Counts add across
-shards, so only the candidates travel. Dask is imported only when a question is asked.
+shards, so only the candidates are sent on. Dask is imported only when a question is asked.
 """
 
-from .crew import import_distributed, local_cluster
 from .folders import Folder
 from .questions import ClusterStats, detect, top
+from .tasks import import_distributed, local_cluster
 
 __all__ = ["ClusterStats", "Folder", "detect", "import_distributed", "local_cluster", "top"]

@@ -47,20 +47,20 @@ class Folder:
         if not self.options.id_column and self.sizes == self.rows:
             return answer
         starts, first_rows = np.cumsum([0, *self.sizes]), np.cumsum([0, *self.rows])
-        homes = starts.searchsorted(answer.outliers, side="right") - 1
-        slots = {home: np.flatnonzero(homes == home) for home in np.unique(homes).tolist()}
+        owners = starts.searchsorted(answer.outliers, side="right") - 1
+        slots = {owner: np.flatnonzero(owners == owner) for owner in np.unique(owners).tolist()}
         futures = [
             client.submit(
                 _look_up,
-                self.files[home],
+                self.files[owner],
                 self.options,
                 wants,
-                answer.outliers[own] - starts[home],
+                answer.outliers[own] - starts[owner],
                 pure=False,
             )
-            for home, own in slots.items()
+            for owner, own in slots.items()
         ]
-        rows, labels = first_rows[homes], np.empty(len(homes), object)
+        rows, labels = first_rows[owners], np.empty(len(owners), object)
         for own, (rows_in_file, names) in zip(slots.values(), gather(client, futures), strict=True):
             rows[own] += rows_in_file
             labels[own] = names

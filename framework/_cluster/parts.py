@@ -13,8 +13,8 @@ import numpy as np
 from .._errors import InputError
 from .._files import ReadOptions
 from .._visitors import form_of
-from .crew import Crew, Done, Job, footprint
 from .folders import Folder, read_file
+from .tasks import Job, TaskResult, TaskRunner, footprint
 
 _SENT_BYTES = 2**24
 _ROW_NUMBER = re.compile(r"(?<![\w'\"])([Rr]ow )(\d+)")
@@ -36,20 +36,20 @@ class _Survey(NamedTuple):
     error: InputError | None = None
 
 
-def load(crew: Crew, data: Any) -> list[Part]:
+def load(runner: TaskRunner, data: Any) -> list[Part]:
     """The parts that hold any objects."""
     if isinstance(data, str | os.PathLike):
         data = Folder(Path(data))
     if isinstance(data, Folder):
-        loaded = crew.run(_read, ((file, data.options) for file in data.files))
+        loaded = runner.run(_read, ((file, data.options) for file in data.files))
         _check(loaded, [str(file) for file in data.files])
         data.sizes, data.rows = [done.note.size for done in loaded], [done.note.rows for done in loaded]
         data.notes = list(dict.fromkeys(note for done in loaded for note in done.note.notes))
     elif hasattr(data, "to_delayed"):
-        loaded = crew.run(_prepare, _drained(crew.compute(_row_blocks(data))))
+        loaded = runner.run(_prepare, _drained(runner.compute(_row_blocks(data))))
         _check(loaded, [f"Part {index}" for index in range(len(loaded))])
     else:
-        loaded = _send(crew, crew.settings.metric.prepare(data))
+        loaded = _send(runner, runner.settings.metric.prepare(data))
     starts = itertools.accumulate((done.note.size for done in loaded), initial=0)
     parts = (
         Part(done.value, at, done.note.size, done.nbytes) for done, at in zip(loaded, starts, strict=False)
@@ -73,16 +73,16 @@ def _drained(futures: list[Any]) -> Iterator[tuple[Any]]:
         yield (futures.pop(),)
 
 
-def _send(crew: Crew, objects: Any) -> list[Done]:
+def _send(runner: TaskRunner, objects: Any) -> list[TaskResult]:
     """Objects that the client holds go inside their tasks: Dask could not restore scattered ones."""
     size = objects.shape[0]
-    step = max(1, size // max(crew.threads, footprint(objects) // _SENT_BYTES))
+    step = max(1, size // max(runner.threads, footprint(objects) // _SENT_BYTES))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        return crew.run(_receive, ((objects[start : start + step],) for start in range(0, size, step)))
+        return runner.run(_receive, ((objects[start : start + step],) for start in range(0, size, step)))
 
 
-def _check(loaded: list[Done], names: list[str]) -> None:
+def _check(loaded: list[TaskResult], names: list[str]) -> None:
     """Raise the input's first fault. Only now is it known where each part starts."""
     start, first = 0, next((index for index, done in enumerate(loaded) if done.note.size), 0)
     for done, name in zip(loaded, names, strict=True):

@@ -29,9 +29,9 @@ import reference
 import samples
 from farpoint import InputError, PluginError
 from farpoint._cli import main
-from farpoint._cluster import crew, local_cluster, parts, sharding, waiting, zones
-from farpoint._cluster.crew import Crew
-from farpoint._cluster.stored import Shard
+from farpoint._cluster import local_cluster, parts, regions, sharding, tasks, waiting
+from farpoint._cluster.shard import Shard
+from farpoint._cluster.tasks import TaskRunner
 from farpoint._settings import Settings
 
 
@@ -86,7 +86,7 @@ def test_other_metrics(client, metric, size):
     assert result.outliers.tolist() == reference.outliers(matrix, r, 6) != []
 
 
-def test_objects_that_exact_lists_convict_at_home_still_travel(client):
+def test_objects_that_exact_lists_convict_in_their_shard_are_sent_on(client):
     objects, matrix = samples.case("l2", 900)
     r = samples.radius_for("l2", matrix, 6, 0.2)
     with shards(7):
@@ -141,10 +141,10 @@ def test_a_row_repeated_100000_times_leaves_the_shards_even(client):
     rows = np.vstack([np.zeros((100_000, 2)), np.random.default_rng(0).normal(size=(2000, 2))]).astype(
         np.float32
     )
-    with shards(6), Crew(client, Settings.resolve("l2", "auto", "auto", 0, None, None)) as team:
-        with team.phase("read"):
-            loaded = parts.load(team, da.from_array(rows, chunks=(30_000, 2)))
-        made = client.gather(list(sharding.shard(team, loaded).shards.values()))
+    with shards(6), TaskRunner(client, Settings.resolve("l2", "auto", "auto", 0, None, None)) as runner:
+        with runner.phase("read"):
+            loaded = parts.load(runner, da.from_array(rows, chunks=(30_000, 2)))
+        made = client.gather(list(sharding.distribute(runner, loaded).shards.values()))
     assert [len(outcome.value.positions) for outcome in made] == [17_000] * 6
     # No shard holds enough copies to clear them by itself.
     with shards(6):
@@ -152,7 +152,7 @@ def test_a_row_repeated_100000_times_leaves_the_shards_even(client):
     assert np.array_equal(result.outliers, np.flatnonzero(np.linalg.norm(rows, axis=1) > 0.5))
 
 
-def test_few_objects_travel_and_far_shards_are_skipped(client):
+def test_few_objects_are_sent_and_far_shards_are_skipped(client):
     rows = np.random.default_rng(0).random((8000, 2), np.float32)
     with shards(12):
         result = farpoint.detect(da.from_array(rows, chunks=(2000, 2)), 0.02, 4, client=client)
@@ -175,12 +175,12 @@ def test_few_objects_travel_and_far_shards_are_skipped(client):
 
 
 def test_pruning_allows_for_rounding():
-    """A pivot, a member of its zone and a visitor lie in a line, and the visitor just reaches the member."""
+    """A pivot, a member of its region and a query lie in a line, and the query just reaches the member."""
     matrix = reference.minkowski(np.arange(60)[:, None] * [0.1, 0.3], 2)
     to_pivot, radius, reach = matrix[2:, :1], matrix[1, :1], matrix[2:, 1:2]
     assert (to_pivot > radius + reach).any()
-    assert not zones._is_ruled_out(to_pivot, radius, reach).any()
-    assert zones._is_ruled_out(to_pivot, radius, 0.999 * reach).all()
+    assert not regions._is_ruled_out(to_pivot, radius, reach).any()
+    assert regions._is_ruled_out(to_pivot, radius, 0.999 * reach).all()
 
 
 def test_a_function_that_is_no_metric_is_never_pruned_by(client):
@@ -215,7 +215,7 @@ def test_the_threads_of_a_worker_take_turns_with_a_python_function():
 
     pickled = pickle.dumps(Settings.resolve(samples.clock, "none", "auto", 0, None, None))
     with ThreadPoolExecutor(4) as pool:
-        outcomes = list(pool.map(lambda _: crew._perform(task, pickled, []), range(4)))
+        outcomes = list(pool.map(lambda _: tasks._perform(task, pickled, []), range(4)))
     assert crowds == [outcome.value for outcome in outcomes] == [1, 1, 1, 1]
 
 
@@ -328,7 +328,7 @@ def test_a_metric_s_exception_reaches_the_caller(client):
 
 def test_progress_is_drawn_for_each_phase(client, monkeypatch):
     drawn = []
-    monkeypatch.setattr(crew.Bar, "update", lambda bar, done: drawn.append(bar._label))
+    monkeypatch.setattr(tasks.Bar, "update", lambda bar, done: drawn.append(bar._label))
     result = farpoint.detect(samples.P, 1, 2, progress=True, client=client)
     assert set(drawn) == set(result.stats.seconds)
 
@@ -342,18 +342,18 @@ def test_a_local_cluster_listens_on_loopback_alone(client):
 @pytest.mark.parametrize(("metric", "size", "phase"), [("l2", 900, "visit"), ("levenshtein", 120, "shuffle")])
 def test_a_worker_that_is_killed_costs_only_time(client, monkeypatch, metric, size, phase):
     objects, matrix = samples.case(metric, size)
-    r, killed, gather = samples.radius_for(metric, matrix, 6, 0.2), [], Crew._gather
+    r, killed, gather = samples.radius_for(metric, matrix, 6, 0.2), [], TaskRunner._gather
     client.wait_for_workers(2)
 
-    def kill_then_gather(team, futures):
+    def kill_then_gather(runner, futures):
         """The phase's first tasks have been sent, and the victim holds most of the results so far."""
-        if team._phase == phase and not killed:
+        if runner._phase == phase and not killed:
             held = client.has_what()
             killed.append(client.run(os.getpid)[max(held, key=lambda worker: len(held[worker]))])
             psutil.Process(killed[0]).kill()
-        return gather(team, futures)
+        return gather(runner, futures)
 
-    monkeypatch.setattr(Crew, "_gather", kill_then_gather)
+    monkeypatch.setattr(TaskRunner, "_gather", kill_then_gather)
     with shards(5):
         result = farpoint.detect(spread(objects), r, 6, metric=metric, client=client)
     assert result.outliers.tolist() == reference.outliers(matrix, r, 6)

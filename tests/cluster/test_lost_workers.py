@@ -77,7 +77,7 @@ def test_replies_fit_a_batch_that_was_made_again_in_another_order(question, monk
     matrix, asked = reference.minkowski(rows.astype(float), 2), count_questions(monkeypatch)
     with two_workers() as (client, victim, heir):
         client.run(number_objects_otherwise, workers=[heir.worker_address])
-        with killing(client, victim, heir, before="settle", spared="visit"):
+        with killing(client, victim, heir, before="combine", spared="scan"):
             found = getattr(farpoint, question)(rows, 0.85 if question == "detect" else 60, 8, client=client)
     if question == "detect":
         assert found.outliers.tolist() == reference.outliers(matrix, 0.85, 8)

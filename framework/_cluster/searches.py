@@ -1,6 +1,7 @@
-"""What candidates travel for: to count their neighbours, or to find their scores.
+"""What the shards are searched for: the candidates' neighbour counts, or their scores.
 
-A candidate carries its *findings* so far: a row of an array. It retires once they show that it is no outlier.
+`partials` has a row for each candidate: its result over the shards scanned so far. A candidate is dropped
+once its row shows that it is no outlier.
 """
 
 import math
@@ -21,63 +22,63 @@ from ..kernels import Ids, Values
 
 class Candidates(NamedTuple):
     ids: Ids
-    findings: NDArray[Any]
+    partials: NDArray[Any]
     graph: str = "none"
     verifier: str = "none"
 
 
-class Errand(ABC):
+class Search(ABC):
     @abstractmethod
     def candidates(self, space: Space, settings: Settings, positions: NDArray[np.int64]) -> Candidates:
         """The objects that their own shard cannot clear. `positions` has each id's first in the input."""
 
     @abstractmethod
-    def gains(self, space: Space, visitors: Ids, findings: NDArray[Any]) -> NDArray[Any]:
-        """What another shard adds to the findings."""
+    def scan(self, space: Space, queries: Ids, partials: NDArray[Any]) -> NDArray[Any]:
+        """What another shard adds to the partials."""
 
     @abstractmethod
-    def combined(self, findings: NDArray[Any], gains: NDArray[Any]) -> NDArray[Any]: ...
+    def combined(self, partials: NDArray[Any], found: NDArray[Any]) -> NDArray[Any]: ...
 
     @abstractmethod
-    def reach(self, findings: NDArray[Any]) -> Values:
-        """The distance beyond which no object can change the findings."""
+    def reach(self, partials: NDArray[Any]) -> Values:
+        """The distance beyond which no object can change the partials."""
 
     @abstractmethod
-    def is_open(self, findings: NDArray[Any], positions: NDArray[np.int64]) -> NDArray[np.bool_]: ...
+    def is_open(self, partials: NDArray[Any], positions: NDArray[np.int64]) -> NDArray[np.bool_]: ...
 
 
 @dataclass(frozen=True)
-class Counting(Errand):
-    """The findings are neighbour counts, exact below `k`."""
+class Counting(Search):
+    """The partials are neighbour counts, exact below `k`."""
 
     r: float
     k: int
 
     def candidates(self, space: Space, settings: Settings, positions: NDArray[np.int64]) -> Candidates:
         question = Question(self.r, self.k)
-        return _outliers_at_home(_built(space, settings, question), settings, question, None)
+        return _local_outliers(_built(space, settings, question), settings, question, None)
 
-    def gains(self, space: Space, visitors: Ids, findings: NDArray[Any]) -> NDArray[Any]:
-        tally = space.tally(visitors, self.r, self.k)
-        tally.counts[:] = findings
+    def scan(self, space: Space, queries: Ids, partials: NDArray[Any]) -> NDArray[Any]:
+        tally = space.tally(queries, self.r, self.k)
+        tally.counts[:] = partials
         _tour.tour(space, tally)
-        return tally.counts - findings  # type: ignore[no-any-return]
+        return tally.counts - partials  # type: ignore[no-any-return]
 
-    def combined(self, findings: NDArray[Any], gains: NDArray[Any]) -> NDArray[Any]:
-        return findings + gains  # type: ignore[no-any-return]
+    def combined(self, partials: NDArray[Any], found: NDArray[Any]) -> NDArray[Any]:
+        return partials + found  # type: ignore[no-any-return]
 
-    def reach(self, findings: NDArray[Any]) -> Values:
-        return np.full(len(findings), self.r)
+    def reach(self, partials: NDArray[Any]) -> Values:
+        return np.full(len(partials), self.r)
 
-    def is_open(self, findings: NDArray[Any], positions: NDArray[np.int64]) -> NDArray[np.bool_]:
-        return findings < self.k
+    def is_open(self, partials: NDArray[Any], positions: NDArray[np.int64]) -> NDArray[np.bool_]:
+        return partials < self.k
 
 
 @dataclass(frozen=True)
-class Scoring(Errand):
-    """The findings are the `k` smallest distances, ascending, so the last is an upper bound on the score.
+class Scoring(Search):
+    """The partials are the `k` smallest distances, ascending, so the last is an upper bound on the score.
 
-    An object retires once it ranks behind the *bar*: an object with this `score` and `position`.
+    An object is dropped once it ranks behind the *bar*: an object with this `score` and `position`.
     """
 
     k: int
@@ -91,10 +92,10 @@ class Scoring(Errand):
         earlier, later = (np.flatnonzero(flags).astype(np.int32) for flags in (is_earlier, ~is_earlier))
         if self.score > 0:
             below = Question(math.nextafter(self.score, 0), self.k)
-            earlier = _outliers_at_home(built, settings, below, earlier).ids
-        found = _outliers_at_home(built, settings, Question(self.score, self.k), later)
+            earlier = _local_outliers(built, settings, below, earlier).ids
+        found = _local_outliers(built, settings, Question(self.score, self.k), later)
         ids = np.concatenate([earlier, found.ids])
-        return found._replace(ids=ids, findings=self.nearest_distances(space, ids))
+        return found._replace(ids=ids, partials=self.nearest_distances(space, ids))
 
     def nearest_distances(self, space: Space, ids: Ids) -> Values:
         found = np.empty((len(ids), self.k))
@@ -106,17 +107,17 @@ class Scoring(Errand):
             found[part] = np.repeat(lists.distances.ravel(), repeats.ravel()).reshape(-1, self.k)
         return found
 
-    def gains(self, space: Space, visitors: Ids, findings: NDArray[Any]) -> NDArray[Any]:
-        return self.nearest_distances(space, visitors)
+    def scan(self, space: Space, queries: Ids, partials: NDArray[Any]) -> NDArray[Any]:
+        return self.nearest_distances(space, queries)
 
-    def combined(self, findings: NDArray[Any], gains: NDArray[Any]) -> NDArray[Any]:
-        return np.sort(np.hstack([findings, gains]), axis=1)[:, : self.k]
+    def combined(self, partials: NDArray[Any], found: NDArray[Any]) -> NDArray[Any]:
+        return np.sort(np.hstack([partials, found]), axis=1)[:, : self.k]
 
-    def reach(self, findings: NDArray[Any]) -> Values:
-        return findings[:, -1]
+    def reach(self, partials: NDArray[Any]) -> Values:
+        return partials[:, -1]
 
-    def is_open(self, findings: NDArray[Any], positions: NDArray[np.int64]) -> NDArray[np.bool_]:
-        return self.reaches_bar(findings[:, -1], positions)
+    def is_open(self, partials: NDArray[Any], positions: NDArray[np.int64]) -> NDArray[np.bool_]:
+        return self.reaches_bar(partials[:, -1], positions)
 
     def reaches_bar(self, scores: Values, positions: NDArray[np.int64]) -> NDArray[np.bool_]:
         return (scores > self.score) | ((scores == self.score) & (positions <= self.position))  # type: ignore[no-any-return]
@@ -128,7 +129,7 @@ def _built(space: Space, settings: Settings, question: Question) -> _pipeline.Bu
     return _pipeline.build(space, settings.builder, question, bounds=False)
 
 
-def _outliers_at_home(
+def _local_outliers(
     built: _pipeline.Built, settings: Settings, question: Question, among: Ids | None
 ) -> Candidates:
     """The single-machine pipeline, except that those whom exact lists convict are counted too."""

@@ -69,8 +69,8 @@ class Job(NamedTuple):
             self.until_done.enter_context(_ONE_AT_A_TIME)
 
 
-class Done(NamedTuple):
-    """A finished task. Give `value` to later tasks; the workers forget it once no `Done` refers to it."""
+class TaskResult(NamedTuple):
+    """A finished task. Give `value` to later tasks; the workers forget it once nothing refers to it."""
 
     value: Any
     note: Any
@@ -97,7 +97,7 @@ def local_cluster(workers: int, threads: int, **options: Any) -> Any:
     )
 
 
-class Crew(contextlib.AbstractContextManager["Crew"]):
+class TaskRunner(contextlib.AbstractContextManager["TaskRunner"]):
     """Leaving it releases whatever it still has on the cluster."""
 
     def __init__(self, client: Any, settings: Settings) -> None:
@@ -136,7 +136,9 @@ class Crew(contextlib.AbstractContextManager["Crew"]):
         self.bytes_moved[name] = self.bytes_moved.get(name, 0) + moved
         self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - began
 
-    def run(self, function: Callable[..., tuple[Any, Any]], calls: Iterable[Sequence[Any]]) -> list[Done]:
+    def run(
+        self, function: Callable[..., tuple[Any, Any]], calls: Iterable[Sequence[Any]]
+    ) -> list[TaskResult]:
         """One task for each list of arguments, earlier ones first. Wait for them all."""
         values, reports = [], []
         for place, arguments in enumerate(calls):
@@ -150,13 +152,13 @@ class Crew(contextlib.AbstractContextManager["Crew"]):
             del arguments
         finished = []
         for value, (note, nbytes, distances, checksum) in zip(values, self._gather(reports), strict=True):
-            finished.append(Done(value, note, nbytes))
+            finished.append(TaskResult(value, note, nbytes))
             self.distances[self._phase] += distances
             if checksum is not None:
                 self._checksums[value.key] = checksum
         return finished
 
-    def run_once(self, function: Callable[..., tuple[Any, Any]], *arguments: Any) -> Done:
+    def run_once(self, function: Callable[..., tuple[Any, Any]], *arguments: Any) -> TaskResult:
         """A task whose small value goes by way of the client, so that a lost worker cannot change it."""
         (made,) = self.run(_pickle_as_note, [(function, *arguments)])
         return self.run(_unpickle, [(made.note,)])[0]
@@ -268,7 +270,7 @@ def _checked_on_workers(client: Any, settings: Settings) -> bytes:
             raise PluginError(f"Cannot send {name} to the workers ({error}). Make it picklable.") from error
 
     # A nested function is sent whole, so it runs even where farpoint is missing.
-    def first_lack(version: str, parts: dict[str, bytes]) -> str | None:
+    def first_missing(version: str, parts: dict[str, bytes]) -> str | None:
         name = f"farpoint {version}"
         try:
             import farpoint
@@ -281,7 +283,7 @@ def _checked_on_workers(client: Any, settings: Settings) -> bytes:
             return f"{name} ({type(error).__name__}: {error})"
         return None
 
-    for worker, lack in sorted(client.run(first_lack, __version__, parts, on_error="ignore").items()):
+    for worker, lack in sorted(client.run(first_missing, __version__, parts, on_error="ignore").items()):
         if lack:
             raise PluginError(f"The worker {worker} cannot load {lack}. Install it on every worker.")
     return cloudpickle.dumps(settings)  # type: ignore[no-any-return]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .. import _cells
 from .._space import Space, make_space
 from ..kernels import Ids
-from .crew import Job
+from .tasks import Job
 
 
 class Shard(NamedTuple):
