@@ -19,11 +19,27 @@ from .._contracts import Metric
 from .._errors import InputError, PluginError
 from .._functions import pack_for_python
 from ..kernels import Packed
+from .checking import Checks, DisagreementError
 from .collecting import COLLECTORS
 from .pairs import pack_pairs
 from .rebinding import UnsuitableError
 from .tracing import trace
 from .vectors import pack_vectors
+
+
+def _pack_traced(objects: Any, function: FunctionType, options: tuple[Any, ...]) -> Packed:
+    try:
+        return pack_vectors(objects, trace(function, options, objects.shape[1]))
+    except Exception as error:  # whatever stops the trace, a real fault will show again in the next form
+        raise UnsuitableError(str(error)) from error
+
+
+_COMPILED_FORMS = {
+    "numbers": (_pack_traced, pack_pairs),
+    "sequences": (pack_pairs,),
+    "text": (pack_pairs,),
+    "any": (),
+}
 
 
 class CompiledMetric(Metric):
@@ -32,7 +48,8 @@ class CompiledMetric(Metric):
     _function: ClassVar[FunctionType]
     _declared: ClassVar[dict[str, Any]]
     _defaults: ClassVar[dict[str, Any]]
-    _has_warned: ClassVar[bool] = False
+    _checks: ClassVar[Checks]
+    _warned_of: ClassVar[set[str]]
 
     def __post_init__(self) -> None:
         for option, default in self._defaults.items():
@@ -57,16 +74,19 @@ class CompiledMetric(Metric):
         return COLLECTORS[self._declared["takes"]](data, self.name)
 
     def pack(self, objects: Any) -> Packed:
-        function, options = type(self)._function, tuple(self._options.values())
-        if self._declared["takes"] == "numbers":
-            # Whatever stops the trace, a real fault will show again in the next form.
-            with contextlib.suppress(Exception):
-                return pack_vectors(objects, trace(function, options, objects.shape[1]))
-        if self._declared["takes"] != "any":
+        reasons = []
+        for pack in _COMPILED_FORMS[self._declared["takes"]]:
             try:
-                return pack_pairs(objects, function, options)
+                packed = pack(objects, type(self)._function, tuple(self._options.values()))
+                self._checks.require_agreement(packed, objects, self)
             except UnsuitableError as reason:
-                self._warn_once(str(reason))
+                # Most functions do not fit the vector form, and that alone is no news.
+                if pack is pack_pairs or isinstance(reason, DisagreementError):
+                    reasons.append(str(reason))
+            else:
+                self._warn_once("runs one pair at a time. Not compiled for vectors", reasons)
+                return packed
+        self._warn_once("runs as Python, slowly and on one thread. Not compiled", reasons)
         return pack_for_python(list(objects), self._call_with_blame, self.describe())
 
     @property
@@ -79,13 +99,11 @@ class CompiledMetric(Metric):
         except Exception as error:
             raise PluginError(f"The metric {self.describe()!r} failed: {error!r}") from error
 
-    def _warn_once(self, reason: str) -> None:
-        if not self._has_warned:
-            type(self)._has_warned = True
+    def _warn_once(self, consequence: str, reasons: list[str]) -> None:
+        if reasons and consequence not in self._warned_of:
+            self._warned_of.add(consequence)
             code = type(self)._function.__code__
-            message = (
-                f"The metric {self.name!r} runs as Python, slowly and on one thread. Not compiled: {reason}"
-            )
+            message = f"The metric {self.name!r} {consequence}: {'; '.join(dict.fromkeys(reasons))}"
             warnings.warn_explicit(message, RuntimeWarning, code.co_filename, code.co_firstlineno)
 
     def __deepcopy__(self, _memo: object) -> Self:
@@ -181,6 +199,8 @@ def _declare(function: Any, declared: dict[str, Any]) -> CompiledMetric:
         "_function": function,
         "_declared": declared,
         "_defaults": defaults,
+        "_checks": Checks(),
+        "_warned_of": set(),
     }
     fields = [(option, Any, _field(default)) for option, default in defaults.items()]
     label = function.__name__ if function.__name__.isidentifier() else "metric"

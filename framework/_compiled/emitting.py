@@ -128,20 +128,14 @@ class _Table:
 
 
 def _run(program: Program, table: _Table, a: Column, b: Column) -> Any:
-    """A lane that divides by zero or takes the root of a negative number ends as NaN, whatever follows."""
     builder = table.builder
-
-    def constant(value: float) -> Any:
-        return table.spread(ir.DoubleType()(value), types.float64)
-
     results: list[Any] = []
-    faults = []
     for operation, operands, literal in program:
         given = [results[operand] for operand in operands]
         if operation in ("a", "b"):
             result = (a if operation == "a" else b)(int(literal))
         elif operation == "constant":
-            result = constant(float.fromhex(literal))
+            result = table.spread(ir.DoubleType()(float.fromhex(literal)), types.float64)
         elif operation in ("abs", "sqrt"):
             result = call_llvm(builder, operation.replace("abs", "fabs"), table.lanes, given[0].type, given)
         elif operation in ("min", "max"):
@@ -150,9 +144,5 @@ def _run(program: Program, table: _Table, a: Column, b: Column) -> Any:
             result = builder.select(beaten, given[1], given[0])
         else:
             result = getattr(builder, f"f{operation}")(*given)
-        if operation in ("div", "sqrt"):
-            faults.append(builder.fcmp_ordered("==" if operation == "div" else "<", given[-1], constant(0.0)))
         results.append(result)
-    if not faults:
-        return results[-1]
-    return builder.select(functools.reduce(builder.or_, faults), constant(float("nan")), results[-1])
+    return results[-1]

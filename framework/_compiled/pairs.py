@@ -1,7 +1,7 @@
 """Compiles a function as it is written, to be called on one pair at a time.
 
 It gets its own float64 copy of each object, so it can neither overflow a small integer type nor change the
-data. Indices and divisors are checked, in its helpers too.
+data. Its helpers are compiled by the same rules.
 """
 
 import re
@@ -17,6 +17,7 @@ from ..kernels import Ids, Packed, Values, aligned_zeros
 from ..kernels._cache import fingerprint
 from ..kernels._compile import compile_lazily
 from ..kernels._entries import list_entry
+from .operators import RULES, STAND_INS, compile_like_python
 from .rebinding import Rebinding, UnsuitableError
 
 _ESCAPES = re.compile(r"\x1b\[[0-9;]*m")
@@ -35,7 +36,7 @@ class FlatObjects(NamedTuple):
 
 def pack_pairs(objects: Any, function: FunctionType, options: tuple[Any, ...]) -> Packed:
     """Raises `UnsuitableError` if numba cannot compile the function for these objects."""
-    read, values, lengths = _flattened(objects)
+    read, values, lengths = flattened(objects)
     offsets, room = np.concatenate([[0], np.cumsum(lengths)]), (int(lengths.max()),)
     values.flags.writeable = False
     channels = objects[0].shape[1] if read is _read_table else 1
@@ -54,7 +55,8 @@ def pack_pairs(objects: Any, function: FunctionType, options: tuple[Any, ...]) -
     raise UnsuitableError(_REFUSALS[attempt])
 
 
-def _flattened(objects: Any) -> tuple[Callable[..., Any], Values, Ids]:
+def flattened(objects: Any) -> tuple[Callable[..., Any], Values, Ids]:
+    """The kernel that reads one object, the values of all, and how many each has."""
     if objects.ndim == 2:
         dtype = np.float32 if np.can_cast(objects.dtype, np.float32) else np.float64
         return (
@@ -75,11 +77,12 @@ def _kernel(
     copies: list[FunctionType] = []
 
     def finish(copy: FunctionType) -> Any:
-        copy.__name__ += f"_{len(copies)}"  # a fingerprint knows a helper's second mention by name alone
+        # A fingerprint knows a helper's second mention by name alone.
+        copy.__name__ += f"_{len(copies)}_{RULES}"
         copies.append(copy)
-        return numba.njit(boundscheck=True, error_model="python", no_cfunc_wrapper=True, _nrt=True)(copy)
+        return compile_like_python(copy)
 
-    rebinding = Rebinding(finish, {})
+    rebinding = Rebinding(finish, STAND_INS)
     measure, constants = rebinding.function(function), rebinding.value(options)
 
     def distance(data: FlatObjects, query: int, targets: Ids, out: Values) -> None:

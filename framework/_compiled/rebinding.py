@@ -1,10 +1,12 @@
 """Copies a function together with all that it refers to, so that later changes cannot reach the copy."""
 
 import builtins
+import dis
+import itertools
 import sys
 import uuid
 from collections.abc import Callable, Mapping
-from types import CellType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,14 @@ _PROCESS = uuid.uuid4().hex
 
 class UnsuitableError(Exception):
     """The function cannot take the form that is being tried. The message says why."""
+
+
+def _handles_exceptions(code: CodeType) -> bool:
+    """Whether it has an `except` or a `finally`. Either could also hide that tracing has failed."""
+    steps = itertools.pairwise(instruction.opname for instruction in dis.get_instructions(code))
+    return any(step == "PUSH_EXC_INFO" and then != "WITH_EXCEPT_START" for step, then in steps) or any(
+        _handles_exceptions(inner) for inner in code.co_consts if isinstance(inner, CodeType)
+    )
 
 
 class Rebinding:
@@ -50,6 +60,11 @@ class Rebinding:
             return self._copies[original]
         self._copies[original] = None
         code, home = original.__code__, original.__globals__
+        if _handles_exceptions(code):
+            raise UnsuitableError(
+                f"{original.__name__} has a try block, and compiled code does not raise where Python does. "
+                f"Test for the case with `if` ({code.co_filename}, line {code.co_firstlineno})"
+            )
         names, visible = frozenset(_names_in(code)), vars(builtins) | home
         scope = {name: self.value(visible[name], names, home) for name in sorted(names & visible.keys())}
         cells = [CellType(self.value(cell.cell_contents, names, home)) for cell in original.__closure__ or ()]

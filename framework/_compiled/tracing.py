@@ -38,7 +38,7 @@ class _Record:
         self.refusal = ""
 
     def refuse(self, reason: str) -> NoReturn:
-        # Remembered, because the function may catch the exception and take another path.
+        # Remembered, because a library may catch the exception and take another path.
         self.refusal = self.refusal or reason
         raise UnsuitableError(reason)
 
@@ -123,7 +123,12 @@ def _extreme(original: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
+def _asks_for_type(*_given: Any, **_options: Any) -> NoReturn:
+    raise UnsuitableError("it uses a function that would treat a symbol otherwise than a float")
+
+
 _STAND_INS = {
+    **dict.fromkeys((isinstance, type, hasattr, getattr, np.isscalar, np.nan_to_num), _asks_for_type),
     float: _stand_in(float, None),
     np.float64: _stand_in(np.float64, None),
     math.fabs: _stand_in(math.fabs, "abs"),

@@ -11,8 +11,6 @@ from .emitting import GROUP, group_evaluator, panel_evaluator
 from .rounding import float32_error
 from .tracing import Program
 
-_INVALID = "it divided by zero, or returned NaN or a negative distance"
-
 
 class VectorRows(NamedTuple):
     rows: Values
@@ -70,8 +68,6 @@ def _list_kernel(program: Program, width: int, dtype: Any) -> Callable[..., None
         for first in range(0, len(targets), GROUP):
             _fetch(data.rows, targets[first + GROUP : first + 2 * GROUP])
             results = lanes.convert(evaluate(data.rows, query, targets, first, dtype), np.float64)
-            if lanes.bits(~(results >= 0)):
-                raise ValueError(_INVALID)
             if first + GROUP <= len(targets):
                 lanes.store(out, first, results)
             else:
@@ -100,8 +96,6 @@ def _block_kernel(program: Program) -> Callable[..., int]:
         for index in range(len(targets)):
             results = evaluate(data.panel, data.rows, targets[index])
             if lanes.bits(~(results > bounds)) & in_use:
-                if lanes.bits(~(results >= 0)) & in_use:
-                    raise ValueError(_INVALID)
                 hit_targets[hits] = index
                 lanes.store(hit_estimates, hits * PANEL, lanes.convert(results, np.float64))
                 hits += 1

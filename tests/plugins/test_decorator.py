@@ -11,6 +11,7 @@ import types
 import numba
 import numpy as np
 import pytest
+from forms import form_of, outliers
 from scipy import sparse
 
 import farpoint
@@ -43,15 +44,6 @@ def branching_city(a, b):
 
 def magnitude(value, *, zero=0.0):
     return value if value > zero else -value
-
-
-def form_of(metric, objects):
-    space = samples.space_of(objects, metric)
-    return "python" if space.threads == 1 else "vectors" if space.scans_in_blocks else "pairs"
-
-
-def outliers(metric, objects=P, r=1, k=2, **parts):
-    return farpoint.detect(objects, r, k, metric=metric, **parts).outliers.tolist()
 
 
 @pytest.mark.parametrize(("metric", "form"), [(city, "vectors"), (branching_city, "pairs")])
@@ -158,7 +150,7 @@ def faulty(a, b):
     if choice == 14:
         return third(a)
     if choice == 15:
-        return 1 / (choice - 15)
+        return 1 // int(choice - 15)
     if choice == 16:
         return None
     return math.nan if choice == 17 else -1.0 if choice == 18 else abs(a[0] - b[0])
@@ -194,9 +186,8 @@ def test_a_fault_in_compiled_code_is_an_error_that_names_the_metric(choice, mess
     "function",
     [
         lambda a, b: a[0] - b[0],
-        lambda a, b: min(5, 1 / abs(a[0] - b[0])),
-        lambda a, b: max(0, math.sqrt(a[0] - b[0])),
-        lambda a, b: abs(a[0] - b[0]) * math.inf,
+        lambda a, b: np.sqrt(a[0] - b[0]),
+        lambda a, b: a[0] * b[0] * math.inf,
     ],
 )
 def test_a_fault_in_vector_code_is_an_error_that_names_the_metric(function):
