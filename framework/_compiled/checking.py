@@ -1,7 +1,6 @@
 """Compares a compiled form with the Python function, on pairs of the very objects that it is to measure."""
 
 import math
-import reprlib
 import statistics
 import time
 from collections.abc import Callable, Iterator
@@ -9,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels import Ids, Packed, Probe, Values, distances, kernel
-from ..kernels._probe import new_probe
+from .._faults import abbreviated
+from ..kernels import Packed, Probe
+from ..kernels._probe import InvalidDistance, invalid_distance, measure_pairs, new_probe
 from .rebinding import UnsuitableError
 from .sampling import Pair, sample_pairs
 
@@ -20,7 +20,6 @@ _TOO_SLOW = 0.01
 """A pair that takes compiled code so many seconds could take Python a minute."""
 _ROUNDING = 1e-6
 """As a share of a typical distance. A root of a difference, as in `arccos`, turns 1e-16 into 1e-8."""
-_UNWRITTEN = -math.pi * 1e300
 
 Outcome = float | Exception
 
@@ -30,8 +29,8 @@ class DisagreementError(UnsuitableError):
 
 
 class _Trial(NamedTuple):
-    a: Any
-    b: Any
+    pair: Pair
+    is_copy: bool
     python: Outcome
     compiled: Outcome
 
@@ -55,8 +54,8 @@ class Checks:
             if self._passed.get(form) != digest:
                 if trial := _first_disagreement(list(_trials(packed, objects, function, pairs))):
                     self._failures[form] = (
-                        f"for {_abbreviated(trial.a)} and {_abbreviated(trial.b)}, Python gives "
-                        f"{trial.python!r} and compiled code {trial.compiled!r}"
+                        f"for {abbreviated(objects, trial.pair[0])} and {abbreviated(objects, trial.pair[1])},"
+                        f" Python gives {trial.python!r} and compiled code {trial.compiled!r}"
                     )
                 self._passed[form] = digest
         if form in self._failures:
@@ -68,24 +67,26 @@ def _trials(
 ) -> Iterator[_Trial]:
     bare = Packed(data=packed.data, distance=packed.distance)
     probe, _kept_alive = new_probe(bare, np.ones(len(objects), np.int64), np.zeros(1, np.uint8))
-    _measure(probe, 0, np.empty(0, np.int32), np.empty(0))  # loading it must not count as measuring
+    _compiled_outcome(probe, 0, 0)  # this measures nothing, and keeps loading the kernel off the clock
     deadline = time.thread_time() + _SECONDS
     for first, second in pairs:
         if (began := time.thread_time()) > deadline:
             return
         compiled = _compiled_outcome(probe, first, second)
-        if time.thread_time() - began < _TOO_SLOW:
+        # A helper that its author compiled would read out of bounds unchecked if Python called it.
+        if time.thread_time() - began < _TOO_SLOW and not isinstance(compiled, IndexError):
             a, b = objects[first], objects[second]
-            yield _Trial(a, b, _python_outcome(function, a, b), compiled)
+            yield _Trial((first, second), np.array_equal(a, b), _python_outcome(function, a, b), compiled)
 
 
 def _compiled_outcome(probe: Probe, query: int, target: int) -> Outcome:
-    out = np.array([_UNWRITTEN])
+    out = np.empty(1)
     try:
-        _measure(probe, query, np.array([target], np.int32), out)
+        measure_pairs(probe, np.array([query], np.int32), np.array([target], np.int32), out)
+    except InvalidDistance:
+        return invalid_distance(probe)[2]
     except Exception as error:
-        if out[0] == _UNWRITTEN:  # otherwise there is a result, and it is the framework that objects to it
-            return error
+        return error
     return float(out[0])
 
 
@@ -112,15 +113,6 @@ def _as_used(outcome: Outcome, trial: _Trial) -> float:
     """The distance that a search makes of an outcome, or NaN if it ends with an error."""
     if isinstance(outcome, Exception) or outcome <= -1e-6:
         return math.nan
-    if outcome < 0 or (math.isnan(outcome) and np.array_equal(trial.a, trial.b)):
+    if outcome < 0 or (math.isnan(outcome) and trial.is_copy):
         return 0.0
     return outcome
-
-
-def _abbreviated(item: Any) -> str:
-    return reprlib.repr(item.tolist() if isinstance(item, np.ndarray) else item)
-
-
-@kernel
-def _measure(probe: Probe, query: int, targets: Ids, out: Values) -> None:
-    distances(probe, query, targets, out)

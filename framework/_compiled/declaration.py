@@ -193,7 +193,7 @@ def _declare(function: Any, declared: dict[str, Any]) -> CompiledMetric:
             "Call that from such a function, and give the decorator's own arguments by keyword."
         )
     defaults = _option_defaults(function)
-    namespace = declared | {
+    namespace: dict[str, Any] = declared | {
         "name": declared["name"] or function.__name__,
         "takes": "any" if declared["takes"] == "sequences" else declared["takes"],
         "_function": function,

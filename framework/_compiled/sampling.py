@@ -47,7 +47,7 @@ def sample_pairs(objects: Any) -> Sample:
         ]
         anchors = np.concatenate([*ends, _spread(pool, _ANCHORS)])
         copies, nearest = _spread(np.flatnonzero(gaps == 0), 8), _smallest(gaps, _ANCHORS)
-        kinds = [
+        kinds: list[Any] = [
             [(order[place], order[place + 1]) for place in nearest],
             [(order[place], order[place + 1]) for place in copies],
             ends,
@@ -63,7 +63,8 @@ def sample_pairs(objects: Any) -> Sample:
 
 
 def _spread(ids: Ids, most: int) -> Ids:
-    return ids[np.linspace(0, len(ids) - 1, min(most, len(ids))).astype(int)]
+    places: Ids = np.linspace(0, len(ids) - 1, min(most, len(ids))).astype(int)
+    return ids[places]
 
 
 def _smallest(gaps: Values, most: int) -> Ids:

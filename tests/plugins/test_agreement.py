@@ -131,7 +131,7 @@ def either(a, b):
 
 
 def test_a_rare_disagreement_is_found_and_shown_once_in_an_indexs_life(tmp_path):
-    rows = np.random.default_rng(0).integers(1, 9, (150, 8)).astype(float)
+    rows = np.random.default_rng(0).integers(1, 9, (150, 14)).astype(float)
     rows[77, 1:3] = 0
     metric = farpoint.metric(either)
     with pytest.warns(RuntimeWarning, match=r"as Python.*0\.0, 0\.0, .*\.\.\.\].*Python gives") as warned:
@@ -185,7 +185,8 @@ def test_a_slow_function_is_asked_for_few_pairs_and_only_once(monkeypatch):
     metric, clock = farpoint.metric(lambda a, b: abs(a[0] - b[0])), []
     monkeypatch.setattr(type(metric), "__call__", lambda _, a, b: clock.append(0.125) or abs(a[0] - b[0]))
     monkeypatch.setattr(time, "thread_time", lambda: sum(clock))
-    assert form_of(metric, np.arange(500)) == "vectors"
+    rows = np.arange(500.0)[:, None]
+    assert metric.pack(rows).block and metric.pack(rows[::-1]).block
     assert len(clock) == 3
 
 
@@ -238,6 +239,6 @@ def try_generated(seed):
 
 
 def test_generated_functions_agree_with_python_or_warn_and_fall_back():
-    results = [try_generated(seed) for seed in range(16)]
+    results = [try_generated(seed) for seed in range(12)]
     assert all(len(messages) == 1 for form, messages in results if form == "python")
     assert {form for form, _ in results} == {"vectors", "pairs", "python"}

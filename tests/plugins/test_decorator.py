@@ -177,7 +177,7 @@ def faulty(a, b):
 )
 def test_a_fault_in_compiled_code_is_an_error_that_names_the_metric(choice, message):
     for graph in ("none", "mrpg"):
-        with pytest.raises(farpoint.PluginError, match=f"'faulty' failed.*{message}"):
+        with pytest.raises(farpoint.PluginError, match=f"'faulty' (failed|returned).*{message}"):
             outliers(faulty, [*P, choice], graph=graph, threads=2)
     assert outliers(faulty) == [0, 3, 4]
 
@@ -194,9 +194,9 @@ def test_a_fault_in_vector_code_is_an_error_that_names_the_metric(function):
     metric = farpoint.metric(name="odd")(function)
     space = samples.space_of(P, metric)
     assert space.scans_in_blocks
-    with pytest.raises(farpoint.PluginError, match="'odd' failed"):
+    with pytest.raises(farpoint.PluginError, match="'odd' returned"):
         space.distances(0)
-    with pytest.raises(farpoint.PluginError, match="'odd' failed"):
+    with pytest.raises(farpoint.PluginError, match="'odd' returned"):
         space.count_within(range(5), 1, 2)
 
 
@@ -207,7 +207,7 @@ def test_spare_lanes_raise_no_false_alarm():
 
 def test_a_fault_in_python_is_an_error_that_names_the_metric():
     with pytest.raises(farpoint.PluginError, match="'odd' failed: ZeroDivisionError") as raised:
-        outliers(farpoint.metric(name="odd", takes="any")(lambda a, b: a / b))
+        outliers(farpoint.metric(name="odd", takes="any")(lambda a, b: 1 / (a * b)))
     assert isinstance(raised.value.__cause__, ZeroDivisionError)
 
 
