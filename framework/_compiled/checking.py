@@ -53,9 +53,9 @@ class Checks:
             pairs, digest = sample_pairs(objects)
             if self._passed.get(form) != digest:
                 if trial := _first_disagreement(list(_trials(packed, objects, function, pairs))):
+                    a, b = (abbreviated(objects, index) for index in trial.pair)
                     self._failures[form] = (
-                        f"for {abbreviated(objects, trial.pair[0])} and {abbreviated(objects, trial.pair[1])},"
-                        f" Python gives {trial.python!r} and compiled code {trial.compiled!r}"
+                        f"for {a} and {b}, Python gives {trial.python!r} and compiled code {trial.compiled!r}"
                     )
                 self._passed[form] = digest
         if form in self._failures:

@@ -186,7 +186,8 @@ def test_a_slow_function_is_asked_for_few_pairs_and_only_once(monkeypatch):
     monkeypatch.setattr(type(metric), "__call__", lambda _, a, b: clock.append(0.125) or abs(a[0] - b[0]))
     monkeypatch.setattr(time, "thread_time", lambda: sum(clock))
     rows = np.arange(500.0)[:, None]
-    assert metric.pack(rows).block and metric.pack(rows[::-1]).block
+    assert metric.pack(rows).block
+    assert metric.pack(rows[::-1]).block
     assert len(clock) == 3
 
 
@@ -235,7 +236,7 @@ def try_generated(seed):
         warnings.simplefilter("always")
         form = form_of(metric, rows)
         assert_same_distances(metric, rows)
-    return form, [str(one.message) for one in caught if "The metric" in str(one.message)]
+    return form, [str(one.message) for one in caught if "Not compiled" in str(one.message)]
 
 
 def test_generated_functions_agree_with_python_or_warn_and_fall_back():

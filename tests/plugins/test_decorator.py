@@ -185,8 +185,8 @@ def test_a_fault_in_compiled_code_is_an_error_that_names_the_metric(choice, mess
 @pytest.mark.parametrize(
     "function",
     [
-        lambda a, b: a[0] - b[0],
-        lambda a, b: np.sqrt(a[0] - b[0]),
+        lambda a, b: -abs(a[0] - b[0]),
+        lambda a, b: np.sqrt(-abs(a[0] - b[0])),
         lambda a, b: a[0] * b[0] * math.inf,
     ],
 )

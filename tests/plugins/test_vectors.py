@@ -28,6 +28,7 @@ def test_vector_code_gives_the_very_bits_that_python_does(width, dtype):
     rows = np.random.default_rng(0).uniform(0, 9, (21, width)).astype(dtype)
     space = space_of(rows, farpoint.metric(every_operation), shortcuts=False)
     matrix = reference.by_function(rows.astype(float), every_operation)
+    np.fill_diagonal(matrix, 0)
     assert np.array_equal([space.distances(query) for query in range(21)], matrix)
     assert space.scans_in_blocks
     for r in matrix[0]:
