@@ -1,4 +1,4 @@
-"""What `auto` chooses, from data whose cost is known."""
+"""What `auto` chooses, and that the choice saves distances."""
 
 import dataclasses
 
@@ -6,35 +6,50 @@ import numpy as np
 import pytest
 
 import farpoint
-from farpoint._resolve import resolve_graph, resolve_metric, resolve_verifier
+from farpoint._resolve import resolve_metric
 from samples import space_of
 
-LONE = "minkowski:p=1.5"
-"""A metric with no block kernel."""
 
+def without_blocks(name):
+    """A built-in metric that takes its pairs one at a time, so that every distance costs the same."""
 
-def chosen_graph(rows, metric, r, k):
-    return resolve_graph("auto").choose(space_of(rows, metric), farpoint.Question(r, k)).describe()
-
-
-def test_no_graph_where_the_nearest_cells_settle_the_inliers():
-    assert chosen_graph(np.random.default_rng(0).random((40_000, 3)), "l2", 0.05, 5) == "none"
-
-
-def test_no_graph_where_nearly_all_are_outliers():
-    assert chosen_graph(np.random.default_rng(0).random((40_000, 30)), "l2", 0.05, 5) == "none"
-
-
-@pytest.mark.parametrize(("size", "expected"), [(15_000, "light"), (60_000, "mrpg:exact_count=0")])
-def test_a_graph_where_cells_say_nothing_of_the_neighbours(size, expected):
-    """Each row has one near twin, and is at one and the same distance from every other."""
-    rows = np.column_stack([np.arange(size) // 2] * 2 + [np.arange(size)])
-
-    class Lone(type(resolve_metric("hamming"))):
+    class Lone(type(resolve_metric(name))):
         def pack(self, objects):
-            return dataclasses.replace(super().pack(objects), block=None)
+            return dataclasses.replace(super().pack(objects), block=None, for_long_scans=None)
 
-    assert chosen_graph(rows, Lone(), 1, 1) == expected
+    return Lone()
+
+
+def work(stats):
+    """The distances that depend on the choice, with those spent on making it."""
+    return sum(stats.distances.values()) - stats.distances["prepare"]
+
+
+@pytest.mark.filterwarnings("ignore:.*most objects are outliers")
+@pytest.mark.parametrize("width", [3, 30], ids=["the nearest cells settle the inliers", "all are outliers"])
+def test_no_graph_where_even_the_lightest_would_cost_more(width):
+    rows = np.random.default_rng(0).random((40_000, width))
+    auto, light = (farpoint.detect(rows, 0.05, 5, graph=graph).stats for graph in ("auto", "light"))
+    assert auto.graph == "none"
+    assert work(auto) < 0.6 * work(light)
+
+
+@pytest.mark.parametrize(
+    ("size", "group", "k", "expected"), [(15_000, 75, 45, "light"), (60_000, 120, 90, "mrpg:exact_count=0")]
+)
+def test_a_graph_saves_work_where_cells_say_nothing_of_the_neighbours(size, group, k, expected):
+    """Rows are near in groups. Noise alone orders the other rows, so most groups are spread over the cells."""
+    noise = np.random.default_rng(0).integers(4, size=(size, 7))
+    rows = np.column_stack([np.arange(size) // group] * 8 + [noise])
+    metric = without_blocks("hamming")
+    auto = farpoint.detect(rows, 7, k, metric=metric).stats
+    assert auto.graph == expected
+    # Without a graph every row is scanned for. One in 101 shows what that costs.
+    space = space_of(rows, metric)
+    sample, before = np.arange(0, len(space), 101), space.distance_count
+    space.count_within(sample, 7, k)
+    scans = (space.distance_count - before) * len(space) / len(sample)
+    assert work(auto) < 0.6 * scans
 
 
 def test_an_index_gets_mrpg_and_every_choice_can_be_named_again():
@@ -44,17 +59,31 @@ def test_an_index_gets_mrpg_and_every_choice_can_be_named_again():
     assert (again.graph, again.verifier) == (stats.graph, stats.verifier)
 
 
+def test_a_small_input_is_scanned_with_nothing_built_or_sampled():
+    stats = farpoint.detect(np.random.default_rng(0).random((100, 2)), 0.1, 3).stats
+    assert stats.verifier == "linear"
+    assert work(stats) == stats.distances["verify"] <= 100**2
+
+
+@pytest.mark.filterwarnings("ignore:.*most objects are outliers")
 @pytest.mark.parametrize(
-    ("shape", "metric", "expected"),
+    ("width", "metric", "r", "expected", "greatest_shares"),
     [
-        ((100, 2), "l2", "linear"),
-        ((2000, 2), "l2", "cells"),
-        ((2000, 2), LONE, "vptree"),
-        ((2000, 30), LONE, "cells"),
-        ((2000, 2), "minkowski:p=0.5", "cells"),
+        # The tree would compute fewer here, but a block kernel's distances are far cheaper than a tree's.
+        (2, "l2", 0.02, "cells", {"linear": 0.1}),
+        (2, without_blocks("l2"), 0.02, "vptree", {"linear": 0.05, "cells": 0.5}),
+        (30, without_blocks("l2"), 1.6, "cells", {"linear": 0.6, "vptree": 0.9}),
+        (2, "minkowski:p=0.5", 0.1, "cells", {"linear": 0.1}),
     ],
+    ids=["blocks", "few dimensions", "many dimensions", "no triangle inequality"],
 )
-def test_the_verifier_follows_size_dimension_and_metric(shape, metric, expected):
-    space = space_of(np.random.default_rng(0).random(shape), metric)
-    chosen = resolve_verifier("auto").choose(space, np.arange(len(space)), farpoint.Question(0.1, 3))
-    assert chosen.name == expected
+def test_the_chosen_verifier_does_a_share_of_the_others_work(width, metric, r, expected, greatest_shares):
+    rows = np.random.default_rng(0).random((2000, width))
+
+    def stats(verifier):
+        return farpoint.detect(rows, r, 3, metric=metric, graph="none", verifier=verifier).stats
+
+    auto = stats("auto")
+    assert auto.verifier == expected
+    for rival, share in greatest_shares.items():
+        assert work(auto) < share * work(stats(rival)), rival

@@ -1,5 +1,6 @@
 """Each estimating kernel against the reference distance, on pairs that sit on the boundary."""
 
+import decimal
 import math
 
 import numpy as np
@@ -43,6 +44,28 @@ def check_boundaries(space):
     return matrix
 
 
+def decimal_distances(rows, metric, every):
+    """By the definitions, in 40 digits and with exponents that no square or fourth power can exhaust."""
+
+    def norm(values, p):
+        total = (abs(values) ** p).sum()
+        return {1: total, 2: total.sqrt(), 4: total.sqrt().sqrt()}[p]
+
+    def distance(one, other):
+        if metric in ("angular", "cosine"):
+            apart, together = norm(one - other, 2), norm(one + other, 2)
+            return 2 * math.atan2(apart, together) / math.pi if metric == "angular" else apart**2 / 2
+        if metric == "hamming":
+            return (one != other).sum()
+        return abs(one - other).max() if metric == "chebyshev" else norm(one - other, int(metric[1]))
+
+    with decimal.localcontext(prec=40) as context:
+        rows = np.frompyfunc(context.create_decimal_from_float, 1, 1)(rows)
+        if metric in ("angular", "cosine"):
+            rows = [row / norm(row, 2) for row in rows]
+        return np.array([[distance(one, other) for other in rows] for one in rows[::every]], float)
+
+
 KINDS = ["bytes", "whole floats", "int16", "float32", "far float32", "huge float32", "tiny float32"]
 KINDS += ["float64", "far float64", "two scales", "all scales"]
 
@@ -54,7 +77,11 @@ def test_rows_on_the_boundary(kind, metric):
         rows = rows_of(kind, width)
         space = space_of(rows, metric)
         matrix = check_boundaries(space)
-        if kind != "all scales":
+        if kind == "all scales":
+            every = 8 if width > 100 else 1  # decimals are slow
+            expected = decimal_distances(rows[space.positions], metric, every)
+            assert np.allclose(matrix[::every], expected, rtol=1e-12, atol=0)
+        else:
             assert np.allclose(
                 matrix,
                 by_id(space, reference.distance_matrix(rows, metric)),

@@ -139,25 +139,29 @@ def test_a_planted_detour_is_bridged():
     assert greedy_counts(space, bridged, [0], 2, 1).tolist() == [1]
 
 
-def test_sampled_objects_lose_their_detours(cloud):
+@pytest.mark.parametrize(("degree", "near_share", "far_share"), [(4, 0.66, 0.76), (10, 0.2, 0.38)])
+def test_sampled_objects_lose_their_detours(cloud, degree, near_share, far_share):
+    """The search goes on from `degree` objects at each hop, so the lower that is, the more it overlooks."""
     space, matrix = cloud
-    stages = dict(MRPG(degree=4).stages(space))
-    sources = sampled_sources(space, stages["Connect-SubGraphs"], 4)
-    before, after = link_sets(stages["Connect-SubGraphs"]), link_sets(stages["Remove-Detours"])
-
-    def detours(links, only_within_two_hops):
-        missed = 0
-        for source in sources:
-            near = set(np.argsort(matrix[source])[: horizon(4)].tolist())
-            if only_within_two_hops:
-                leads = sorted(before[source], key=matrix[source].item)[:4]
-                near &= set().union(*(before[lead] for lead in leads))
-            missed += len(near - monotonic_reach(links, source, matrix[source]))
-        return missed
-
-    assert detours(before, True) > detours(after, True) == 0
-    # The search is bounded, so it does not see every near object.
-    assert detours(after, False) < 0.8 * detours(before, False)
+    off, on = (
+        MRPG(degree=degree, remove_detours=flag, remove_links=False).build(space) for flag in (False, True)
+    )
+    before, after = link_sets(off), link_sets(on)
+    ranks_before, ranks_after = [], []
+    for source in sampled_sources(space, off, degree):
+        ranks = {other: rank for rank, other in enumerate(np.argsort(matrix[source])[: horizon(degree)])}
+        had, has = (
+            ranks.keys() - monotonic_reach(links, source, matrix[source]) for links in (before, after)
+        )
+        leads = sorted(before[source], key=matrix[source].item)[:degree]
+        seen = set().union(*(before[lead] for lead in leads))
+        assert has <= had - seen
+        ranks_before += [ranks[other] for other in had]
+        ranks_after += [ranks[other] for other in has]
+    for nearest, share in ((2 * degree, near_share), (horizon(degree), far_share)):
+        assert np.less(ranks_after, nearest).sum() < share * np.less(ranks_before, nearest).sum()
+    # Linking everything would also end detours. Each pair of new links must end one at least.
+    assert len(on.links) - len(off.links) <= 2 * (len(ranks_before) - len(ranks_after))
 
 
 def test_removed_links_are_those_that_a_linked_pivot_has(cloud):
