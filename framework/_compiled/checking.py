@@ -100,7 +100,8 @@ def _python_outcome(function: Callable[[Any, Any], Any], a: Any, b: Any) -> Outc
 
 def _first_disagreement(trials: list[_Trial]) -> _Trial | None:
     sizes = [abs(one.python) for one in trials if isinstance(one.python, float)]
-    slack = _ROUNDING * statistics.median_low([size for size in sizes if 0 < size < math.inf] or [0.0])
+    typical = statistics.median_low([size for size in sizes if 0 < size < math.inf] or [0.0])
+    slack = _ROUNDING * min(typical, 1.0)  # capped, since many functions give a huge number for "unrelated"
     for trial in trials:
         python, compiled = (_as_used(outcome, trial) for outcome in (trial.python, trial.compiled))
         both_fail = math.isnan(python) and math.isnan(compiled)

@@ -144,6 +144,12 @@ def test_a_rare_disagreement_is_found_and_shown_once_in_an_indexs_life(tmp_path)
     assert form_of(metric, rows[:5]) == "python"  # as on a worker whose share has no such row
 
 
+def test_huge_distances_elsewhere_do_not_hide_a_disagreement():
+    metric = farpoint.metric(lambda a, b: 1e30 if abs(a[0] - b[0]) > 1 else 1.0 * ((a[0] > 0) + (b[0] > 0)))
+    with pytest.warns(RuntimeWarning, match=r"Python gives 1\.0 and compiled code 2\.0"):
+        assert form_of(metric, np.arange(12)) == "python"
+
+
 def test_a_wrong_trace_gives_way_to_the_pair_form():
     metric = farpoint.metric(lambda a, b: abs(a[0] - b[0]) * (1 if a.dtype.kind == "f" else 2))
     with pytest.warns(RuntimeWarning, match="one pair at a time.*Python gives") as warned:
