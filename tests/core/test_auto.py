@@ -38,7 +38,7 @@ def test_no_graph_where_even_the_lightest_would_cost_more(width):
     ("size", "group", "k", "expected"), [(15_000, 75, 45, "light"), (60_000, 120, 90, "mrpg:exact_count=0")]
 )
 def test_a_graph_saves_work_where_cells_say_nothing_of_the_neighbours(size, group, k, expected):
-    """Rows are near in groups. Noise alone orders the other rows, so most groups are spread over the cells."""
+    """Rows are near in groups. Noise alone orders the rest, so most groups are spread over the cells."""
     noise = np.random.default_rng(0).integers(4, size=(size, 7))
     rows = np.column_stack([np.arange(size) // group] * 8 + [noise])
     metric = without_blocks("hamming")
