@@ -93,7 +93,7 @@ def test_progress_bars_appear_only_when_wanted(monkeypatch, capsys):
         time.sleep(0.02)
         return abs(one - other)
 
-    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     for on_terminal in (False, True):
         monkeypatch.setattr("farpoint._settings.on_terminal", lambda answer=on_terminal: answer)
