@@ -7,69 +7,42 @@ import importlib
 import sys
 from typing import TYPE_CHECKING
 
+from . import _names
+
 if TYPE_CHECKING:
     from importlib.machinery import ModuleSpec
     from typing import Any
 
+    from ._api.estimator import OutlierDetector as OutlierDetector
+    from ._api.index import Index as Index
+    from ._api.index import curve as curve
+    from ._api.index import detect as detect
+    from ._api.index import load as load
+    from ._api.index import top as top
     from ._comparison import Comparison as Comparison
     from ._comparison import compare as compare
-    from ._compiled import metric as metric
-    from ._contracts import GraphBuilder as GraphBuilder
-    from ._contracts import Metric as Metric
-    from ._contracts import Question as Question
-    from ._contracts import Verifier as Verifier
-    from ._curve import Curve as Curve
     from ._diagnostics import Audit as Audit
     from ._diagnostics import audit as audit
-    from ._errors import InputError as InputError
-    from ._errors import PluginError as PluginError
-    from ._estimator import OutlierDetector as OutlierDetector
-    from ._graph import ExactLists as ExactLists
-    from ._graph import Graph as Graph
-    from ._hooks import hookimpl as hookimpl
-    from ._index import Index as Index
-    from ._index import curve as curve
-    from ._index import detect as detect
-    from ._index import load as load
-    from ._index import top as top
-    from ._registry import register as register
-    from ._result import Explanation as Explanation
-    from ._result import Ranking as Ranking
-    from ._result import Result as Result
-    from ._result import Stats as Stats
-    from ._space import Space as Space
+    from ._parts.compiled import metric as metric
+    from ._parts.contracts import GraphBuilder as GraphBuilder
+    from ._parts.contracts import Metric as Metric
+    from ._parts.contracts import Question as Question
+    from ._parts.contracts import Verifier as Verifier
+    from ._parts.hooks import hookimpl as hookimpl
+    from ._parts.registry import register as register
+    from ._pipeline.curve import Curve as Curve
+    from ._pipeline.result import Explanation as Explanation
+    from ._pipeline.result import Ranking as Ranking
+    from ._pipeline.result import Result as Result
+    from ._pipeline.result import Stats as Stats
+    from ._runtime.errors import InputError as InputError
+    from ._runtime.errors import PluginError as PluginError
+    from ._space.graph import ExactLists as ExactLists
+    from ._space.graph import Graph as Graph
+    from ._space.space import Space as Space
 
-__version__ = "0.1.0"
+__version__ = _names.VERSION
 
-_HOMES = {
-    "Audit": "_diagnostics",
-    "Comparison": "_comparison",
-    "Curve": "_curve",
-    "ExactLists": "_graph",
-    "Explanation": "_result",
-    "Graph": "_graph",
-    "GraphBuilder": "_contracts",
-    "Index": "_index",
-    "InputError": "_errors",
-    "Metric": "_contracts",
-    "OutlierDetector": "_estimator",
-    "PluginError": "_errors",
-    "Question": "_contracts",
-    "Ranking": "_result",
-    "Result": "_result",
-    "Space": "_space",
-    "Stats": "_result",
-    "Verifier": "_contracts",
-    "audit": "_diagnostics",
-    "compare": "_comparison",
-    "curve": "_index",
-    "detect": "_index",
-    "hookimpl": "_hooks",
-    "load": "_index",
-    "metric": "_compiled",
-    "register": "_registry",
-    "top": "_index",
-}
 _SUBMODULES = (
     "graphs",
     "inputs",
@@ -96,14 +69,14 @@ class _PicklePathFinder:
 sys.meta_path.insert(0, _PicklePathFinder())
 
 if not TYPE_CHECKING:
-    __all__ = sorted(_HOMES)
+    __all__ = sorted(_names.HOMES)
 
     def __getattr__(name: str) -> object:
         if name in _SUBMODULES:
             return importlib.import_module(f"{__name__}.{name}")
-        if name not in _HOMES:
+        if name not in _names.HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return getattr(importlib.import_module(f"{__name__}.{_names.HOMES[name]}"), name)
 
     def __dir__() -> list[str]:
         return [*__all__, *_SUBMODULES, "__version__"]

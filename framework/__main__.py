@@ -1,6 +1,6 @@
 """`python -m farpoint`"""
 
-from ._cli import main
+from farpoint._cli import main
 
 if __name__ == "__main__":
     main(prog_name="farpoint")

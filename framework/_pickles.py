@@ -13,12 +13,12 @@ from importlib.machinery import ModuleSpec
 from types import FunctionType, ModuleType
 from typing import Any, Self
 
-import farpoint
+from farpoint import _names
 
 _HOMES = {
     "ClusterStats": "_cluster.questions",
-    "_imported": "_compiled.declaration",
-    "_rebuilt": "_compiled.declaration",
+    "_imported": "_parts.compiled.declaration",
+    "_rebuilt": "_parts.compiled.declaration",
 }
 """Private objects that pickle as members of this module, and where each is defined today."""
 
@@ -98,7 +98,7 @@ def spec_for(fullname: str, find: Callable[[], ModuleSpec | None]) -> ModuleSpec
     """How to import one of farpoint's modules, if pickles concern it. `find` looks in the usual way."""
     module = fullname.removeprefix("farpoint.")
     was_released = module in _RELEASED_PATHS or module in _RELEASED_PACKAGES
-    if not (was_released or module in _HOMES.values() or module in farpoint._HOMES.values()):
+    if not (was_released or module in _HOMES.values() or module in _names.HOMES.values()):
         return None
     if (spec := find()) is None and was_released:
         spec = ModuleSpec(fullname, None, is_package=module in _RELEASED_PACKAGES)
@@ -129,7 +129,7 @@ class _Loader:
 
 
 def _give_stable_paths(home: str, module: ModuleType) -> None:
-    paths = {name: "farpoint" for name, its_home in farpoint._HOMES.items() if its_home == home}
+    paths = {name: "farpoint" for name, its_home in _names.HOMES.items() if its_home == home}
     paths |= {name: __name__ for name, its_home in _HOMES.items() if its_home == home}
     if home in _HOOKS:
         paths |= dict.fromkeys(module.__all__, module.__name__)
@@ -150,4 +150,4 @@ def _released_object(module: str, name: str) -> Any:
         raise AttributeError(f"module 'farpoint.{module}' has no attribute {name!r}")
     if ":" in path:
         return type(built_in(*path.split(":")))
-    return functools.reduce(getattr, path.split("."), farpoint)
+    return functools.reduce(getattr, path.split("."), importlib.import_module("farpoint"))

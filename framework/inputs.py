@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InputError
-from ._frames import holds_vectors, is_frame, named_columns, refuse_lazy_frame
-from ._limits import MAX_COLUMNS, MAX_STRING_LENGTH
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import MAX_COLUMNS, MAX_STRING_LENGTH
+from farpoint._space.frames import holds_vectors, is_frame, named_columns, refuse_lazy_frame
 
 __all__ = ["as_objects", "as_rows", "as_sets", "as_strings", "is_sparse", "whole_number"]
 

@@ -12,8 +12,9 @@ from farpoint.kernels import Packed, Values, aligned_zeros, kernel
 
 from . import _reference, _storage
 from ._float_kernels import pack_rows, rounding_error
-from ._integer_kernels import LONGEST_CODE, WIDTHS, pack_codes
+from ._integer_kernels import LONGEST_CODE, WIDTHS, pack_integers
 from ._sparse_kernels import with_estimates
+from ._storage import Dense
 
 _CHORD_ERROR = 2.0**-22
 """Rounding a unit vector to float32 moves it by at most 2**-24. This covers two of them twice over, which
@@ -40,26 +41,28 @@ class _Direction(Metric):
         return rows
 
     def pack(self, objects: Any) -> Packed:
+        chords: dict[str, Any] = {"gauge": self._chord, "triangle_inequality": True}
         if is_sparse(objects):
             reference = _reference.pack_sparse(objects, self._formula(), 2)
             # The estimates' error of at least 1e-7 dwarfs that of the normalisation and of the reference.
-            return with_estimates(reference, _unit_sparse_rows(objects), 2, self._chord)
+            return with_estimates(reference, objects, 2, _unit_sparse_rows, **chords)
         values = _storage.plain(objects)
         width = values.shape[1]
         # Rounding moves each column of two rows by at most a half. 1% more covers the float64 arithmetic.
         code_error = 1.01 * math.sqrt(width)
-        if width in WIDTHS and 100 * code_error < LONGEST_CODE * _near_chord(values):
-            codes = _scaled_rows(values, LONGEST_CODE, np.int16)
-            return pack_codes(
-                values,
-                codes,
-                self._formula(),
-                gauge=lambda distance: LONGEST_CODE * self._chord(distance),
-                absolute_error=code_error,
+        is_coded = width in WIDTHS and 100 * code_error < LONGEST_CODE * _near_chord(values)
+
+        def encode(rows: Values) -> Dense:
+            plain = _storage.plain(rows)
+            return Dense(
+                plain, _scaled_rows(plain, *((LONGEST_CODE, np.int16) if is_coded else (1, np.float32)))
             )
-        relative = rounding_error(width, np.float32)
-        error = {"gauge": self._chord, "relative_error": relative, "absolute_error": _CHORD_ERROR}
-        return pack_rows(values, _scaled_rows(values, 1, np.float32), 2, self._formula(), **error)
+
+        if is_coded:
+            chords["gauge"] = lambda distance: LONGEST_CODE * self._chord(distance)
+            return pack_integers(encode(values), encode, self._formula(), absolute_error=code_error, **chords)
+        error = {"relative_error": rounding_error(width, np.float32), "absolute_error": _CHORD_ERROR}
+        return pack_rows(encode(values), encode, 2, self._formula(), **error, **chords)
 
 
 class Angular(_Direction):

@@ -13,9 +13,10 @@ import numpy as np
 
 from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, lanes
 
-from ._reference import Formula, dense_distance
-from ._shared import add_hit
-from ._sketch import sketched
+from ._reference import Formula, Reference, dense_data, dense_distance
+from ._shared import add_hit, on_first, with_queries
+from ._sketch import Sketch
+from ._storage import Dense, Encoder
 
 _STEP = 16
 _AHEAD = 6
@@ -24,13 +25,10 @@ _RAMP = np.arange(2 * _STEP, dtype=np.int32)
 
 
 class Rows(NamedTuple):
-    values: Values  # (n, width), for the reference distance
-    fast: Values  # (n, width), for estimates; often the same array
+    queries: Values  # (n, width)
+    targets: Values
     panel: Values  # (width, PANEL): the queries, one in each lane. Its dtype is that of the arithmetic.
     ramp: Ids  # 0, 1, 2, ...
-    left: Values
-    right: Values
-    power: float
 
 
 def rounding_error(width: int, dtype: Any) -> float:
@@ -47,18 +45,24 @@ def underflow_error(width: int, power: float, dtype: Any) -> float:
     return float((4 * width * float(np.finfo(dtype).tiny)) ** (1 / (power if 0 < power < math.inf else 1)))
 
 
-def pack_rows(values: Values, fast: Values, power: float, formula: Formula, **error: Any) -> Packed:
+def pack_rows(stored: Dense, encode: Encoder, power: float, formula: Formula, **error: Any) -> Packed:
     """`error` has the `Packed` fields that relate estimates on `fast` to `formula` on `values`."""
-    width = values.shape[1]
-    dtype = np.float64 if fast.dtype == np.float64 else np.float32
+    dtype = np.float64 if stored.fast.dtype == np.float64 else np.float32
     estimate, block = _kernels(float(power))
+    sketch = Sketch(stored.fast, error)
 
-    def data() -> Rows:
-        panel = aligned_zeros((width, PANEL), dtype)
-        return Rows(values, fast, panel, _RAMP, np.empty(width), np.empty(width), float(power))
+    def pack(queries: Dense) -> Packed:
+        def data() -> tuple[Reference, Rows]:
+            panel = aligned_zeros((stored.fast.shape[1], PANEL), dtype)
+            return dense_data(queries.values, stored.values, power), Rows(
+                queries.fast, stored.fast, panel, _RAMP
+            )
 
-    packed = Packed(data=data, distance=dense_distance(formula), estimate=estimate, block=block, **error)
-    return sketched(packed, fast) if power == 2 else packed
+        screen = sketch.screen_for(queries.fast) if power == 2 else None
+        distance = on_first(dense_distance(formula))
+        return Packed(data=data, distance=distance, estimate=estimate, block=block, screen=screen, **error)
+
+    return with_queries(pack, stored, encode)
 
 
 @inline
@@ -79,10 +83,10 @@ def fetch_ahead(rows: Values, targets: Ids, slot: int) -> None:
 
 
 @inline
-def fetch_all(rows: Values, queries: Ids, targets: Ids) -> None:
+def fetch_all(query_rows: Values, rows: Values, queries: Ids, targets: Ids) -> None:
     """Before a block, ask for the queries' rows, and for the targets' if they are few, and so scattered."""
     for query in queries:
-        _fetch(rows, query)
+        _fetch(query_rows, query)
     if len(targets) <= 100:
         for target in targets:
             _fetch(rows, target)
@@ -135,8 +139,9 @@ def _kernels(power: float) -> tuple[Callable[..., None], Callable[..., int]]:
     accumulate, root, raised = _arithmetic(power)
 
     @inline
-    def estimate(data: Rows, query: int, targets: Ids, out: Values) -> None:
-        rows, dtype, width = data.fast, data.panel.dtype, data.fast.shape[1]
+    def estimate(both: tuple[Reference, Rows], query: int, targets: Ids, out: Values) -> None:
+        data = both[1]
+        own, rows, dtype, width = data.queries, data.targets, data.panel.dtype, data.targets.shape[1]
         # The last step overlaps the one before it. This marks the lanes that are new.
         last = width - _STEP
         is_new = lanes.load(data.ramp, width % _STEP, _STEP) >= _STEP
@@ -146,14 +151,14 @@ def _kernels(power: float) -> tuple[Callable[..., None], Callable[..., int]]:
             total = lanes.fill(0, dtype, 1)
             if width < _STEP:
                 for column in range(width):
-                    mine = lanes.convert(lanes.load(rows, one + column, 1), dtype)
+                    mine = lanes.convert(lanes.load(own, one + column, 1), dtype)
                     total = accumulate(total, mine, lanes.convert(lanes.load(rows, other + column, 1), dtype))
             else:
-                left = lanes.convert(lanes.load(rows, one + last, _STEP), dtype)
+                left = lanes.convert(lanes.load(own, one + last, _STEP), dtype)
                 right = lanes.convert(lanes.load(rows, other + last, _STEP), dtype)
                 totals = lanes.where(is_new, accumulate(lanes.fill(0, dtype, _STEP), left, right), 0)
                 for column in range(0, last + 1, _STEP):
-                    left = lanes.convert(lanes.load(rows, one + column, _STEP), dtype)
+                    left = lanes.convert(lanes.load(own, one + column, _STEP), dtype)
                     right = lanes.convert(lanes.load(rows, other + column, _STEP), dtype)
                     totals = accumulate(totals, left, right)
                 total = total + (lanes.largest(totals) if power == np.inf else lanes.total(totals))
@@ -161,12 +166,18 @@ def _kernels(power: float) -> tuple[Callable[..., None], Callable[..., int]]:
 
     @inline
     def block(
-        data: Rows, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, hit_estimates: Values
+        both: tuple[Reference, Rows],
+        queries: Ids,
+        targets: Ids,
+        limits: Values,
+        hit_targets: Ids,
+        hit_estimates: Values,
     ) -> int:
-        rows, panel, dtype = data.fast, data.panel, data.panel.dtype
-        fetch_all(rows, queries, targets)
+        data = both[1]
+        rows, panel, dtype = data.targets, data.panel, data.panel.dtype
+        fetch_all(data.queries, rows, queries, targets)
         for lane in range(len(queries)):
-            row = rows[queries[lane]]
+            row = data.queries[queries[lane]]
             for column in range(len(row)):
                 panel[column, lane] = row[column]
         bounds = lanes.convert(raised(lanes.load(limits, 0, PANEL)), dtype)

@@ -1,5 +1,6 @@
 """The number of places in which two rows or strings differ."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,7 @@ class Hamming(Metric):
                 )
             symbols = encode(objects)[0]
             objects = symbols.reshape(len(objects), -1) if len(symbols) else np.zeros((len(objects), 1))
+            return dataclasses.replace(pack_norm(objects, 0.0), for_queries=None)
         return pack_norm(objects, 0.0)
 
 

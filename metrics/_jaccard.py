@@ -1,6 +1,7 @@
 """The share of two sets' union that they do not have in common."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from farpoint import Metric
 from farpoint.inputs import as_sets, is_sparse
 from farpoint.kernels import PANEL, Ids, Packed, Values, inline, lanes, macro
 
-from ._shared import add_hit
+from ._shared import add_hit, numbered, with_queries
 
 
 class Jaccard(Metric):
@@ -24,44 +25,65 @@ class Jaccard(Metric):
         return as_sets(data, self.name)
 
     def pack(self, objects: Any) -> Packed:
-        sizes, members, universe = _numbered_members(objects)
-        offsets = np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
-        members, ramp = members.astype(np.uint32), np.arange(PANEL, dtype=np.uint32)
-        return Packed(
-            data=lambda: _Sets(offsets, members, np.zeros(universe, np.uint32), np.zeros(PANEL), ramp),
-            distance=_distance,
-            block=_block,
-        )
+        stored, encode, universe = _numbered_members(objects)
+        ramp = np.arange(PANEL, dtype=np.uint32)
+
+        def pack(queries: _Side) -> Packed:
+            return Packed(
+                data=lambda: _Sets(queries, stored, np.zeros(universe + 1, np.uint32), np.zeros(PANEL), ramp),
+                distance=_distance,
+                block=_block,
+            )
+
+        return with_queries(pack, stored, encode)
 
 
-def _numbered_members(objects: Any) -> tuple[NDArray[Any], NDArray[Any], int]:
-    """Each set's size, all their members in a row as small numbers, and how many numbers there are."""
+class _Side(NamedTuple):
+    offsets: NDArray[np.int64]
+    members: NDArray[np.uint32]
+
+
+def _side(sizes: NDArray[Any], members: NDArray[Any]) -> _Side:
+    return _Side(np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)]), members.astype(np.uint32))
+
+
+def _numbered_members(objects: Any) -> tuple[_Side, Callable[[Any], _Side], int]:
+    """The sets with members from 0 to u - 1, a function that numbers others with u for strangers, and u."""
     if is_sparse(objects):
         used, members = np.unique(objects.indices, return_inverse=True)
-        return np.diff(objects.indptr), members, len(used)
+        stored = _side(np.diff(objects.indptr), members)
+        return stored, lambda rows: _side(np.diff(rows.indptr), numbered(rows.indices, used)), len(used)
     if objects.ndim == 2:
-        return np.count_nonzero(objects, axis=1), np.flatnonzero(objects) % objects.shape[1], objects.shape[1]
+        return _from_flags(objects), _from_flags, objects.shape[1]
     numbers: dict[Any, int] = {}
-    listed = (numbers.setdefault(member, len(numbers)) for member in itertools.chain.from_iterable(objects))
-    return np.fromiter(map(len, objects), np.int64), np.fromiter(listed, np.uint32), len(numbers)
+
+    def listed(sets: Any, number: Callable[[Any, int], int]) -> _Side:
+        members = (number(member, len(numbers)) for member in itertools.chain.from_iterable(sets))
+        return _side(np.fromiter(map(len, sets), np.int64), np.fromiter(members, np.uint32))
+
+    return listed(objects, numbers.setdefault), lambda sets: listed(sets, numbers.get), len(numbers)
+
+
+def _from_flags(rows: Any) -> _Side:
+    return _side(np.count_nonzero(rows, axis=1), np.flatnonzero(rows) % rows.shape[1])
 
 
 class _Sets(NamedTuple):
-    offsets: NDArray[np.int64]
-    members: NDArray[np.uint32]
+    queries: _Side
+    targets: _Side
     holders: NDArray[np.uint32]  # for each member, a bit for each query that has it; zero between calls
     query_sizes: Values
     ramp: NDArray[np.uint32]  # 0, 1, 2, ...
 
 
 @macro
-def _members(data: _Sets, index: int) -> NDArray[np.uint32]:
-    return data.members[data.offsets[index] : data.offsets[index + 1]]
+def _members(sets: _Side, index: int) -> NDArray[np.uint32]:
+    return sets.members[sets.offsets[index] : sets.offsets[index + 1]]
 
 
 @inline
 def _toggle(data: _Sets, query: int, lane: int) -> None:
-    for member in _members(data, query):
+    for member in _members(data.queries, query):
         data.holders[member] ^= 1 << lane
 
 
@@ -69,10 +91,10 @@ def _toggle(data: _Sets, query: int, lane: int) -> None:
 def _distance(data: _Sets, query: int, targets: Ids, out: Values) -> None:
     _toggle(data, query, 0)
     for slot in range(len(targets)):
-        members, shared = _members(data, targets[slot]), 0
+        members, shared = _members(data.targets, targets[slot]), 0
         for member in members:
             shared += data.holders[member]
-        union = len(_members(data, query)) + len(members) - shared
+        union = len(_members(data.queries, query)) + len(members) - shared
         out[slot] = (union - shared) / max(union, 1)
     _toggle(data, query, 0)
 
@@ -83,10 +105,10 @@ def _block(
 ) -> int:
     for lane in range(len(queries)):
         _toggle(data, queries[lane], lane)
-        data.query_sizes[lane] = len(_members(data, queries[lane]))
+        data.query_sizes[lane] = len(_members(data.queries, queries[lane]))
     hits, shifts = 0, lanes.load(data.ramp, 0, PANEL)
     for index in range(len(targets)):
-        members, counts = _members(data, targets[index]), lanes.fill(0, np.uint32, PANEL)
+        members, counts = _members(data.targets, targets[index]), lanes.fill(0, np.uint32, PANEL)
         for member in members:
             counts = counts + ((lanes.fill(data.holders[member], np.uint32, PANEL) >> shifts) & 1)
         shared = lanes.convert(lanes.reinterpret(counts, np.int32), np.float64)

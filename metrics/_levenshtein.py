@@ -14,7 +14,7 @@ from farpoint import Metric
 from farpoint.inputs import as_strings
 from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, kernel, lanes, macro
 
-from ._shared import add_hit
+from ._shared import add_hit, numbered, with_queries
 
 _WORD = 64
 _AHEAD = 8
@@ -32,44 +32,64 @@ class Levenshtein(Metric):
 
     def pack(self, objects: Any) -> Packed:
         symbols, alphabet = encode(objects)
-        lengths = np.fromiter(map(len, objects), np.int64, len(objects))
-        offsets, longest = np.concatenate([[0], lengths.cumsum()]), int(lengths.max())
+        stored = _texts(objects, symbols)
+        longest = int(np.diff(stored.offsets).max())
 
-        def data() -> _Strings:
-            short, medium, long = (aligned_zeros((alphabet + 1, PANEL), f"u{size}") for size in (2, 4, 8))
-            places, carries = np.zeros(alphabet, np.uint64), np.zeros(longest, np.uint8)
-            return _Strings(offsets, symbols, places, carries, short, medium, long)
+        def pack(queries: _Texts) -> Packed:
+            def data() -> _Strings:
+                # A symbol after the alphabet stands for a query's characters that no stored string has.
+                tables = (aligned_zeros((len(alphabet) + 2, PANEL), f"u{size}") for size in (2, 4, 8))
+                places, carries = np.zeros(len(alphabet) + 1, np.uint64), np.zeros(longest, np.uint8)
+                return _Strings(queries, stored, places, carries, *tables)
 
-        return Packed(data=data, distance=_distance, block=_block, sizes=lengths)
+            return Packed(data=data, distance=_distance, block=_block, sizes=np.diff(queries.offsets))
+
+        def outside(strings: Any) -> _Texts:
+            return _texts(strings, numbered(_code_points("".join(strings)), alphabet).astype(symbols.dtype))
+
+        return with_queries(pack, stored, outside)
 
 
-def encode(strings: Any) -> tuple[NDArray[Any], int]:
-    """All characters in a row, numbered densely from 0, and the size of that alphabet."""
+def encode(strings: Any) -> tuple[NDArray[Any], NDArray[Any]]:
+    """All characters in a row, as places in an ascending alphabet of code points, and that alphabet."""
     text = "".join(strings.tolist())
     if text.isascii():
-        return np.frombuffer(bytearray(text, "ascii"), np.uint8), 128
-    points = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
+        return np.frombuffer(bytearray(text, "ascii"), np.uint8), np.arange(128)
+    points = _code_points(text)
     is_used = np.zeros(points.max() + 1, bool)
     is_used[points] = True
-    alphabet = int(is_used.sum())
-    return (is_used.cumsum() - 1).astype(np.uint8 if alphabet <= 256 else np.uint32)[points], alphabet
+    alphabet = np.flatnonzero(is_used)
+    return (is_used.cumsum() - 1).astype(np.uint8 if len(alphabet) < 256 else np.uint32)[points], alphabet
+
+
+def _code_points(text: str) -> NDArray[np.uint32]:
+    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
+
+
+class _Texts(NamedTuple):
+    offsets: NDArray[np.int64]
+    symbols: NDArray[Any]
+
+
+def _texts(strings: Any, symbols: NDArray[Any]) -> _Texts:
+    lengths = np.fromiter(map(len, strings), np.int64, len(strings))
+    return _Texts(np.concatenate([[0], lengths.cumsum()]), symbols)
 
 
 class _Strings(NamedTuple):
-    offsets: NDArray[np.int64]
-    symbols: NDArray[Any]
+    queries: _Texts
+    targets: _Texts
     places: NDArray[np.uint64]  # for each symbol, a bit for each row that holds it; zero between calls
     carries: NDArray[np.uint8]  # what one stripe of 64 rows hands to the next, for each column
-    short: NDArray[
-        np.uint16
-    ]  # (alphabet + 1, PANEL): `places` for a panel. The last row marks each query's rows.
+    # (symbols + 1, PANEL): `places` for a panel. The last row marks each query's rows.
+    short: NDArray[np.uint16]
     medium: NDArray[np.uint32]
     long: NDArray[np.uint64]
 
 
 @macro
-def _text(data: _Strings, index: int) -> NDArray[Any]:
-    return data.symbols[data.offsets[index] : data.offsets[index + 1]]
+def _text(texts: _Texts, index: int) -> NDArray[Any]:
+    return texts.symbols[texts.offsets[index] : texts.offsets[index + 1]]
 
 
 @inline
@@ -116,18 +136,18 @@ def _long_pair(data: _Strings, query: NDArray[Any], target: NDArray[Any]) -> int
 
 @inline
 def _distance(data: _Strings, query: int, targets: Ids, out: Values) -> None:
-    text = _text(data, query)
+    text = _text(data.queries, query)
     if len(text) > _WORD:
         for slot in range(len(targets)):
-            out[slot] = _long_pair(data, text, _text(data, targets[slot]))
+            out[slot] = _long_pair(data, text, _text(data.targets, targets[slot]))
         return
     _toggle(data.places, text)
     rows = _rows(len(text))
     for slot in range(len(targets)):
         if slot + 2 * _AHEAD < len(targets):
-            lanes.prefetch(data.offsets, targets[slot + 2 * _AHEAD])
-            lanes.prefetch(data.symbols, data.offsets[targets[slot + _AHEAD]])
-        target, rises, falls = _text(data, targets[slot]), ~np.uint64(0), np.uint64(0)
+            lanes.prefetch(data.targets.offsets, targets[slot + 2 * _AHEAD])
+            lanes.prefetch(data.targets.symbols, data.targets.offsets[targets[slot + _AHEAD]])
+        target, rises, falls = _text(data.targets, targets[slot]), ~np.uint64(0), np.uint64(0)
         for symbol in target:
             rises, falls, _, _ = _step(data.places[symbol], rises, falls, np.uint64(1), np.uint64(0))
         out[slot] = len(target) + lanes.popcount(rises & rows) - lanes.popcount(falls & rows)
@@ -147,7 +167,7 @@ def _sweep(
     """A block with one query in each lane of `table`'s dtype, which must have a bit for each character."""
     dtype, shortest, longest = table.dtype, np.inf, -np.inf
     for lane in range(len(queries)):
-        text = _text(data, queries[lane])
+        text = _text(data.queries, queries[lane])
         table[-1, lane] = _rows(len(text))
         for row in range(len(text)):
             table[text[row], lane] |= np.uint64(1) << np.uint64(row)
@@ -162,7 +182,7 @@ def _sweep(
     )
     hits = 0
     for index in range(len(targets)):
-        target = _text(data, targets[index])
+        target = _text(data.targets, targets[index])
         # Strings differ by at least the difference of their lengths.
         if shortest <= len(target) <= longest:
             falls = lanes.fill(0, dtype, PANEL)
@@ -177,7 +197,7 @@ def _sweep(
             if lanes.bits(distances <= bounds):
                 hits = add_hit(hit_targets, hit_estimates, hits, index, lanes.convert(distances, np.float64))
     for lane in range(len(queries)):
-        for symbol in _text(data, queries[lane]):
+        for symbol in _text(data.queries, queries[lane]):
             table[symbol, lane] = 0
     return hits
 
@@ -188,10 +208,10 @@ def _block(
 ) -> int:
     if len(targets) <= 100:  # few, and so scattered
         for target in targets:
-            lanes.prefetch(data.symbols, data.offsets[target])
+            lanes.prefetch(data.targets.symbols, data.targets.offsets[target])
     longest = 0
     for query in queries:
-        longest = max(longest, len(_text(data, query)))
+        longest = max(longest, len(_text(data.queries, query)))
     if longest <= 16:
         return _sweep(data, data.short, queries, targets, limits, hit_targets, hit_estimates)
     if longest <= 32:
@@ -199,10 +219,10 @@ def _block(
     if longest <= _WORD:
         return _sweep(data, data.long, queries, targets, limits, hit_targets, hit_estimates)
     for index in range(len(targets)):
-        target = _text(data, targets[index])
+        target = _text(data.targets, targets[index])
         hit_targets[index] = index
         for lane in range(len(queries)):
-            text = _text(data, queries[lane])
+            text = _text(data.queries, queries[lane])
             is_possible = abs(len(text) - len(target)) <= limits[lane]
             hit_estimates[index, lane] = _long_pair(data, text, target) if is_possible else np.inf
     return len(targets)

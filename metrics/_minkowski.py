@@ -2,7 +2,9 @@
 
 import math
 import numbers
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from farpoint.kernels import Packed, Values
 from . import _integer_kernels, _reference, _storage
 from ._float_kernels import pack_rows, rounding_error, underflow_error
 from ._sparse_kernels import with_estimates
+from ._storage import Dense, Encoder
 
 _FLOAT32_ROUNDING = 2.0**-24
 
@@ -78,26 +81,58 @@ def pack_norm(rows: Any, power: float) -> Packed:
     """The quickest arithmetic whose error is small for these rows. A `power` of 0 counts the gaps."""
     if is_sparse(rows):
         reference = _reference.pack_sparse(rows, _reference.minkowski, power)
-        return with_estimates(reference, rows, int(power), float) if power in (1, 2) else reference
-    values = _storage.narrowest(rows)
+        return (
+            with_estimates(reference, rows, int(power), lambda same: same) if power in (1, 2) else reference
+        )
+    values, offset = _storage.narrowest(rows)
     width = values.shape[1]
+
+    def alike(queries: Values) -> Values | None:
+        return _storage.recoded(queries, values.dtype, offset)
+
+    stored, encode = Dense(values, values), _encoder(alike, lambda same: same)
     if power == 2 and values.dtype == np.uint8 and width in _integer_kernels.WIDTHS:
-        return _integer_kernels.pack_bytes(values)
+        return _integer_kernels.pack_integers(stored, encode)
     if power == 0:
-        return pack_rows(values, values, power, _reference.minkowski)
+        return pack_rows(stored, encode, power, _reference.minkowski)
     if power == math.inf or (power.is_integer() and power <= 16):
-        span = 255.0 if values.dtype == np.uint8 else float(values.max()) - float(values.min())
+        low, high = (0.0, 255.0) if values.dtype == np.uint8 else (float(values.min()), float(values.max()))
+        span = high - low
+
+        def fitting(dtype: Any, queries: Values) -> Values | None:
+            same = alike(queries)
+            is_fit = same is not None and _fits(_span(same, low, high), width, power, dtype)
+            return same if is_fit else None
+
+        def whole(queries: Values) -> Values | None:
+            same = alike(queries)
+            is_exact = same is not None and (same % 1 == 0).all() and _span(same, low, high) * width < 2**24
+            return same if is_exact else None
+
         is_whole = values.dtype == np.uint8 or (values.dtype == np.float32 and rows.dtype.kind in "iu")
-        if is_whole and power in (1, math.inf) and span * width < 2**24:
-            return pack_rows(values, values, power, _reference.minkowski)  # float32 sums these exactly
+        if is_whole and power in (1, math.inf) and span * width < 2**24:  # float32 sums these exactly
+            return pack_rows(stored, _encoder(whole, lambda same: same), power, _reference.minkowski)
         if values.dtype != np.float64 and _fits(span, width, power, np.float32):
-            return _pack_floats(values, values, power)
-        if _fits(1.0, width, power, np.float32) and (packed := _pack_rounded(values, power)):
+            return _pack_floats(stored, _encoder(partial(fitting, np.float32), lambda same: same), power)
+        if _fits(1.0, width, power, np.float32) and (packed := _pack_rounded(values, alike, power)):
             return packed
         if _fits(span, width, power, np.float64):
-            values = _storage.frozen(values, np.float64)
-            return _pack_floats(values, values, power)
-    return _reference.pack_dense(values, _reference.minkowski, power)
+            widened = partial(_storage.frozen, dtype=np.float64)
+            encode = _encoder(partial(fitting, np.float64), widened)
+            return _pack_floats(Dense(values, widened(values)), encode, power)
+    return _reference.pack_dense(values, _reference.minkowski, power, alike)
+
+
+def _span(rows: Values, low: float, high: float) -> float:
+    return max(high, float(rows.max())) - min(low, float(rows.min()))
+
+
+def _encoder(alike: Callable[[Values], Values | None], fast: Callable[[Values], Values | None]) -> Encoder:
+    def encode(queries: Values) -> Dense | None:
+        values = alike(queries)
+        return None if values is None or (coded := fast(values)) is None else Dense(values, coded)
+
+    return encode
 
 
 def _fits(span: float, width: int, power: float, dtype: Any) -> bool:
@@ -107,12 +142,12 @@ def _fits(span: float, width: int, power: float, dtype: Any) -> bool:
 
 
 def _pack_floats(
-    values: Values, fast: Values, power: float, scale: float = 1.0, rounding: float = 0.0
+    stored: Dense, encode: Encoder, power: float, scale: float = 1.0, rounding: float = 0.0
 ) -> Packed:
-    width, dtype = values.shape[1], np.float64 if fast.dtype == np.float64 else np.float32
+    width, dtype = stored.fast.shape[1], np.float64 if stored.fast.dtype == np.float64 else np.float32
     return pack_rows(
-        values,
-        fast,
+        stored,
+        encode,
         power,
         _reference.minkowski,
         gauge=lambda distance: distance * scale,
@@ -121,7 +156,7 @@ def _pack_floats(
     )
 
 
-def _pack_rounded(values: Values, power: float) -> Packed | None:
+def _pack_rounded(values: Values, alike: Callable[[Values], Values | None], power: float) -> Packed | None:
     """Estimates on a float32 copy, centred and scaled into [-1, 1], unless that blurs near neighbours."""
     low, high = values.min(axis=0).astype(np.float64), values.max(axis=0).astype(np.float64)
     centre = (low + high) / 2
@@ -129,12 +164,21 @@ def _pack_rounded(values: Values, power: float) -> Packed | None:
     if not 1e-280 < extent < 2000 * _spacing(_storage.sample(values)):
         return None
     scale = math.ldexp(1.0, -math.frexp(extent)[1])
-    fast = np.empty(values.shape, np.float32)
-    for part in _storage.chunks(values):
-        fast[part] = (values[part] - centre) * scale
+
+    def rounded(rows: Values) -> Values:
+        fast = np.empty(rows.shape, np.float32)
+        for part in _storage.chunks(rows):
+            fast[part] = (rows[part] - centre) * scale
+        return _storage.frozen(fast, np.float32)
+
+    def rounded_inside(rows: Values) -> Values | None:
+        return rounded(rows) if abs(rows - centre).max() <= 1 / scale else None
+
     # Each value moved by at most one rounding of a number below 1, in each of two rows.
     rounding = 2 * _FLOAT32_ROUNDING * values.shape[1] ** (1 / power)
-    return _pack_floats(values, _storage.frozen(fast, np.float32), power, scale, rounding)
+    return _pack_floats(
+        Dense(values, rounded(values)), _encoder(alike, rounded_inside), power, scale, rounding
+    )
 
 
 def _spacing(few: Values) -> float:

@@ -6,7 +6,6 @@ too far apart is beyond its limit, and only the few others need their rows.
 """
 
 import contextlib
-import dataclasses
 import functools
 import math
 import threading
@@ -16,46 +15,75 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, kernel, lanes
+from farpoint.kernels import PANEL, Ids, Screen, Values, aligned_zeros, inline, kernel, lanes
 
 from ._integer_products import panel_products, squared_limits
-from ._shared import add_hit, on_first
+
+Run = Callable[..., None]
 
 _NARROWEST = 16
 _VARIANCE_KEPT = 0.88
 """With less, too many pairs pass; with more, the sketch costs nearly what the rows do."""
 _MOST_AXES = 384
 _AXES_AT_A_TIME = 16
-_FEW_LANES = 5
-"""Up to this many passing queries are quicker one by one than as a panel."""
 _BLAS_LIMIT = threading.Lock()
-_ROOM = 1024
-"""The most targets that the framework gives a block kernel."""
+
+
+class _Codes(NamedTuple):
+    codes: NDArray[np.int32]  # (n, axes / 2): two 16-bit codes to an element
+    squares: NDArray[np.int32]  # each sketch's squared length
 
 
 class _Sketches(NamedTuple):
-    codes: NDArray[np.int32]  # (n, axes / 2): two 16-bit codes to an element
-    squares: NDArray[np.int32]  # each sketch's squared length
-    stretch: float  # a sketch distance is at most `stretch * estimate + slack`
+    queries: _Codes
+    targets: _Codes
+    stretch: float  # a sketch distance is at most `stretch * gauge(distance) + slack`
     slack: float
     panel: NDArray[np.int32]  # (axes / 2, PANEL)
     panel_squares: NDArray[np.int32]
-    passed: Ids  # (PANEL + 1, _ROOM): targets to measure, for each lane and, last, for the whole panel
-    passed_hits: Ids  # the hit that each of them is
-    passed_counts: Ids
-    found: Ids
-    estimates: Values
-    column: Values
 
 
-def sketched(packed: Packed, rows: Values) -> Packed:
-    """`packed`, whose estimates are Euclidean distances between `rows`, with a sketch for long scans."""
-    if rows.shape[1] < _NARROWEST:
-        return packed
-    return dataclasses.replace(packed, for_long_scans=functools.partial(_with_sketch, packed, rows))
+class _Projection(NamedTuple):
+    centre: Values
+    axes: Values  # scaled, and padded to a multiple of _AXES_AT_A_TIME
+    width: int
+    largest_code: int
+    scale: float
 
 
-def _with_sketch(packed: Packed, rows: Values, run: Callable[..., None]) -> Packed:
+class Sketch:
+    """Screens for estimates that are Euclidean distances to `rows`, with the `error` fields of `Packed`."""
+
+    def __init__(self, rows: Values, error: dict[str, Any]) -> None:
+        self._rows = rows
+        self._stored: _Codes | None = None
+        self._relative, self._absolute = error.get("relative_error", 0.0), error.get("absolute_error", 0.0)
+
+    def screen_for(self, queries: Values) -> Callable[[Run], Screen | None] | None:
+        return None if queries.shape[1] < _NARROWEST else functools.partial(self._screen, queries)
+
+    @functools.cached_property
+    def _projection(self) -> _Projection | None:
+        return _projection(self._rows)
+
+    def _screen(self, rows: Values, run: Run) -> Screen | None:
+        if (projection := self._projection) is None:
+            return None
+        targets = self._stored = self._stored or _sketches(self._rows, projection, run)
+        queries = targets if rows is self._rows else _sketches(rows, projection, run)
+        if targets is None or queries is None:
+            return None
+        stretch = projection.scale * (1 + 1e-6 + 2 * self._relative)
+        slack = 1.02 * math.sqrt(projection.width) + stretch * self._absolute
+
+        def data() -> _Sketches:
+            panel = aligned_zeros((projection.width // 2, PANEL), np.int32)
+            return _Sketches(queries, targets, float(stretch), float(slack), panel, np.zeros(PANEL, np.int32))
+
+        return Screen(data=data, block=_screen)
+
+
+def _projection(rows: Values) -> _Projection | None:
     width = rows.shape[1]
     sample = rows[:: -(-len(rows) // min(2048, 2**22 // width))].astype(np.float64)
     centre = np.median(sample, axis=0)
@@ -65,45 +93,31 @@ def _with_sketch(packed: Packed, rows: Values, run: Callable[..., None]) -> Pack
     with _one_blas_thread():
         axes = _principal_axes(sample, most)
         if axes is None:
-            return packed
+            return None
         usual_size = np.quantile(abs(sample @ axes).max(axis=1), 0.9)
     count = axes.shape[1] + axes.shape[1] % 2
     largest_code = math.isqrt((2**31 - 1) // (4 * count))
     scale = largest_code / (2 * usual_size + 1e-100)
-    # Projecting in float64 must move no code by more than 0.005.
-    extent = 2 * max(abs(float(rows.min())), abs(float(rows.max()))) * math.sqrt(width)
-    if not (width + 2) * 2.0**-52 * extent * scale < 0.005:
-        return packed
     padded = np.zeros((width, -(-count // _AXES_AT_A_TIME) * _AXES_AT_A_TIME))
     padded[:, : axes.shape[1]] = axes * scale
+    return _Projection(centre, padded, count, largest_code, scale)
+
+
+def _sketches(rows: Values, projection: _Projection, run: Run) -> _Codes | None:
+    centre, axes, count, largest_code, scale = projection
+    width = rows.shape[1]
+    # Projecting in float64 must move no code by more than 0.005.
+    extent = (max(abs(float(rows.min())), abs(float(rows.max()))) + abs(centre).max()) * math.sqrt(width)
+    if not (width + 2) * 2.0**-52 * extent * scale < 0.005:
+        return None
     codes, squares = aligned_zeros((len(rows), count), np.int16), np.empty(len(rows), np.int32)
 
     def project(_probe: Any, start: int, stop: int) -> None:
-        scratch = np.empty((2, padded.shape[1]))
-        _project(
-            rows[start:stop], centre, padded, largest_code, codes[start:stop], squares[start:stop], scratch
-        )
+        part, scratch = slice(start, stop), np.empty((2, axes.shape[1]))
+        _project(rows[part], centre, axes, largest_code, codes[part], squares[part], scratch)
 
     run(project, len(rows), chunk=max(2, 2**20 // width))
-    stretch = scale * (1 + 1e-6 + 2 * packed.relative_error)
-    slack = 1.02 * math.sqrt(count) + stretch * packed.absolute_error
-
-    def data() -> tuple[Any, _Sketches]:
-        panel, panel_squares = aligned_zeros((count // 2, PANEL), np.int32), np.zeros(PANEL, np.int32)
-        passed, passed_hits = np.empty((2, PANEL + 1, _ROOM), np.int32)
-        counts, found = np.zeros(PANEL + 1, np.int32), np.empty(_ROOM, np.int32)
-        scratch = counts, found, np.empty((_ROOM, PANEL)), np.empty(_ROOM)
-        shared = (codes.view(np.int32), squares, float(stretch), float(slack))
-        return packed.data(), _Sketches(*shared, panel, panel_squares, passed, passed_hits, *scratch)
-
-    estimate = packed.estimate or packed.distance
-    return dataclasses.replace(
-        packed,
-        data=data,
-        distance=on_first(packed.distance),
-        estimate=on_first(estimate),
-        block=_screened(estimate, packed.block),
-    )
+    return _Codes(codes.view(np.int32), squares)
 
 
 @contextlib.contextmanager
@@ -159,68 +173,26 @@ def _project(
             squares[row + side] = square
 
 
-@functools.cache
-def _screened(estimate: Callable[..., None], block: Callable[..., int]) -> Callable[..., int]:
-    @inline
-    def screened(
-        data: tuple[Any, _Sketches], queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, out: Values
-    ) -> int:
-        rows, sketches = data
-        hits = _screen(sketches, queries, targets, limits, hit_targets, out)
-        for lane in range(len(queries)):
-            count = sketches.passed_counts[lane]
-            if count:
-                estimate(rows, queries[lane], sketches.passed[lane][:count], sketches.column)
-                for index in range(count):
-                    out[sketches.passed_hits[lane, index], lane] = sketches.column[index]
-        passed = sketches.passed[PANEL][: sketches.passed_counts[PANEL]]
-        if len(passed):
-            for index in range(block(rows, queries, passed, limits, sketches.found, sketches.estimates)):
-                hit = sketches.passed_hits[PANEL, sketches.found[index]]
-                lanes.store(out, hit * PANEL, lanes.load(sketches.estimates, index * PANEL, PANEL))
-        return hits
-
-    return screened
-
-
-@kernel
+@inline
 def _screen(
-    data: _Sketches, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, out: Values
+    data: _Sketches, queries: Ids, targets: Ids, limits: Values, passed_targets: Ids, passed_lanes: Ids
 ) -> int:
-    """Makes each target that passes a hit with infinite estimates, and lists it for measuring."""
-    panel, codes = data.panel, data.codes
+    panel, codes, target_squares = data.panel, data.targets.codes, data.targets.squares
     for lane in range(len(queries)):
-        data.panel_squares[lane] = data.squares[queries[lane]]
+        data.panel_squares[lane] = data.queries.squares[queries[lane]]
         for pair in range(len(panel)):
-            panel[pair, lane] = codes[queries[lane], pair]
-    for lane in range(PANEL + 1):
-        data.passed_counts[lane] = 0
+            panel[pair, lane] = data.queries.codes[queries[lane], pair]
     reach = lanes.load(limits, 0, PANEL)
     bounds = squared_limits(lanes.where(reach >= 0, reach * data.stretch + data.slack, -1.0))
-    hits = 0
+    count = 0
     for index in range(0, len(targets), 2):
         one, other = targets[index], targets[min(index + 1, len(targets) - 1)]
         first, second = panel_products(panel, codes[one], codes[other])
         squares = lanes.load(data.panel_squares, 0, PANEL)
-        passing = lanes.bits(squares + data.squares[one] - first - first <= bounds)
+        passing = lanes.bits(squares + target_squares[one] - first - first <= bounds)
         if passing:
-            hits = _let_through(data, passing, targets, index, hit_targets, out, hits)
-        passing = lanes.bits(squares + data.squares[other] - second - second <= bounds)
+            passed_targets[count], passed_lanes[count], count = index, passing, count + 1
+        passing = lanes.bits(squares + target_squares[other] - second - second <= bounds)
         if passing and index + 1 < len(targets):
-            hits = _let_through(data, passing, targets, index + 1, hit_targets, out, hits)
-    return hits
-
-
-@inline
-def _let_through(
-    data: _Sketches, passing: int, targets: Ids, index: int, hit_targets: Ids, out: Values, hits: int
-) -> int:
-    if lanes.popcount(np.uint64(passing)) > _FEW_LANES:
-        passing = 1 << PANEL
-    while passing:
-        lane = lanes.lowest_bit(passing)
-        passing &= passing - 1
-        place = data.passed_counts[lane]
-        data.passed[lane, place], data.passed_hits[lane, place] = targets[index], hits
-        data.passed_counts[lane] += 1
-    return add_hit(hit_targets, out, hits, index, lanes.fill(np.inf, np.float64, PANEL))
+            passed_targets[count], passed_lanes[count], count = index + 1, passing, count + 1
+    return count

@@ -5,10 +5,10 @@ import functools
 import numpy as np
 
 import reference
-from farpoint import _pipeline
-from farpoint._registry import registry
-from farpoint._resolve import resolve_metric
-from farpoint._workers import Workers
+from farpoint._parts.registry import registry
+from farpoint._parts.resolve import resolve_metric
+from farpoint._pipeline import steps
+from farpoint._runtime.workers import Workers
 
 P = [0, 1, 2, 3, 10]
 
@@ -75,7 +75,7 @@ def radius_for(metric, matrix, k, share):
 
 
 def space_of(objects, metric="l2", *, threads=2, seed=0, shortcuts=True):
-    return _pipeline.prepare(objects, resolve_metric(metric), seed, Workers(threads), shortcuts=shortcuts)
+    return steps.prepare(objects, resolve_metric(metric), seed, Workers(threads), shortcuts=shortcuts)
 
 
 def by_id(space, matrix):

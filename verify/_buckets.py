@@ -75,22 +75,22 @@ def _count(probe: Probe, tally: Tally, slots: Ids, filing: Filing, buckets: _Buc
         while stop < len(slots) and filing.homes[tally.queries[slots[stop]]] == home:
             stop += 1
         if home != LOOSE:
-            _visit(probe, tally, slots[start:stop], filing, buckets, home, scratch[1])
+            _scan_bucket(probe, tally, slots[start:stop], filing, buckets, home, scratch[1])
         start = stop
     for bucket in range(len(filing.centres)):
-        kept, visitors = 0, 0
+        kept, asking = 0, 0
         for slot in slots:
             if tally.reach[slot] >= 0:
-                slots[kept], scratch[0, visitors] = slot, slot
+                slots[kept], scratch[0, asking] = slot, slot
                 kept += 1
-                visitors += filing.homes[tally.queries[slot]] != bucket
+                asking += filing.homes[tally.queries[slot]] != bucket
         slots = slots[:kept]
-        _visit(probe, tally, scratch[0][:visitors], filing, buckets, bucket, scratch[1])
+        _scan_bucket(probe, tally, scratch[0][:asking], filing, buckets, bucket, scratch[1])
     count_among(probe, tally, slots, buckets.members[: buckets.offsets[0]])
 
 
 @inline
-def _visit(
+def _scan_bucket(
     probe: Probe, tally: Tally, slots: Ids, filing: Filing, buckets: _Buckets, bucket: int, chosen: Ids
 ) -> None:
     members = buckets.members[buckets.offsets[bucket] : buckets.offsets[bucket + 1]]

@@ -27,6 +27,7 @@ class DOLPHIN(Verifier):
     """The share of the proven inliers that stay in the index, as neighbours for later arrivals."""
 
     name = "dolphin"
+    uses_cells = False
     needs_triangle_inequality = True
 
     def __post_init__(self) -> None:

@@ -11,6 +11,7 @@ class Linear(Verifier):
     """Scans all objects in random order, and stops at k."""
 
     name = "linear"
+    uses_cells = False
 
     def count(self, space: Space, candidates: NDArray[np.int32], r: float, k: int) -> NDArray[np.int64]:
         tally = space.tally(candidates, r, k)

@@ -21,6 +21,7 @@ class SNIF(Verifier):
     """How many random objects may become centres. By default the square root of n."""
 
     name = "snif"
+    uses_cells = False
     needs_triangle_inequality = True
 
     def __post_init__(self) -> None:

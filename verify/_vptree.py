@@ -10,6 +10,7 @@ from farpoint.kernels import (
     Tally,
     VantageTree,
     estimates,
+    estimates_within,
     is_within,
     kernel,
     members,
@@ -24,6 +25,7 @@ class VPTree(Verifier):
     """Searches a vantage-point tree, nearer side first, and stops at k."""
 
     name = "vptree"
+    uses_cells = False
     needs_triangle_inequality = True
 
     def count(self, space: Space, candidates: NDArray[np.int32], r: float, k: int) -> NDArray[np.int64]:
@@ -48,7 +50,7 @@ def _search(probe: Probe, tree: VantageTree, tally: Tally, start: int, stop: int
             node = stack[height]
             if node >= first_leaf:
                 leaf = members(tree, node - first_leaf)
-                estimates(probe, query, leaf, probe.values)
+                estimates_within(probe, query, leaf, reach, probe.values)
                 for index in range(len(leaf)):
                     if leaf[index] != query and is_within(
                         probe, tally.radius, query, leaf, index, probe.values[index]

@@ -11,7 +11,7 @@ try:
     import click
 
     from farpoint import __version__
-    from farpoint._errors import InputError
+    from farpoint._runtime.errors import InputError
 
     from .interrupts import plain_interrupts
     from .messages import plain_warnings, say

@@ -6,7 +6,7 @@ from typing import Any
 
 import farpoint
 from farpoint._files import ReadOptions
-from farpoint._origin import Origin
+from farpoint._pipeline.origin import Origin
 
 from . import cluster, options, results
 from .messages import say
@@ -60,7 +60,9 @@ def ask(
             settings.update(scheduler=scheduler, workers=workers, explain=explain, output=output, quiet=quiet)
             answer = cluster.ask(question, r_or_n, k, file, read_options, **settings)
         elif (index := options.saved_index(file, settings)) is not None:
-            metric = index._settings.metric.describe()
+            from farpoint._api.index import contents_of
+
+            metric = contents_of(index).settings.metric.describe()
             answer = getattr(index, question)(r_or_n, k, explain=explain)
         else:
             metric = settings["metric"]

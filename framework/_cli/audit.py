@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from farpoint._errors import InputError
 from farpoint._files import ReadOptions, atomic_output, write_json
+from farpoint._runtime.errors import InputError
 
 from . import options, results
 from .reading import reading_options
@@ -68,7 +68,7 @@ def command(
 
     FILE holds the data, or an index from `farpoint build`, whose graph is then the default.
     """
-    from farpoint._diagnostics.report import checked_ending
+    from farpoint._diagnostics.report import checked_ending, write_audit
     from farpoint._diagnostics.run import audit_rows
 
     endings = [checked_ending(path) for path in outputs]
@@ -88,7 +88,7 @@ def command(
             dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
             report = audit_rows(dataset.objects, rows=dataset.positions, labels=dataset.labels, **settings)
         for stream, ending in zip(streams, endings, strict=True):
-            report._write(stream, ending, None, around, hops)
+            write_audit(report, stream, ending, None, around, hops)
     with results.destination(None) as standard_output:
         if output_format == "json":
             write_json(standard_output, report.to_dict())

@@ -1,5 +1,6 @@
 """`farpoint build`"""
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,8 @@ def command(file: str, output: Path, quiet: bool, read_options: ReadOptions, **s
 
     If FILE is itself an index, its objects get a new graph.
     """
+    from farpoint._api.index import contents_of, with_graph
+    from farpoint._parts.resolve import resolve_graph
     from farpoint._store import contents
 
     settings["progress"] = False if quiet else None
@@ -40,13 +43,15 @@ def command(file: str, output: Path, quiet: bool, read_options: ReadOptions, **s
     # Checked now, so that a bad path wastes no build, but opened last, so that a killed build leaves nothing.
     check_output(output, inputs=inputs, binary=True)
     if (index := options.saved_index(file, settings, fixed=("seed",))) is not None:
-        index._replace_graph(settings["graph"])
+        old = contents_of(index)
+        renewed = dataclasses.replace(old.settings, builder=resolve_graph(settings["graph"]))
+        made = with_graph(old.built, old.origin, renewed, renewed.workers())
     else:
         dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
-        index = farpoint.Index(dataset.objects, labels=dataset.labels, **settings)
-        index._origin = index._origin._replace(rows=dataset.positions)
+        made = contents_of(farpoint.Index(dataset.objects, labels=dataset.labels, **settings))
+        made = made._replace(origin=made.origin._replace(rows=dataset.positions))
     with atomic_output(output, inputs=inputs, binary=True) as stream:
-        contents.write(stream, index._contents())
+        contents.write(stream, made)
     if not quiet:
-        say(f"Saved {len(index):,} objects to {output}. Graph: {index._built.graph_name}.")
-        say(results.timing(index.build_seconds))
+        say(f"Saved {made.built.size:,} objects to {output}. Graph: {made.built.graph_name}.")
+        say(results.timing(made.build_seconds))

@@ -10,10 +10,10 @@ from typing import Any
 import click
 
 import farpoint
-from farpoint._errors import InputError
 from farpoint._files import ReadOptions
-from farpoint._limits import default_threads
-from farpoint._origin import Origin
+from farpoint._pipeline.origin import Origin
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import default_threads
 
 from . import options
 from .messages import say
@@ -45,7 +45,7 @@ def ask(
     **settings: Any,
 ) -> Any:
     from farpoint._cluster import Folder
-    from farpoint._resolve import resolve_metric
+    from farpoint._parts.resolve import resolve_metric
 
     if scheduler is None and workers is None:
         raise InputError(f"{file} is a folder, which needs a cluster. Give --workers or --scheduler.")

@@ -49,7 +49,7 @@ def command(
 
     FILE holds the data, or an index from `farpoint build`.
     """
-    from farpoint._curve import picture_format
+    from farpoint._pipeline.curve import basis_of, picture_format, picture_of
 
     if output is not None and output.suffix.lower() in (".png", ".svg"):
         raise click.UsageError(f"-o takes the table. For a picture, give --plot {output}.")
@@ -64,19 +64,23 @@ def command(
                 dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
                 curve = farpoint.curve(dataset.objects, k, sample=sample, **settings)
             if picture is not None:
-                picture.write(curve._picture(kind))
+                picture.write(picture_of(curve, kind))
         _write(stream, results.chosen_format(output_format, output), curve)
     if not quiet:
-        say(curve._basis())
+        say(basis_of(curve))
         if not len(curve.radii):
             say("No radius can be suggested: lower -k, or raise --sample.")
 
 
 def _write(stream: IO[str], output_format: str, curve: "farpoint.Curve") -> None:
+    from farpoint._pipeline.curve import curve_columns
+
     if output_format == "csv":
-        write_csv(stream, curve._columns())
+        write_csv(stream, curve_columns(curve))
     elif output_format == "json":
-        write_json(stream, {"k": curve.k, "size": curve.size, "sampled": curve.sampled, **curve._columns()})
+        write_json(
+            stream, {"k": curve.k, "size": curve.size, "sampled": curve.sampled, **curve_columns(curve)}
+        )
     else:
         intervals = zip(curve.low, curve.high, strict=True)
         columns: dict[str, list[Any]] = {

@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 import farpoint
-from farpoint._errors import InputError
 from farpoint._files import Dataset, ReadOptions, read_dataset
+from farpoint._runtime.errors import InputError
 from farpoint._store.container import is_index
 
 from .messages import say
@@ -67,7 +67,7 @@ def outputs(help_text: str) -> Callable[[Callable[..., Any]], Callable[..., Any]
 
 def read_for(metric_name: str, source: str, read_options: ReadOptions, *, quiet: bool) -> Dataset:
     """The objects of FILE, in the form that the metric takes."""
-    from farpoint._resolve import resolve_metric
+    from farpoint._parts.resolve import resolve_metric
 
     if is_index(source):
         raise InputError(

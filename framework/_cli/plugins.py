@@ -15,7 +15,7 @@ from .results import write_table
 @click.option("--check", is_flag=True, help="Exit with 1 if an installed plugin has a fault.")
 def command(shows_options: bool, check: bool) -> None:
     """List the metrics, graphs and verifiers, and where each comes from."""
-    from farpoint._registry import registry
+    from farpoint._parts.registry import registry
 
     entries = registry().entries
     title, detail = ("options", _options) if shows_options else ("summary", _summary)

@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from farpoint._files import atomic_output, terminal_text, write_csv, write_json
-from farpoint._result import Ranking, Result
+from farpoint._pipeline.result import Ranking, Result, columns_of, scores_in
 
 Columns = dict[str, Sequence[Any]]
 
@@ -52,7 +52,7 @@ def _document(answer: Result | Ranking, metric: str) -> dict[str, Any]:
         "outliers": answer.outliers,
         "labels": answer.labels and [_text_unless_plain(label) for label in answer.labels],
         "objects": answer.objects,
-        "scores": answer._scores(),
+        "scores": scores_in(answer),
         **(vars(answer.explanation) if answer.explanation else {}),
     }
     if names := document.get("nearest_names"):
@@ -69,7 +69,7 @@ def _text_unless_plain(value: Any) -> Any:
 def _flat(answer: Result | Ranking) -> Columns:
     return {
         name: values.tolist() if isinstance(values, np.ndarray) else list(map(_text_unless_plain, values))
-        for name, values in answer._columns().items()
+        for name, values in columns_of(answer).items()
     }
 
 

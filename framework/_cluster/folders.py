@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError
-from .._files import Dataset, ReadOptions, read_dataset
-from .._result import Answer
+from farpoint._files import Dataset, ReadOptions, read_dataset
+from farpoint._pipeline.result import Answer
+from farpoint._runtime.errors import InputError
+
 from .waiting import gather
 
 _FORMATS = {".npy": "npy", ".parquet": "parquet", ".parq": "parquet", ".pq": "parquet"}
@@ -120,7 +121,7 @@ def _header(file: Path) -> tuple[int | None, list[str]]:
             return len(np.load(file, mmap_mode="r")), []
         import pyarrow.parquet
 
-        from .._files.parquet import data_columns
+        from farpoint._files.parquet import data_columns
 
         with pyarrow.parquet.ParquetFile(file) as opened:
             return opened.metadata.num_rows, data_columns(opened.schema_arrow)

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from .._files import ReadOptions
-from .._visitors import form_of
+from farpoint._files import ReadOptions
+from farpoint._runtime.errors import InputError
+from farpoint._space.packing import form_of
+
 from .folders import Folder, read_file
 from .tasks import Job, TaskResult, TaskRunner, footprint
 

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._contracts import Question
-from .._errors import InputError
-from .._origin import Origin, origin_of
-from .._pipeline import Built
-from .._ranking import rank
-from .._result import Ranking, Result, Stats
-from .._settings import Settings, ranked_count
-from .._visitors import joined
-from ..kernels import Values
+from farpoint._parts.contracts import Question
+from farpoint._pipeline.origin import Origin, origin_of
+from farpoint._pipeline.ranking import rank
+from farpoint._pipeline.result import Ranking, Result, Stats
+from farpoint._pipeline.settings import Settings, ranked_count
+from farpoint._pipeline.steps import Built
+from farpoint._runtime.errors import InputError
+from farpoint._space.packing import joined
+from farpoint.kernels import Values
+
 from . import parts, sharding
 from .rounds import Counters, Survivors, search_shards
 from .searches import Counting, Scoring
@@ -121,7 +122,7 @@ def _leaders(
 def _rank_shard(
     job: Job, shard: Shard, count: int, k: int
 ) -> tuple[None, tuple[NDArray[np.int64], Values, Stats]]:
-    settings, built = job.settings, Built(shard.open(job), "none")
+    settings, built = job.settings, Built(shard.open(job))
     ranking = rank(built, min(count, built.size), k, settings.verifier, job.workers, settings.builder)
     return None, (shard.positions[ranking.outliers], ranking.scores, ranking.stats)
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._space import Space
-from .._visitors import with_visitors
-from ..kernels import Ids, Probe, Values, distances, kernel
+from farpoint._space.space import Space, with_queries
+from farpoint.kernels import Ids, Probe, Values, distances, kernel
+
 from .shard import Shard
 
 _REFERENCES = 128
@@ -38,7 +38,7 @@ class Partition(NamedTuple):
 
 def nearest_pivots(pivots: Space, objects: Any) -> tuple[Ids, Values]:
     """Each object's region, and each region's radius over these objects. Pruning needs both to be exact."""
-    space, ids = with_visitors(pivots, objects)
+    space, ids = with_queries(pivots, objects)
     lists = space.nearest(ids, 1)
     regions, radii = np.maximum(lists.ids[:, 0], 0), np.zeros(len(pivots))  # -1 is infinitely far from all
     np.maximum.at(radii, regions, lists.distances[:, 0])
@@ -83,7 +83,7 @@ def partition_of(
 
 def shards_in_reach(partition: Partition, pivots: Space, objects: Any, reach: Values, owner: int) -> Ids:
     """For each object, the other shards that may hold something within its reach: nearest first, then -1."""
-    space, ids = with_visitors(pivots, objects)
+    space, ids = with_queries(pivots, objects)
     targets = np.empty((len(ids), len(partition.shards)), np.min_scalar_type(-1 - int(partition.shards[-1])))
     step = max(1, _TABLE_ENTRIES // len(partition.regions))
     for start in range(0, len(ids), step):

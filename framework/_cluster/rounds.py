@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._space import Space
-from .._visitors import joined, with_visitors
-from ..kernels import Ids, Values
+from farpoint._space.packing import joined
+from farpoint._space.space import Space, with_queries
+from farpoint.kernels import Ids, Values
+
 from .regions import Partition, shards_in_reach
 from .searches import Candidates, Scoring, Search
 from .shard import Shard
@@ -156,7 +157,7 @@ def _scan(
     job: Job, shard: Shard, batch: _Batch, target: int, width: int, search: Search
 ) -> tuple[tuple[NDArray[np.intp], NDArray[Any]], int]:
     rows = np.flatnonzero((batch.targets[:, :width] == target).any(axis=1))
-    space, queries = with_visitors(shard.open(job), batch.objects[rows])
+    space, queries = with_queries(shard.open(job), batch.objects[rows])
     return (rows, search.scan(space, queries, batch.partials[rows])), len(rows)
 
 

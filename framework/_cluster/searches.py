@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _pipeline, _tour
-from .._contracts import Question
-from .._scores import batches, neighbours_in
-from .._settings import Settings
-from .._space import Space
-from ..kernels import Ids, Values
+from farpoint._parts.contracts import Question
+from farpoint._pipeline.ranking import outranking
+from farpoint._pipeline.scores import batches, neighbours_in
+from farpoint._pipeline.settings import Settings
+from farpoint._pipeline.steps import Built, build, judge
+from farpoint._space.space import Space, search
+from farpoint.kernels import Ids, Values
 
 
 class Candidates(NamedTuple):
@@ -56,12 +57,14 @@ class Counting(Search):
 
     def candidates(self, space: Space, settings: Settings, positions: NDArray[np.int64]) -> Candidates:
         question = Question(self.r, self.k)
-        return _local_outliers(_built(space, settings, question), settings, question, None)
+        built, everyone = _built(space, settings, question), np.arange(len(space), dtype=np.int32)
+        verdicts = judge(built, question, settings.verifier, everyone)
+        return Candidates(verdicts.outliers, verdicts.counts, built.graph_name, verdicts.verifier)
 
     def scan(self, space: Space, queries: Ids, partials: NDArray[Any]) -> NDArray[Any]:
         tally = space.tally(queries, self.r, self.k)
         tally.counts[:] = partials
-        _tour.tour(space, tally)
+        search(space, tally)
         return tally.counts - partials  # type: ignore[no-any-return]
 
     def combined(self, partials: NDArray[Any], found: NDArray[Any]) -> NDArray[Any]:
@@ -86,16 +89,12 @@ class Scoring(Search):
     position: int = -1
 
     def candidates(self, space: Space, settings: Settings, positions: NDArray[np.int64]) -> Candidates:
-        """An earlier object needs only to tie with the bar, and a later one to exceed it."""
-        built = _built(space, settings, Question(self.score, self.k))
-        is_earlier = positions <= self.position
+        bar, is_earlier = Question(self.score, self.k), positions <= self.position
+        built = _built(space, settings, bar)
         earlier, later = (np.flatnonzero(flags).astype(np.int32) for flags in (is_earlier, ~is_earlier))
-        if self.score > 0:
-            below = Question(math.nextafter(self.score, 0), self.k)
-            earlier = _local_outliers(built, settings, below, earlier).ids
-        found = _local_outliers(built, settings, Question(self.score, self.k), later)
-        ids = np.concatenate([earlier, found.ids])
-        return found._replace(ids=ids, partials=self.nearest_distances(space, ids))
+        verdicts = outranking(built, bar, settings.verifier, earlier, later)
+        partials = self.nearest_distances(space, verdicts.outliers)
+        return Candidates(verdicts.outliers, partials, built.graph_name, verdicts.verifier)
 
     def nearest_distances(self, space: Space, ids: Ids) -> Values:
         found = np.empty((len(ids), self.k))
@@ -123,20 +122,7 @@ class Scoring(Search):
         return (scores > self.score) | ((scores == self.score) & (positions <= self.position))  # type: ignore[no-any-return]
 
 
-def _built(space: Space, settings: Settings, question: Question) -> _pipeline.Built:
+def _built(space: Space, settings: Settings, question: Question) -> Built:
     if question.k >= len(space.ids) or math.isinf(question.r):  # no graph can help
-        return _pipeline.Built(space, "none")
-    return _pipeline.build(space, settings.builder, question, bounds=False)
-
-
-def _local_outliers(
-    built: _pipeline.Built, settings: Settings, question: Question, among: Ids | None
-) -> Candidates:
-    """The single-machine pipeline, except that those whom exact lists convict are counted too."""
-    space = built.space
-    assert space is not None
-    ids = np.sort(np.concatenate(_pipeline.filter_objects(space, built, question, among)))
-    verifier = settings.verifier.choose(space, ids, question)
-    counts = _pipeline.verified_counts(space, verifier, ids, question).astype(np.int64)
-    is_short = counts < question.k
-    return Candidates(ids[is_short], counts[is_short], built.graph_name, verifier.describe())
+        return Built(space)
+    return build(space, settings.builder, question, bounds=False)

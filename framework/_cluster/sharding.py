@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._visitors import joined
-from ..inputs import whole_number
-from ..kernels import Ids, Values
+from farpoint._space.packing import joined
+from farpoint.inputs import whole_number
+from farpoint.kernels import Ids, Values
+
 from . import regions
 from .parts import Part
 from .shard import Shard

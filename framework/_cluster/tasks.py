@@ -10,6 +10,7 @@ position. Where rounding could still change a value that others rely on, the val
 
 import contextlib
 import functools
+import importlib
 import pickle
 import threading
 import time
@@ -23,13 +24,13 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import __version__
-from .._errors import InputError, PluginError
-from .._functions import PythonPacked
-from .._progress import Bar
-from .._settings import Settings
-from .._workers import Workers
-from ..kernels import Packed
+from farpoint._names import VERSION
+from farpoint._pipeline.settings import Settings
+from farpoint._runtime.errors import InputError, PluginError
+from farpoint._runtime.progress import Bar
+from farpoint._runtime.workers import Workers
+from farpoint._space.space import Space, meter_of
+
 from .waiting import MEMORY_REMEDY, gather
 
 _ONE_AT_A_TIME = threading.RLock()
@@ -63,9 +64,9 @@ class Job(NamedTuple):
     workers: Workers
     until_done: contextlib.ExitStack
 
-    def wait_for_turn(self, packed: Packed) -> None:
+    def wait_for_turn(self, space: Space) -> None:
         """A Python function may not be thread-safe, and the tasks on a worker can share it."""
-        if isinstance(packed, PythonPacked):
+        if meter_of(space).runs_python:
             self.until_done.enter_context(_ONE_AT_A_TIME)
 
 
@@ -273,17 +274,15 @@ def _checked_on_workers(client: Any, settings: Settings) -> bytes:
     def first_missing(version: str, parts: dict[str, bytes]) -> str | None:
         name = f"farpoint {version}"
         try:
-            import farpoint
-
-            if farpoint.__version__ != version:
-                return f"{name} (it has {farpoint.__version__})"
+            if (installed := importlib.import_module("farpoint").__version__) != version:
+                return f"{name} (it has {installed})"
             for name in parts:
                 pickle.loads(parts[name])
         except Exception as error:
             return f"{name} ({type(error).__name__}: {error})"
         return None
 
-    for worker, lack in sorted(client.run(first_missing, __version__, parts, on_error="ignore").items()):
+    for worker, lack in sorted(client.run(first_missing, VERSION, parts, on_error="ignore").items()):
         if lack:
             raise PluginError(f"The worker {worker} cannot load {lack}. Install it on every worker.")
     return cloudpickle.dumps(settings)  # type: ignore[no-any-return]

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from .._errors import InputError
+from farpoint._runtime.errors import InputError
 
 MEMORY_REMEDY = (
     "Give each thread more memory (dask worker --memory-limit, or fewer threads), or use smaller parts and "

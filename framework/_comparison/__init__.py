@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .._progress import on_terminal
-from .._resolve import resolve_metric
-from .._settings import GraphLike, MetricLike, VerifierLike
-from ..inputs import whole_number
+from farpoint._parts.resolve import resolve_metric
+from farpoint._pipeline.settings import GraphLike, MetricLike, VerifierLike
+from farpoint._runtime.progress import on_terminal
+from farpoint.inputs import whole_number
+
 from .machine import describe_machine
 from .plan import PAPER_GRAPHS, Plan, checked_time_limit, contenders, trials
 from .report import Comparison

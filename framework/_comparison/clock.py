@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from numba.core import event
 
-from .._workers import Workers
-from ..kernels._probe import Stopped
+from farpoint._runtime.workers import Workers
+from farpoint.kernels._probe import Stopped
 
 Outcome = TypeVar("Outcome")
 
@@ -99,7 +99,7 @@ class Clock:
         def watch() -> None:
             while not is_over.wait(0.05):
                 if is_late():
-                    workers._stop[0] = 1
+                    workers.interrupt()
 
         watcher = threading.Thread(target=watch, name="farpoint time limit", daemon=True)
         watcher.start()

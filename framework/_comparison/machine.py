@@ -7,15 +7,14 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from farpoint import __version__
-
-from .._limits import default_threads, memory_limit
+from farpoint._names import VERSION
+from farpoint._runtime.limits import default_threads, memory_limit
 
 _LIBRARIES = ("numpy", "numba", "llvmlite", "pynndescent", "hnswlib")
 
 
 def describe_machine() -> dict[str, Any]:
-    versions = {"farpoint": __version__, "python": platform.python_version()}
+    versions = {"farpoint": VERSION, "python": platform.python_version()}
     for library in _LIBRARIES:
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[library] = metadata.version(library)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from .._pages import render, svg
+from farpoint._pages import render, svg
+
 from . import tables
 from .plots import TITLES, draw_bars, draw_sweep, label_lines, series
 from .rows import WRONG, Row, at_defaults, medians, swept

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-from .._contracts import GraphBuilder, Metric, Part, Question, Verifier
-from .._errors import InputError
-from .._limits import default_threads
-from .._resolve import resolve_graph, resolve_verifier
-from .._settings import checked_question
-from ..inputs import whole_number
+from farpoint._parts.contracts import GraphBuilder, Metric, Part, Question, Verifier
+from farpoint._parts.resolve import resolve_graph, resolve_verifier
+from farpoint._pipeline.settings import checked_question
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import default_threads
+from farpoint.inputs import whole_number
 
 PAPER_GRAPHS = ("nsw", "kgraph", "mrpg-basic", "mrpg")
 NO_GRAPH = "none"

@@ -6,7 +6,8 @@ import math
 import textwrap
 from typing import TYPE_CHECKING
 
-from .._pages import GREY, INK, PALETTE, number
+from farpoint._pages import GREY, INK, PALETTE, number
+
 from .plan import NO_GRAPH
 from .rows import Row, grouped
 from .tables import NA, figure

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from .._files import atomic_output, terminal_text, write_csv, write_json
+from farpoint._files import atomic_output, terminal_text, write_csv, write_json
+
 from . import tables
 from .rows import WRONG, Row, medians, swept
 

@@ -1,7 +1,6 @@
 """Runs a plan. Within each repeat the contenders take turns, so that a busy spell falls on them all."""
 
 import contextlib
-import dataclasses
 import itertools
 import sys
 from collections.abc import Iterator
@@ -10,15 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _pipeline
-from .._contracts import Question, Verifier
-from .._errors import InputError
-from .._files import terminal_text
-from .._given_graph import GivenGraph
-from .._pipeline import Built
-from .._result import Result
-from .._space import Space, make_space
-from .._workers import Workers
+from farpoint._files import terminal_text
+from farpoint._parts.contracts import Question, Verifier
+from farpoint._parts.given_graph import GivenGraph
+from farpoint._pipeline.detection import answer
+from farpoint._pipeline.result import Result
+from farpoint._pipeline.steps import Built, build, prepare
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.workers import Workers
+from farpoint._space.space import Space, for_question, kept_by_parts, make_space
+
 from .clock import Clock, TimeLimitError
 from .plan import Contender, Plan, Trial
 from .rows import FAILED, OK, STEP_PREFIX, TIMEOUT, WRONG, Row, digest, grouped, squared_off
@@ -31,7 +31,7 @@ Answers = dict[str, NDArray[np.int64]]
 
 class Runner:
     def __init__(self, data: Any, plan: Plan) -> None:
-        whole = _pipeline.prepare(data, plan.metric, plan.seed, Workers(1), shortcuts=False)
+        whole = prepare(data, plan.metric, plan.seed, Workers(1), shortcuts=False)
         if whole is None:
             raise InputError("There are no objects to compare on.")
         self.rows: list[Row] = []
@@ -123,7 +123,7 @@ class Runner:
         def rehearse(workers: Workers) -> None:
             built = self._build(contender, self._space(few, self._plan.seed, workers), workers)
             for verifier in contender.verifiers.values():
-                _pipeline.answer(built, question, verifier, workers)
+                answer(built, question, verifier, workers)
 
         # A graph made elsewhere does not fit a sample. Any real fault shows again in the real run.
         with contextlib.suppress(Exception):
@@ -132,21 +132,24 @@ class Runner:
     def _build(self, contender: Contender, space: Space, workers: Workers) -> Built:
         if isinstance(contender.builder, GivenGraph) and len(space.ids) < len(self._order):
             raise InputError("A graph made elsewhere fits only the whole data, not a sample.")
-        return _pipeline.build(_cold(space, workers), contender.builder, None, bounds=self._plan.shortcuts)
+        return build(
+            for_question(space, workers, cold=True), contender.builder, None, bounds=self._plan.shortcuts
+        )
 
     def _question_figures(self, built: Built, verifier: Verifier, question: Question, clock: Clock) -> Row:
         def ask(workers: Workers) -> tuple[Result, int]:
-            assert built.space is not None
-            space = _cold(built.space, workers)
-            result = _pipeline.answer(dataclasses.replace(built, space=space), question, verifier, workers)
-            return result, _bytes_in([built.graph, built.bounds, space._kept])
+            # Cold, so that nobody profits from what another's run has left in the space.
+            cold = built.for_question(workers, cold=True)
+            assert cold.space is not None
+            result = answer(cold, question, verifier, workers)
+            return result, _bytes_in([built.graph, built.bounds, kept_by_parts(cold.space)])
 
         (result, index_bytes), _ = clock.measure(ask)
-        stats, answer = result.stats, digest(result.outliers)
-        self._answers[answer] = result.outliers
+        stats, key = result.stats, digest(result.outliers)
+        self._answers[key] = result.outliers
         figures = {
             "status": OK,
-            "answer": answer,
+            "answer": key,
             "index_bytes": index_bytes,
             "outliers": len(result.outliers),
         }
@@ -159,13 +162,6 @@ class Runner:
                 f"verify_{unit}": total - filtering,
             }
         return figures | {"verifier_used": stats.verifier}
-
-
-def _cold(space: Space, workers: Workers) -> Space:
-    """The space without what earlier runs left in it, so that nobody profits from another's work."""
-    view = space._with(workers)
-    view._kept = {}
-    return view
 
 
 def _build_figures(built: Built, workers: Workers) -> Row:

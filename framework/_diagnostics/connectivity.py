@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from farpoint._filter import Links
+from farpoint._pipeline.filter import Links
 from farpoint.kernels import Ids
 
 from .components import Components, find_components

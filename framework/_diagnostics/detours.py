@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farpoint._filter import Links
+from farpoint._pipeline.filter import Links
 from farpoint.kernels import Ids, Probe, Values
 
 from .figures import Detour, Waypoint

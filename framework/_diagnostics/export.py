@@ -8,10 +8,10 @@ from typing import IO
 import networkx as nx
 import numpy as np
 
-from farpoint._errors import InputError
 from farpoint._files import terminal_text
-from farpoint._filter import Links
-from farpoint._limits import require_memory
+from farpoint._pipeline.filter import Links
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import require_memory
 from farpoint.inputs import whole_number
 from farpoint.kernels import Ids
 

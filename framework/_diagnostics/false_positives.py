@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._filter import Links, exact_verdicts, greedy_counts, links_of
-from farpoint._graph import Graph
+from farpoint._parts.contracts import Question
+from farpoint._parts.resolve import resolve_verifier
+from farpoint._pipeline.filter import Links, exact_counts, greedy_counts, links_of
+from farpoint._pipeline.steps import Built, judge
+from farpoint._space.graph import Graph
 from farpoint.kernels import Ids, Probe
 
 from .components import Components
@@ -40,8 +43,8 @@ def run_filter(scene: Scene, graph: Graph) -> Filtered:
         counts[rest] = greedy_counts(space, graph, rest, r, k)
     inliers, outliers = np.zeros((2, len(space)), bool)
     if graph.exact is not None:
-        proven_in, proven_out = exact_verdicts(space, graph.exact, np.ones(len(space), bool), r, k)
-        inliers[proven_in] = outliers[proven_out] = True
+        settled, listed = exact_counts(space, graph.exact, everyone, r, k)
+        inliers[settled], outliers[settled] = listed >= k, listed < k
     return Filtered(counts, clears_without_pivots, inliers, outliers)
 
 
@@ -49,8 +52,9 @@ def true_inliers(scene: Scene, filtered: Sequence[Filtered]) -> NDArray[np.bool_
     """What any of the graphs proves holds for all, so only the rest is verified, and only once."""
     is_inlier = np.any([(one.counts >= scene.k) | one.listed_inliers for one in filtered], axis=0)
     is_outlier = np.any([one.listed_outliers for one in filtered], axis=0)
-    unsettled = np.flatnonzero(~is_inlier & ~is_outlier)
-    is_inlier[unsettled] = scene.space.count_within(unsettled, scene.r, scene.k) >= scene.k
+    unsettled = np.flatnonzero(~is_inlier & ~is_outlier).astype(np.int32)
+    verdicts = judge(Built(scene.space), Question(scene.r, scene.k), resolve_verifier("cells"), unsettled)
+    is_inlier[np.setdiff1d(unsettled, verdicts.outliers)] = True
     return is_inlier  # type: ignore[no-any-return]
 
 

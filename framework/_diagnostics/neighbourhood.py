@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from farpoint._filter import Links, pivot_budget
+from farpoint._pipeline.filter import Links, pivot_budget
 from farpoint.kernels import Ids, Probe
 
 from .detours import worst_route

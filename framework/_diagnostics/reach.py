@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farpoint._filter import Links, pivot_budget
+from farpoint._pipeline.filter import Links, pivot_budget
 from farpoint.kernels import Ids, Probe, Values
 
 from .figures import Band, Detour, MonotonicPaths, Reachability

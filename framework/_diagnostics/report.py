@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from farpoint._errors import InputError
 from farpoint._files import atomic_output, terminal_text, write_json
 from farpoint._files.output import StrPath
 from farpoint._files.wording import counted, listing
-from farpoint._filter import Links
+from farpoint._pipeline.filter import Links
+from farpoint._runtime.errors import InputError
 
 from . import export, page
 from .figures import GraphFigures
@@ -98,18 +98,7 @@ class Audit:
         if ending != ".graphml" and (graph, around) != (None, None):
             raise InputError("A graph's name and `around` apply only to .graphml. Leave them out.")
         with atomic_output(path, binary=True) as stream:
-            self._write(stream, ending, graph, around, hops)
-
-    def _write(
-        self, stream: IO[bytes], ending: str, graph: str | None, around: int | None, hops: int
-    ) -> None:
-        if ending == ".graphml":
-            export.write_graphml(self.to_networkx(graph, around=around, hops=hops), stream)
-        elif ending == ".html":
-            stream.write(self.to_html().encode())
-        else:
-            write_json(text := io.StringIO(), self.to_dict())
-            stream.write(text.getvalue().encode())
+            write_audit(self, stream, ending, graph, around, hops)
 
     def _question(self) -> str:
         return (
@@ -143,6 +132,18 @@ class Audit:
             if detours := graph.monotonic.worst_detours:
                 yield f"{graph.name}, the worst detours, with each distance from the source:"
                 yield from (f"  {path_text(detour)}" for detour in detours[:3])
+
+
+def write_audit(
+    audit: Audit, stream: IO[bytes], ending: str, graph: str | None, around: int | None, hops: int
+) -> None:
+    if ending == ".graphml":
+        export.write_graphml(audit.to_networkx(graph, around=around, hops=hops), stream)
+    elif ending == ".html":
+        stream.write(audit.to_html().encode())
+    else:
+        write_json(text := io.StringIO(), audit.to_dict())
+        stream.write(text.getvalue().encode())
 
 
 def checked_ending(path: StrPath) -> str:

@@ -8,17 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint import _pipeline
-from farpoint._contracts import GraphBuilder
-from farpoint._errors import InputError
-from farpoint._filter import Links, links_of
-from farpoint._given_graph import FILE_FORMS
-from farpoint._graph import Graph, checked_graph
-from farpoint._index import Index, _prepared
-from farpoint._origin import origin_of
-from farpoint._resolve import resolve_graph, resolve_metric
-from farpoint._settings import MetricLike, Settings, checked_question
-from farpoint._space import Space
+from farpoint._api.index import Index, contents_of, prepared
+from farpoint._parts.contracts import GraphBuilder
+from farpoint._parts.given_graph import FILE_FORMS
+from farpoint._parts.resolve import resolve_graph, resolve_metric
+from farpoint._pipeline import steps
+from farpoint._pipeline.filter import Links, links_of
+from farpoint._pipeline.origin import origin_of
+from farpoint._pipeline.settings import MetricLike, Settings, checked_question
+from farpoint._runtime.errors import InputError
+from farpoint._space.graph import Graph, checked_graph
+from farpoint._space.space import Space
+from farpoint._store.contents import Contents
 from farpoint.inputs import is_sparse, whole_number
 from farpoint.kernels import Ids
 
@@ -92,18 +93,19 @@ def audit_rows(
     question, wanted = checked_question(r, k), _wanted_graphs(graph)
     sample = None if sample is None else whole_number("sample", sample, 1)
     settings = Settings.resolve("l2" if metric is None else metric, "mrpg", "auto", **running)
-    if isinstance(data, Index):
-        space, origin = _space_of(data, settings, metric), data._origin
+    index = contents_of(data) if isinstance(data, Index) else None
+    if index is not None:
+        space, origin = _space_of(index, settings, metric), index.origin
         if labels is not None:
             origin = origin_of(None, labels, len(data))._replace(rows=origin.rows)
     else:
-        bare, origin, _ = _prepared(data, labels, settings)
+        bare, origin, _ = prepared(data, labels, settings)
         space, origin = bare.space, origin._replace(rows=rows)
     if space is None:
         raise InputError("There are no objects, so there is no graph to audit. Give at least one object.")
 
-    if isinstance(data, Index) and not wanted:
-        own = _built_stage(data, space)
+    if index is not None and not wanted:
+        own = _built_stage(index, space)
         builds = [(own.name, [own])]
     else:
         builds = [_build(space, name, builder) for name, builder in wanted or [(None, settings.builder)]]
@@ -133,8 +135,8 @@ def _is_row_of_ids(item: Any) -> bool:
     return isinstance(item, list | tuple | np.ndarray) and all(map(np.isscalar, item[:1]))
 
 
-def _space_of(index: Index, settings: Settings, metric: MetricLike | None) -> Space | None:
-    own = index._settings
+def _space_of(index: Contents, settings: Settings, metric: MetricLike | None) -> Space | None:
+    own = index.settings
     if metric is not None and resolve_metric(metric).describe() != own.metric.describe():
         raise InputError(
             f"The index was built with the metric {own.metric.describe()!r}. Leave the metric out, "
@@ -145,12 +147,12 @@ def _space_of(index: Index, settings: Settings, metric: MetricLike | None) -> Sp
         threads=settings.threads or own.threads,
         progress=own.progress if settings.progress is None else settings.progress,
     )
-    return None if index._built.space is None else index._built.space._with(settings.workers())
+    return index.built.for_question(settings.workers()).space
 
 
-def _built_stage(index: Index, space: Space) -> _Stage:
-    name, graph = index._built.graph_name, index._built.graph or _no_links(space)
-    builder = index._settings.builder if index._settings.builder.describe() == name else None
+def _built_stage(index: Contents, space: Space) -> _Stage:
+    name, graph = index.built.graph_name, index.built.graph or _no_links(space)
+    builder = index.settings.builder if index.settings.builder.describe() == name else None
     # Of a loaded graph, or of what `auto` chose, only the name is left.
     if builder is None and name.partition(":")[0] not in FILE_FORMS:
         with contextlib.suppress(InputError):
@@ -162,11 +164,11 @@ def _build(space: Space, name: str | None, builder: GraphBuilder) -> tuple[str, 
     builder, stages = builder.choose(space, None), []
     with space.step("build"):
         for step, made in builder.stages(space):
-            with _pipeline.blamed_on("graph", builder):
+            with steps.blamed_on("graph", builder):
                 graph = _no_links(space) if made is None else checked_graph(made, len(space), space.ids)
             stages.append(_Stage(str(step), graph, _list_length(space, builder, graph)))
     if not stages:
-        with _pipeline.blamed_on("graph", builder):
+        with steps.blamed_on("graph", builder):
             raise ValueError("Its stages() must yield at least the finished graph.")
     return name or builder.describe(), stages
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._origin import Origin
-from farpoint._space import Space
+from farpoint._pipeline.origin import Origin
+from farpoint._space.space import Space
 from farpoint.kernels import Ids, Probe, Values
 
 from .sampling import drawn
@@ -39,7 +39,7 @@ class Scene:
         """The fields of `Named`."""
         first, objects, rows = int(self.space.positions[id_]), self.space.objects, self.origin.rows
         text = None
-        if labels := self.origin.labels_at(np.array([first])):
+        if not self.origin.labels_are_positions and (labels := self.origin.labels_at(np.array([first]))):
             text = str(labels[0])
         elif objects.dtype == object and isinstance(objects[id_], str):
             text = objects[id_]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farpoint._filter import Links, greedy_count
+from farpoint._pipeline.filter import Links, greedy_count
 from farpoint.kernels import Ids, Probe, Radius, Values, kernel
 
 from .scene import Ball

@@ -1,8 +1,8 @@
 """Reading the files that people have, and writing results that stay text."""
 
-from farpoint._files.dataset import Dataset, ReadOptions
-from farpoint._files.formats import FORMATS, read_dataset
-from farpoint._files.output import (
+from .dataset import Dataset, ReadOptions
+from .formats import FORMATS, read_dataset
+from .output import (
     atomic_output,
     check_output,
     is_stream,
@@ -11,7 +11,7 @@ from farpoint._files.output import (
     write_csv,
     write_json,
 )
-from farpoint._files.scaling import SCALES
+from .scaling import SCALES
 
 __all__ = [
     "FORMATS",

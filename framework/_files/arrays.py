@@ -11,14 +11,15 @@ import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
-from farpoint._errors import InputError
-from farpoint._files.columns import Column, ListColumn, NumberColumn, Numbers, OtherColumn, TextColumn
-from farpoint._files.dataset import Dataset, ReadOptions
-from farpoint._files.selection import Table, require_width
-from farpoint._files.source import Bytes, Source, damaged, require_room_to_unpack
-from farpoint._files.tables import matrix_table, row_name, table_dataset
-from farpoint._files.wording import counted, listing, quoted
-from farpoint._limits import require_memory
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import require_memory
+
+from .columns import Column, ListColumn, NumberColumn, Numbers, OtherColumn, TextColumn
+from .dataset import Dataset, ReadOptions
+from .selection import Table, require_width
+from .source import Bytes, Source, damaged, require_room_to_unpack
+from .tables import matrix_table, row_name, table_dataset
+from .wording import counted, listing, quoted
 
 NPY_HEADER_BYTES = 1 << 16
 USUAL_ARRAYS = ("train", "X", "x", "data")  # ann-benchmarks, ADBench and the like
@@ -86,7 +87,7 @@ def read_npz(source: Source, options: ReadOptions, wants: str) -> Dataset:
             return _parse_npy(content)
 
         if len({"format", "shape", "data", "indices", "indptr"} & set(names)) >= 3 and not options.array:
-            from farpoint._files.sparse import read_saved_matrix
+            from .sparse import read_saved_matrix
 
             require_room_to_unpack(sum(part.file_size for part in archive.infolist()), "unpacking the matrix")
             return read_saved_matrix(load, source, options, wants)

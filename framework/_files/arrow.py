@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from farpoint._files.columns import Numbers
+from .columns import Numbers
 
 
 def is_numeric(arrow_type: Any) -> bool:

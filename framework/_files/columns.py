@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._files.spelling import is_missing, is_number, mostly_numbers, parse_number
-from farpoint._files.wording import counted, quoted
-from farpoint._limits import require_memory
+from farpoint._runtime.limits import require_memory
+
+from .spelling import is_missing, is_number, mostly_numbers, parse_number
+from .wording import counted, quoted
 
 EXACT_INTEGERS = 2**53  # float64 holds every integer up to here
 SAMPLE_CELLS = 500

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farpoint._errors import InputError
-from farpoint._files.source import PIECE_BYTES, Bytes, Source
-from farpoint._limits import require_memory
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import require_memory
+
+from .source import PIECE_BYTES, Bytes, Source
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 BYTE_ORDER_MARKS = (

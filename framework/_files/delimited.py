@@ -13,18 +13,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from farpoint._errors import InputError
-from farpoint._files.arrow import arrow_numbers, is_numeric
-from farpoint._files.columns import EXACT_INTEGERS, CellError, Cells, Column, NumberColumn, TextColumn
-from farpoint._files.dataset import Dataset, ReadOptions
-from farpoint._files.decoding import Text
-from farpoint._files.layout import Layout, Record, find_layout, records
-from farpoint._files.selection import Table
-from farpoint._files.source import Source
-from farpoint._files.spelling import MISSING_WORDS, decimal_mark, is_missing, mostly_numbers
-from farpoint._files.tables import table_dataset
-from farpoint._files.wording import counted, quoted
-from farpoint._limits import require_memory
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import require_memory
+
+from .arrow import arrow_numbers, is_numeric
+from .columns import EXACT_INTEGERS, CellError, Cells, Column, NumberColumn, TextColumn
+from .dataset import Dataset, ReadOptions
+from .decoding import Text
+from .layout import Layout, Record, find_layout, records
+from .selection import Table
+from .source import Source
+from .spelling import MISSING_WORDS, decimal_mark, is_missing, mostly_numbers
+from .tables import table_dataset
+from .wording import counted, quoted
 
 BLOCK_BYTES = 1 << 20
 BLOCK_BYTES_A_COLUMN = 1 << 12  # wide tables need larger blocks, or each holds too few rows

@@ -3,13 +3,14 @@
 import json
 import re
 
-from farpoint._errors import InputError
-from farpoint._files.dataset import ReadOptions
-from farpoint._files.decoding import Text
-from farpoint._files.embeddings import WORD2VEC_HEADER, split_fields
-from farpoint._files.layout import head_lines
-from farpoint._files.source import Source
-from farpoint._files.spelling import is_missing, is_number
+from farpoint._runtime.errors import InputError
+
+from .dataset import ReadOptions
+from .decoding import Text
+from .embeddings import WORD2VEC_HEADER, split_fields
+from .layout import head_lines
+from .source import Source
+from .spelling import is_missing, is_number
 
 SIGNATURES = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"\x89HDF\r\n\x1a\n": "hdf5"}
 REFUSED = {

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._errors import InputError
-from farpoint._files.decoding import Line, Text, decode
-from farpoint._files.layout import SAMPLE_LINES
-from farpoint._files.source import open_source
-from farpoint._files.spelling import is_number, parse_number
-from farpoint._files.wording import quoted
-from farpoint._limits import MAX_OBJECTS, require_memory
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import MAX_OBJECTS, require_memory
+
+from .decoding import Line, Text, decode
+from .layout import SAMPLE_LINES
+from .source import open_source
+from .spelling import is_number, parse_number
+from .wording import quoted
 
 _SKIPPED = re.compile(r'[\s,;|"]*(?:%|#(?!N/A|[A-Z/0]+[!?])|$)')
 """A comment, but not a spreadsheet's #REF!, or a row of empty cells."""

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._errors import InputError
-from farpoint._files.dataset import Dataset, ReadOptions
-from farpoint._files.decoding import Text
-from farpoint._files.source import Source
-from farpoint._files.spelling import parse_number
-from farpoint._files.tables import matrix_table, table_dataset
-from farpoint._files.wording import counted, quoted
-from farpoint._limits import require_memory
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import require_memory
+
+from .dataset import Dataset, ReadOptions
+from .decoding import Text
+from .source import Source
+from .spelling import parse_number
+from .tables import matrix_table, table_dataset
+from .wording import counted, quoted
 
 WORD2VEC_HEADER = re.compile(r"\s*(\d{1,18}) +(\d{1,18})\s*")
 

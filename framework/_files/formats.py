@@ -1,15 +1,16 @@
 """The one way in: open a file, tell its format and hand it to that format's reader."""
 
-from farpoint._errors import InputError
-from farpoint._files import arrays
-from farpoint._files.dataset import WANTS, Dataset, ReadOptions
-from farpoint._files.decoding import Text, decode
-from farpoint._files.detection import binary_format, text_format
-from farpoint._files.embeddings import read_embeddings
-from farpoint._files.json_lines import read_json_lines
-from farpoint._files.lines import read_lines
-from farpoint._files.scaling import SCALES
-from farpoint._files.source import Source, open_source
+from farpoint._runtime.errors import InputError
+
+from . import arrays
+from .dataset import WANTS, Dataset, ReadOptions
+from .decoding import Text, decode
+from .detection import binary_format, text_format
+from .embeddings import read_embeddings
+from .json_lines import read_json_lines
+from .lines import read_lines
+from .scaling import SCALES
+from .source import Source, open_source
 
 TEXT_FORMATS = ("csv", "lines", "jsonl", "glove", "libsvm")
 BINARY_FORMATS = ("npy", "npz", "parquet", "hdf5", *arrays.VECS_TYPES)
@@ -77,7 +78,7 @@ def _check_applicable(options: ReadOptions, name: str) -> None:
 
 def _read_binary(name: str, source: Source, options: ReadOptions, wants: str) -> Dataset:
     if name == "parquet":
-        from farpoint._files.parquet import read_parquet
+        from .parquet import read_parquet
 
         return read_parquet(source, options, wants)
     if name in arrays.VECS_TYPES:
@@ -88,11 +89,11 @@ def _read_binary(name: str, source: Source, options: ReadOptions, wants: str) ->
 
 def _read_text(name: str, source: Source, text: Text, options: ReadOptions, wants: str) -> Dataset:
     if name == "csv":
-        from farpoint._files.delimited import read_delimited
+        from .delimited import read_delimited
 
         return read_delimited(source, text, options, wants)
     if name == "libsvm":
-        from farpoint._files.sparse import read_libsvm
+        from .sparse import read_libsvm
 
         return read_libsvm(source, text, options, wants)
     read = {"lines": read_lines, "jsonl": read_json_lines, "glove": read_embeddings}[name]

@@ -4,23 +4,16 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from farpoint._errors import InputError
-from farpoint._files.columns import (
-    CellError,
-    Column,
-    ListColumn,
-    NumberColumn,
-    OtherColumn,
-    TextColumn,
-    from_python,
-)
-from farpoint._files.dataset import Dataset, ReadOptions
-from farpoint._files.decoding import Text
-from farpoint._files.selection import Table
-from farpoint._files.source import Source
-from farpoint._files.tables import row_name, table_dataset
-from farpoint._files.wording import quoted
-from farpoint._limits import require_memory
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import require_memory
+
+from .columns import CellError, Column, ListColumn, NumberColumn, OtherColumn, TextColumn, from_python
+from .dataset import Dataset, ReadOptions
+from .decoding import Text
+from .selection import Table
+from .source import Source
+from .tables import row_name, table_dataset
+from .wording import quoted
 
 PYTHON_BYTES_A_JSON_BYTE = 6  # a short number in a list grows about this much
 

@@ -7,12 +7,13 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple
 
-from farpoint._errors import InputError
-from farpoint._files.dataset import ReadOptions
-from farpoint._files.decoding import Line, Text
-from farpoint._files.selection import require_width
-from farpoint._files.spelling import is_missing, is_number, mostly_numbers
-from farpoint._files.wording import counted, quoted
+from farpoint._runtime.errors import InputError
+
+from .dataset import ReadOptions
+from .decoding import Line, Text
+from .selection import require_width
+from .spelling import is_missing, is_number, mostly_numbers
+from .wording import counted, quoted
 
 # In order of preference: a comma is more often part of a value than the marks before it.
 DELIMITERS = ("\t", ";", "|", ",", " ")

@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 
-from farpoint._errors import InputError
-from farpoint._files.columns import TextColumn
-from farpoint._files.dataset import Dataset, ReadOptions
-from farpoint._files.decoding import Text
-from farpoint._files.selection import Table
-from farpoint._files.source import Source
-from farpoint._files.spelling import is_missing, is_number
-from farpoint._files.tables import table_dataset
-from farpoint._files.wording import counted, quoted
+from farpoint._runtime.errors import InputError
+
+from .columns import TextColumn
+from .dataset import Dataset, ReadOptions
+from .decoding import Text
+from .selection import Table
+from .source import Source
+from .spelling import is_missing, is_number
+from .tables import table_dataset
+from .wording import counted, quoted
 
 
 def read_lines(source: Source, text: Text, options: ReadOptions, wants: str) -> Dataset:

@@ -17,7 +17,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._errors import InputError
+from farpoint._runtime.errors import InputError
 
 StrPath = str | os.PathLike[str]
 

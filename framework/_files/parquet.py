@@ -7,13 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
-from farpoint._errors import InputError
-from farpoint._files.arrow import arrow_numbers, is_numeric
-from farpoint._files.columns import Column, ListColumn, NumberColumn, Numbers, OtherColumn, TextColumn
-from farpoint._files.dataset import Dataset, ReadOptions
-from farpoint._files.selection import Table
-from farpoint._files.source import Source, damaged, require_room_to_unpack
-from farpoint._files.tables import row_name, table_dataset
+from farpoint._runtime.errors import InputError
+
+from .arrow import arrow_numbers, is_numeric
+from .columns import Column, ListColumn, NumberColumn, Numbers, OtherColumn, TextColumn
+from .dataset import Dataset, ReadOptions
+from .selection import Table
+from .source import Source, damaged, require_room_to_unpack
+from .tables import row_name, table_dataset
 
 VALUE_BYTES = {"BOOLEAN": 1, "INT32": 4, "FLOAT": 4}
 

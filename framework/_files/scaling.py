@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._limits import require_memory
+from farpoint._runtime.limits import require_memory
 
 SCALES = ("standard", "minmax")
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farpoint._errors import InputError
-from farpoint._files.columns import Column, ListColumn, NumberColumn
-from farpoint._files.dataset import ReadOptions
-from farpoint._files.wording import listing, quoted
-from farpoint._limits import MAX_COLUMNS
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import MAX_COLUMNS
+
+from .columns import Column, ListColumn, NumberColumn
+from .dataset import ReadOptions
+from .wording import listing, quoted
 
 FEWEST_NUMBERED_ROWS = 3
 ID_NAMES = ("id", "index", "row", "no", "nr", "#")

@@ -15,8 +15,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from farpoint._errors import InputError
-from farpoint._limits import memory_limit, require_memory
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import memory_limit, require_memory
 
 Bytes: TypeAlias = bytes | mmap.mmap
 

@@ -8,13 +8,14 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from farpoint._errors import InputError
-from farpoint._files.dataset import Dataset, ReadOptions
-from farpoint._files.decoding import Text
-from farpoint._files.source import Source, damaged
-from farpoint._files.tables import row_name
-from farpoint._files.wording import counted, quoted
-from farpoint._limits import require_memory
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import require_memory
+
+from .dataset import Dataset, ReadOptions
+from .decoding import Text
+from .source import Source, damaged
+from .tables import row_name
+from .wording import counted, quoted
 
 
 def read_libsvm(source: Source, text: Text, options: ReadOptions, wants: str) -> Dataset:

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._errors import InputError
-from farpoint._files.columns import (
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import require_memory
+
+from .columns import (
     EXACT_INTEGERS,
     CellError,
     Cells,
@@ -20,11 +22,10 @@ from farpoint._files.columns import (
     from_python,
     too_long,
 )
-from farpoint._files.dataset import Dataset, ReadOptions
-from farpoint._files.scaling import scaled
-from farpoint._files.selection import Table, choose_columns
-from farpoint._files.wording import counted, quoted
-from farpoint._limits import require_memory
+from .dataset import Dataset, ReadOptions
+from .scaling import scaled
+from .selection import Table, choose_columns
+from .wording import counted, quoted
 
 Rows = NDArray[np.int64] | None  # the data rows that are kept; None for all
 

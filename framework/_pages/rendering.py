@@ -1,7 +1,7 @@
 """Fills a template."""
 
-from farpoint import __version__
 from farpoint._files import terminal_text
+from farpoint._names import VERSION
 
 from .numbers import number, percent
 
@@ -20,7 +20,7 @@ def render(package: str, template: str, *, title: str, subtitle: str = "", **con
     )
     environment.filters.update(number=number, percent=percent)
     page = environment.get_template(template)
-    return page.render(title=title, subtitle=subtitle, version=__version__, **context) + "\n"
+    return page.render(title=title, subtitle=subtitle, version=VERSION, **context) + "\n"
 
 
 def _visible(value: object) -> object:

@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._errors import InputError
+from farpoint._runtime.errors import InputError
 
 MAGIC = b"\x89FPI\r\n\x1a\n"
 VERSION = 1

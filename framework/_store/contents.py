@@ -5,14 +5,14 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-import farpoint
-from farpoint._contracts import Metric
-from farpoint._errors import InputError
-from farpoint._origin import Origin
-from farpoint._pipeline import Built
-from farpoint._registry import registry
-from farpoint._resolve import resolve_metric
-from farpoint._settings import MetricLike, Settings, VerifierLike
+from farpoint._names import VERSION
+from farpoint._parts.contracts import Metric
+from farpoint._parts.registry import registry
+from farpoint._parts.resolve import resolve_metric
+from farpoint._pipeline.origin import Origin
+from farpoint._pipeline.settings import MetricLike, Settings, VerifierLike
+from farpoint._pipeline.steps import Built
+from farpoint._runtime.errors import InputError
 from farpoint.inputs import is_sparse
 
 from . import container, snapshot, values
@@ -45,7 +45,7 @@ def write(stream: IO[bytes], contents: Contents) -> None:
     if origin.rows is not None:
         arrays["rows"] = origin.rows.astype(np.int64)
     header = {
-        "writer": f"farpoint {farpoint.__version__}",
+        "writer": f"farpoint {VERSION}",
         "metric": metric.describe(),
         "metric_is_registered": _is_registered(metric),
         "graph": taken.graph_name,

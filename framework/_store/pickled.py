@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from farpoint._contracts import GraphBuilder, Metric
-from farpoint._functions import FunctionMetric
-from farpoint._given_graph import GivenGraph
-from farpoint._origin import Origin
-from farpoint._settings import Settings
+from farpoint._parts.contracts import GraphBuilder, Metric
+from farpoint._parts.functions import FunctionMetric
+from farpoint._parts.given_graph import GivenGraph
+from farpoint._pipeline.origin import Origin
+from farpoint._pipeline.settings import Settings
 
 from . import snapshot
 from .contents import Contents

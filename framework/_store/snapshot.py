@@ -4,14 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farpoint import _cells
-from farpoint._bounds import RUNGS, learn_bounds
-from farpoint._errors import InputError
-from farpoint._graph import ExactLists, Graph
-from farpoint._pipeline import Built
-from farpoint._settings import Settings
-from farpoint._space import Space
+from farpoint._pipeline.bounds import RUNGS, learn_bounds
+from farpoint._pipeline.settings import Settings
+from farpoint._pipeline.steps import Built
+from farpoint._runtime.errors import InputError
+from farpoint._space import partition
+from farpoint._space.graph import Graph, trusted_lists
+from farpoint._space.packing import Packing
+from farpoint._space.partition import Partition
+from farpoint._space.space import Space, StoredSpace, meter_of
 from farpoint.kernels import Ids, Values
+from farpoint.kernels._packed import calibration
 
 from .container import Arrays, Damaged, Fields
 
@@ -31,12 +34,12 @@ def take(built: Built) -> PlainIndex:
         return PlainIndex(None, built.graph_name, {})
     pairs = space.rng("witnesses").integers(len(space), size=(min(_WITNESSES, len(space)), 2), dtype=np.int32)
     pairs = pairs[pairs[:, 0] != pairs[:, 1]]
-    cells = space._cells
+    _, _, cells, calibrated = StoredSpace.of(space)
     arrays: Arrays = {
         "ids": space.ids,
         "witnesses.pairs": pairs,
         "witnesses.distances": _measured(space, pairs),
-        "calibration": np.array(space._packed._calibration),
+        "calibration": np.array(calibrated),
         "cells.centres": cells.centres,
         "cells.starts": cells.starts,
         "cells.members": cells.members,
@@ -65,13 +68,14 @@ def restore(snapshot: PlainIndex, settings: Settings) -> Built:
     ids = fields.ids("ids", range(size), None)
     if len(ids) < max(size, 1) or not np.bincount(ids, minlength=size).all():
         raise Damaged("an object has no position")
-    space = Space(settings.metric, snapshot.objects, ids, None, settings.seed, workers)
+    packing = Packing(settings.metric, snapshot.objects, ids, settings.seed)
+    space = Space(packing, Partition(), workers)
     same_distances = _witnesses_agree(space, fields)
     same_estimates = same_distances and np.array_equal(
-        fields.array("calibration", np.float64, None), space._packed._calibration
+        fields.array("calibration", np.float64, None), calibration(packing.packed)
     )
     with space.step("cells"):
-        space._cells = _cells_of(space, fields, same_estimates)
+        space = Space(packing, Partition(_cells_of(space, fields, same_estimates)), workers)
     graph, bounds = None, None
     if "graph.links" in fields:
         graph = _graph_of(space, fields, same_distances)
@@ -100,20 +104,20 @@ def _witnesses_agree(space: Space, fields: Fields) -> bool:
     return np.array_equal(now, then)
 
 
-def _cells_of(space: Space, fields: Fields, same_estimates: bool) -> _cells.Cells:
+def _cells_of(space: Space, fields: Fields, same_estimates: bool) -> partition.Cells:
     size = len(space)
     centres = fields.ids("cells.centres", range(size), None)
     count = len(centres)
     if not 0 < count < 2**15 or len(np.unique(centres)) < count:
         raise Damaged("its cells' centres are repeated, too few or too many")
     nearby = fields.ids("cells.nearby", range(-1, count), size, None)
-    if not same_estimates or nearby.shape[1] != _cells.NEARBY:
-        return _cells.around(space, centres)
+    if not same_estimates or nearby.shape[1] != partition.NEARBY:
+        return partition.around(meter_of(space), centres)
     members = fields.ids("cells.members", range(size), size)
     if nearby[:, 0].min() < 0 or not np.bincount(members, minlength=size).all():
         raise Damaged("an object is in no cell")
     starts = fields.offsets("cells.starts", np.int32, count, size)
-    return _cells.Cells(centres, starts, members, fields.array("cells.radii", np.float64, count), nearby)
+    return partition.Cells(centres, starts, members, fields.array("cells.radii", np.float64, count), nearby)
 
 
 def _graph_of(space: Space, fields: Fields, same_distances: bool) -> Graph:
@@ -126,5 +130,5 @@ def _graph_of(space: Space, fields: Fields, same_distances: bool) -> Graph:
         if not listed.shape[1]:
             raise Damaged("its exact lists are empty")
         distances = fields.array("exact.distances", np.float64, *listed.shape)
-        lists = ExactLists._computed(space.ids, owners, listed, distances)
+        lists = trusted_lists(space.ids, owners, listed, distances)
     return Graph(offsets, links, fields.array("graph.pivots", bool, size), lists)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._errors import InputError
+from farpoint._runtime.errors import InputError
 
 from .container import DTYPES, Damaged
 

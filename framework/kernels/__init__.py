@@ -4,7 +4,7 @@ from . import lanes
 from ._compile import inline, kernel, macro
 from ._counting import Radius, Tally, count_among, is_within
 from ._lists import Lists, collect_among, empty_lists, offer, select
-from ._packed import PANEL, Ids, Packed, Values
+from ._packed import PANEL, Ids, Packed, Screen, Values
 from ._probe import (
     Probe,
     aligned_zeros,
@@ -12,6 +12,7 @@ from ._probe import (
     distances,
     estimate_panel,
     estimates,
+    estimates_within,
     gather,
     is_marked,
     widen,
@@ -25,6 +26,7 @@ __all__ = [
     "Packed",
     "Probe",
     "Radius",
+    "Screen",
     "Tally",
     "Values",
     "VantageTree",
@@ -36,6 +38,7 @@ __all__ = [
     "empty_lists",
     "estimate_panel",
     "estimates",
+    "estimates_within",
     "gather",
     "inline",
     "is_marked",

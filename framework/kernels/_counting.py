@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from . import lanes
 from ._compile import inline, kernel
-from ._packed import PANEL, Ids, Values
-from ._probe import STRETCH, Probe, distances, lanes_in_reach, screen
+from ._packed import PANEL, STRETCH, Ids, Values
+from ._probe import Probe, distances, lanes_in_reach, scan_panel
 
 
 class Radius(NamedTuple):
@@ -64,13 +64,13 @@ def count_among(probe: Probe, tally: Tally, slots: Ids, targets: Ids) -> int:
     their number is returned.
     """
     slots = slots[: _move_open_to_front(tally.reach, slots)]
-    start, stretch = 0, (128 if probe.block_entry else 16)
+    start, stretch = 0, (128 if probe.plain.for_block else 16)
     while start < len(targets) and len(slots):
         part = targets[start : start + stretch]
         for first in range(0, len(slots), PANEL):
             panel = slots[first : first + PANEL]
             load_panel(probe, tally.queries, tally.reach, panel)
-            for hit in range(screen(probe, len(panel), part, True)):
+            for hit in range(scan_panel(probe, len(panel), part, True)):
                 index = probe.hit_targets[hit]
                 pending = lanes_in_reach(probe, hit)
                 while pending:
@@ -86,5 +86,5 @@ def count_among(probe: Probe, tally: Tally, slots: Ids, targets: Ids) -> int:
         before = len(slots)
         slots = slots[: _move_open_to_front(tally.reach, slots)]
         # Short stretches pay only while they close slots: each one sets the panels up again.
-        stretch = min(STRETCH, stretch * (8 if probe.block_entry and 8 * len(slots) > 7 * before else 2))
+        stretch = min(STRETCH, stretch * (8 if probe.plain.for_block and 8 * len(slots) > 7 * before else 2))
     return len(slots)

@@ -14,14 +14,16 @@ import numpy as np
 from numba.core import cgutils, types
 from numpy.typing import NDArray
 
-from ._compile import compile_lazily, intrinsic, kernel
-from ._packed import BlockKernel, Ids, ListKernel, Values
+from ._compile import compile_lazily, intrinsic, kernel, macro
+from ._packed import Ids, ListKernel, Values
 
 FAILED, FAILED_TARGETS = 0, 16
 """When an entry raises, these places of the ledger get the number of its targets, and their int32 ids."""
 
 _IDS, _VALUES = types.int32[::1], types.float64[::1]
-_LIST_ARGUMENTS = (types.intp, types.intp, _IDS, _VALUES)
+_LIST_ARGUMENTS = (types.intp, types.intp, _IDS, _VALUES, types.intp, types.float64)
+"""The data's address, the query, the targets, the results, the query's id as a target, and the limit."""
+_SIEVE_ARGUMENTS = (types.intp, _IDS, _IDS, _VALUES, _IDS, types.uint32[::1])
 _BLOCK_ARGUMENTS = (types.intp, _IDS, _IDS, _VALUES, _IDS, types.float64[:, ::1])
 
 
@@ -53,6 +55,7 @@ def _caller(arguments: tuple[Any, ...]) -> Callable[..., Any]:
 
 call_list = _caller(_LIST_ARGUMENTS)
 call_block = _caller(_BLOCK_ARGUMENTS)
+call_sieve = _caller(_SIEVE_ARGUMENTS)
 
 
 def _reader(kind: Any) -> Callable[..., Any]:
@@ -79,19 +82,38 @@ _ADAPTERS: list[Any] = []
 """Keeps the code behind every address alive."""
 
 
-@functools.cache
 def list_entry(measure: ListKernel, kind: Any) -> int:
+    return _list_entry(measure, kind, False)
+
+
+def bound_entry(bound: Callable[..., None], kind: Any) -> int:
+    return _list_entry(bound, kind, True)
+
+
+@functools.cache
+def _list_entry(measure: Callable[..., None], kind: Any, sees_limit: bool) -> int:
     read = _reader(kind)
 
-    def adapter(context: int, query: int, targets: Ids, out: Values) -> int:
+    if sees_limit:
+
+        @macro
+        def call(context: int, query: int, targets: Ids, limit: float, out: Values) -> None:
+            measure(read(context), query, targets, limit, out)
+    else:
+
+        @macro
+        def call(context: int, query: int, targets: Ids, limit: float, out: Values) -> None:
+            measure(read(context), query, targets, out)
+
+    def adapter(context: int, query: int, targets: Ids, out: Values, own: int, limit: float) -> int:
         """Measures the runs of targets either side of the query itself. Returns whether all went well."""
         start = 0
         while start < len(targets):
             stop = start
-            while stop < len(targets) and targets[np.uint64(stop)] != query:
+            while stop < len(targets) and targets[np.uint64(stop)] != own:
                 stop += 1
             if stop > start:
-                measure(read(context), query, targets[start:stop], out[start:stop])
+                call(context, query, targets[start:stop], limit, out[start:stop])
             if stop < len(targets):
                 out[stop] = 0.0
             start = stop + 1
@@ -103,14 +125,21 @@ def list_entry(measure: ListKernel, kind: Any) -> int:
     return _address(adapter, _LIST_ARGUMENTS)
 
 
+def block_entry(block: Callable[..., int], kind: Any) -> int:
+    return _block_entry(block, kind, _BLOCK_ARGUMENTS)
+
+
+def sieve_entry(block: Callable[..., int], kind: Any) -> int:
+    """For a screen's block kernel."""
+    return _block_entry(block, kind, _SIEVE_ARGUMENTS)
+
+
 @functools.cache
-def block_entry(block: BlockKernel, kind: Any) -> int:
+def _block_entry(block: Callable[..., int], kind: Any, arguments: tuple[Any, ...]) -> int:
     read = _reader(kind)
 
-    def adapter(
-        context: int, queries: Ids, targets: Ids, limits: Values, found: Ids, estimates: Values
-    ) -> int:
-        hits = block(read(context), queries, targets, limits, found, estimates)
+    def adapter(context: int, queries: Ids, targets: Ids, limits: Values, found: Ids, out: Values) -> int:
+        hits = block(read(context), queries, targets, limits, found, out)
         if not 0 <= hits <= len(targets):
             raise ValueError("its block kernel returned more hits than targets")
         previous = -1
@@ -120,7 +149,7 @@ def block_entry(block: BlockKernel, kind: Any) -> int:
             previous = found[hit]
         return hits
 
-    return _address(adapter, _BLOCK_ARGUMENTS)
+    return _address(adapter, arguments)
 
 
 @intrinsic

@@ -7,8 +7,8 @@ import numpy as np
 from . import lanes
 from ._compile import inline, kernel
 from ._counting import load_panel
-from ._packed import PANEL, Ids, Values
-from ._probe import STRETCH, Probe, distances, estimates, lanes_in_reach, screen, widen
+from ._packed import PANEL, STRETCH, Ids, Values
+from ._probe import Probe, distances, estimates, lanes_in_reach, scan_panel, widen
 
 
 class Lists(NamedTuple):
@@ -102,7 +102,7 @@ def collect_among(probe: Probe, lists: Lists, slots: Ids, targets: Ids) -> None:
         for first in range(0, len(slots), PANEL):
             panel = slots[first : first + PANEL]
             load_panel(probe, lists.queries, lists.reach, panel)
-            hits = screen(probe, len(panel), part, False)
+            hits = scan_panel(probe, len(panel), part, lists.exact)
             _tighten(probe, hits, lists.ids.shape[1] + 1, needs_reference)
             for hit in range(hits):
                 index = probe.hit_targets[hit]

@@ -12,8 +12,32 @@ Values = NDArray[Any]
 PANEL = 32
 """The most queries that a block kernel gets at once: one for each vector lane."""
 
+STRETCH = 1024
+"""The most targets in one call of a metric's kernel. The stop flag is read between calls."""
+
 ListKernel = Callable[[Any, int, Ids, Values], None]
 BlockKernel = Callable[[Any, Ids, Ids, Values, Ids, Values], int]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Screen:
+    """A cheap lower bound on `gauge(distance)`, which spares the estimates of pairs that are surely too far.
+
+    A pair's *limit* stands for r, on the gauge's scale. A screen must never reject a pair whose
+    `gauge(distance)` is at most its limit, and may let any other pass. Give either kernel, or both: scans
+    then try `bound` on what `block` lets through. Walks and trees use only `bound`.
+    """
+
+    data: Callable[[], Any]
+    """Makes the kernels' first argument, as `Packed.data` does."""
+
+    bound: Callable[[Any, int, Ids, float, Values], None] | None = None
+    """`bound(data, query, targets, limit, out)` writes a value for each target. One above `limit` rejects."""
+
+    block: Callable[[Any, Ids, Ids, Values, Ids, Ids], int] | None = None
+    """`block(data, queries, targets, limits, passed_targets, passed_lanes)` takes what `Packed.block` takes,
+    and returns how many targets pass for any query. For the `p`-th of them it stores its index in `targets`,
+    ascending, at `passed_targets[p]`, and a bit for each lane that passes in the uint32 `passed_lanes[p]`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +74,19 @@ class Packed:
     relative_error: float = 0.0
     absolute_error: float = 0.0
 
+    triangle_inequality: bool = False
+    """Whether the triangle inequality holds on the gauge's scale although the distance does not obey it.
+    Scans then skip cells as they do for a metric that declares it."""
+
+    screen: Screen | Callable[[Callable[..., None]], Screen | None] | None = None
+    """A screen, or a function that is given `Space.run` and may make one. The function is called only when
+    hundreds of whole scans lie ahead, so it may take time."""
+
+    for_queries: Callable[[Any], "Packed | None"] | None = None
+    """Given prepared objects from outside, makes a packing whose queries are those, numbered from 0, and
+    whose targets are still these. It has the same gauge, errors at least as large, and the queries' `sizes`.
+    Without this, or if it returns None, both are packed again together."""
+
     sizes: NDArray[Any] | None = None
     """A size for each object, if `block` is quicker on objects of like size."""
 
@@ -58,12 +95,12 @@ class Packed:
     are rare. It is called only when hundreds of whole scans lie ahead, so it may take time. Its estimates
     may round differently from call to call."""
 
-    @property
-    def _estimates_are_exact(self) -> bool:
-        return self.gauge is float and self.relative_error == 0 and self.absolute_error == 0
 
-    @property
-    def _calibration(self) -> tuple[float, ...]:
-        """Estimates made under one packing carry over to another only if these agree."""
-        marks = (float(self.gauge(distance)) for distance in (1e-12, 1e-3, 0.3, 1.0, 1e3, 1e12))
-        return (float(self.relative_error), float(self.absolute_error), *marks)
+def estimates_are_exact(packed: Packed) -> bool:
+    return packed.gauge is float and packed.relative_error == 0 and packed.absolute_error == 0
+
+
+def calibration(packed: Packed) -> tuple[float, ...]:
+    """Estimates made under one packing carry over to another only if these agree."""
+    marks = (float(packed.gauge(distance)) for distance in (1e-12, 1e-3, 0.3, 1.0, 1e3, 1e12))
+    return (float(packed.relative_error), float(packed.absolute_error), *marks)

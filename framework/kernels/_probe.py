@@ -8,10 +8,8 @@ from numpy.typing import NDArray
 from . import lanes
 from ._compile import inline, kernel
 from ._entries import FAILED, FAILED_TARGETS, block_entry, call_block, call_list, flatten, list_entry
-from ._packed import PANEL, Ids, Packed, Values
-
-STRETCH = 1024
-"""The most targets in one call of a metric's kernel. The stop flag is read between calls."""
+from ._packed import PANEL, STRETCH, Ids, Packed, Screen, Values, estimates_are_exact
+from ._screening import Entries, screened
 
 _FEW = 3
 """So few queries are quicker by lists than as a panel."""
@@ -40,13 +38,13 @@ class Probe(NamedTuple):
     values: Values  # n + 1 floats of scratch
     marks: NDArray[np.int32]
     originals: Ids  # the first object identical to each, or empty if no two are
-    asked: Ids  # the queries of the last call
+    asked: Ids  # the queries of the last call, as the metric's kernels number them
     ledger: NDArray[np.int64]
     stop: NDArray[np.uint8]
-    context: int
     distance_entry: int
-    estimate_entry: int
-    block_entry: int
+    plain: Entries  # for estimates
+    screened: Entries  # for estimates that may be infinite beyond a limit
+    first_query: int  # the id that the metric's kernels know as query 0
     relative_error: float
     absolute_error: float
     estimates_are_exact: bool
@@ -59,12 +57,24 @@ class Probe(NamedTuple):
 
 
 def new_probe(
-    packed: Packed, weights: NDArray[np.int64], stop: NDArray[np.uint8], originals: Ids | None = None
+    packed: Packed,
+    weights: NDArray[np.int64],
+    stop: NDArray[np.uint8],
+    *,
+    originals: Ids | None = None,
+    screen: Screen | None = None,
+    first_query: int = 0,
+    sizes: Ids | None = None,
 ) -> tuple[Probe, Any]:
     """A probe, and what must be kept alive while it is used. Untouched scratch costs no memory."""
     data = packed.data()
     context, kind = flatten(data)
-    size = len(weights)
+    size, ledger = len(weights), np.zeros(FAILED_TARGETS + STRETCH // 2, np.int64)
+    estimate = list_entry(packed.estimate or packed.distance, kind)
+    plain = Entries(context.ctypes.data, estimate, block_entry(packed.block, kind) if packed.block else 0)
+    behind_screen, screen_data = (
+        screened(plain, screen, first_query, ledger) if screen else (Entries(0, 0, 0), None)
+    )
     probe = Probe(
         weights=weights,
         found=np.empty(size + 1, np.int32),
@@ -72,29 +82,29 @@ def new_probe(
         marks=np.zeros(size, np.int32),
         originals=np.zeros(0, np.int32) if originals is None else originals,
         asked=np.zeros(PANEL, np.int32),
-        ledger=np.zeros(FAILED_TARGETS + STRETCH // 2, np.int64),
+        ledger=ledger,
         stop=stop,
-        context=context.ctypes.data,
         distance_entry=list_entry(packed.distance, kind),
-        estimate_entry=list_entry(packed.estimate or packed.distance, kind),
-        block_entry=block_entry(packed.block, kind) if packed.block else 0,
+        plain=plain,
+        screened=behind_screen,
+        first_query=first_query,
         relative_error=float(packed.relative_error),
         absolute_error=float(packed.absolute_error),
-        estimates_are_exact=packed._estimates_are_exact,
-        stretch=_stretch(packed),
+        estimates_are_exact=estimates_are_exact(packed),
+        stretch=_stretch(sizes),
         panel=np.zeros(PANEL, np.int32),
         limits=np.zeros(PANEL),
         hit_targets=np.zeros(STRETCH + 1, np.int32),
         hit_estimates=aligned_zeros((STRETCH + 1, PANEL), np.float64),
         column=np.zeros(STRETCH),
     )
-    return probe, (data, context)
+    return probe, (data, (context, screen_data))
 
 
 def failed_call(probe: Probe) -> tuple[Ids, Ids]:
     """The queries and the targets of the call in which the metric raised."""
     targets = probe.ledger[FAILED_TARGETS:].view(np.int32)[: max(probe.ledger[FAILED], 0)]
-    return probe.asked[: probe.ledger[ASKED]].copy(), targets.copy()
+    return probe.asked[: probe.ledger[ASKED]] + probe.first_query, targets.copy()
 
 
 def invalid_distance(probe: Probe) -> tuple[int, int, float]:
@@ -103,11 +113,11 @@ def invalid_distance(probe: Probe) -> tuple[int, int, float]:
     return int(query), int(target), float(value.view(np.float64))
 
 
-def _stretch(packed: Packed) -> int:
+def _stretch(sizes: Ids | None) -> int:
     """Fewer targets for long sequences, whose distances take time in the square of their size."""
-    if packed.sizes is None or packed.sizes.max() <= 512:
+    if sizes is None or sizes.max() <= 512:
         return STRETCH
-    return int(np.clip(2**28 / np.square(packed.sizes, dtype=np.float64).mean(), 1, STRETCH))
+    return int(np.clip(2**28 / np.square(sizes, dtype=np.float64).mean(), 1, STRETCH))
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
@@ -118,7 +128,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
 
 
 @inline
-def _mended(ledger: Ids, originals: Ids, query: int, target: int, value: float, rounding: float) -> float:
+def _mended(ledger: Ids, originals: Ids, query: Any, target: Any, value: float, rounding: float) -> float:
     """0 for a NaN or negative `value` that only rounding kept from being 0. Any other is an error."""
     is_copy = len(originals) > 0 and originals[query] == originals[target]
     if not (value >= -rounding or target == query or (is_copy and np.isnan(value))):
@@ -129,29 +139,32 @@ def _mended(ledger: Ids, originals: Ids, query: int, target: int, value: float, 
 
 
 @kernel
-def _mend(ledger: Ids, originals: Ids, query: int, targets: Ids, out: Values) -> None:
+def _mend(ledger: Ids, originals: Ids, query: Any, targets: Ids, out: Values) -> None:
     for index in range(len(targets)):
         if not out[index] >= 0:
             out[index] = _mended(ledger, originals, query, np.intp(targets[index]), out[index], _ROUNDING)
 
 
 @inline
-def _measure(probe: Probe, entry: int, query: int, targets: Ids, out: Values) -> None:
-    probe.asked[0], probe.ledger[ASKED] = query, 1
+def _measure(
+    probe: Probe, context: int, entry: int, query: int, targets: Ids, limit: float, out: Values
+) -> None:
+    own = np.intp(query)
+    probe.asked[0], probe.ledger[ASKED] = own - probe.first_query, 1
     for start in range(0, len(targets), probe.stretch):
         if probe.stop[0]:
             raise Stopped
         end = min(start + probe.stretch, len(targets))
         part, found = targets[start:end], out[start:end]
-        if not call_list(entry, probe.ledger, (probe.context, np.intp(query), part, found)):
-            _mend(probe.ledger, probe.originals, np.intp(query), part, found)
+        if not call_list(entry, probe.ledger, (context, own - probe.first_query, part, found, own, limit)):
+            _mend(probe.ledger, probe.originals, own, part, found)
     probe.ledger[SPENT] += len(targets)
 
 
 @inline
 def distances(probe: Probe, query: int, targets: Ids, out: Values) -> None:
     """Write the reference distance from `query` to each target into `out`."""
-    _measure(probe, probe.distance_entry, query, targets, out)
+    _measure(probe, probe.plain.context, probe.distance_entry, query, targets, np.inf, out)
 
 
 @kernel
@@ -164,7 +177,14 @@ def measure_pairs(probe: Probe, queries: Ids, targets: Ids, out: Values) -> None
 @inline
 def estimates(probe: Probe, query: int, targets: Ids, out: Values) -> None:
     """Write the estimate from `query` to each target into `out`."""
-    _measure(probe, probe.estimate_entry, query, targets, out)
+    _measure(probe, probe.plain.context, probe.plain.for_list, query, targets, np.inf, out)
+
+
+@inline
+def estimates_within(probe: Probe, query: int, targets: Ids, limit: float, out: Values) -> None:
+    """Like `estimates`, but infinite for the targets that the metric's screen shows to be beyond `limit`."""
+    entries = probe.screened if probe.screened.for_list else probe.plain
+    _measure(probe, entries.context, entries.for_list, query, targets, np.float64(limit), out)
 
 
 @inline
@@ -178,32 +198,35 @@ def widen(probe: Probe, bound: float) -> float:
 
 
 @kernel
-def screen(probe: Probe, width: int, targets: Ids, may_use_lists: bool) -> int:
+def scan_panel(probe: Probe, width: int, targets: Ids, may_vary: bool) -> int:
     """Run the first `width` queries of `probe.panel` against up to `STRETCH` targets: see `Packed.block`.
 
-    A nearly empty panel is quicker by lists, but they may round differently. Callers whose results show the
-    estimates forbid that, so that nothing depends on how queries were grouped.
+    A screen, or lists for a nearly empty panel, are quicker, but the estimates `may_vary` in their rounding.
+    Callers whose results show the estimates forbid that, so that nothing depends on how queries were grouped.
     """
     for lane in range(width, PANEL):
         probe.limits[lane] = -1.0
-    by_block = probe.block_entry != 0 and not (may_use_lists and width <= _FEW)
-    return _block(probe, probe.panel[:width], targets, probe.hit_estimates, by_block)
+    entries = probe.screened if may_vary and probe.screened.for_block else probe.plain
+    is_few = may_vary and width <= _FEW and not probe.screened.for_block
+    entry = 0 if is_few else entries.for_block
+    return _block(probe, entries.context, entry, probe.panel[:width], targets, probe.hit_estimates)
 
 
 @inline
-def _block(probe: Probe, queries: Ids, targets: Ids, out: Values, by_block: bool) -> int:
-    if by_block:
+def _block(probe: Probe, context: int, entry: int, queries: Ids, targets: Ids, out: Values) -> int:
+    """By the block kernel at `entry`, or if that is 0, by lists."""
+    if entry:
         probe.ledger[SPENT] += len(queries) * len(targets)
         probe.ledger[ASKED] = len(queries)
         for lane in range(len(queries)):
-            probe.asked[lane] = queries[lane]
+            probe.asked[lane] = queries[lane] - probe.first_query
         hits = 0
         for start in range(0, len(targets), probe.stretch):
             if probe.stop[0]:
                 raise Stopped
             part, found = targets[start : start + probe.stretch], probe.hit_targets[hits:]
-            given = (probe.context, queries, part, probe.limits, found, out[hits:])
-            count = call_block(probe.block_entry, probe.ledger, given)
+            given = (context, probe.asked[: len(queries)], part, probe.limits, found, out[hits:])
+            count = call_block(entry, probe.ledger, given)
             for hit in range(count if start else 0):
                 found[hit] += start
             hits += count
@@ -237,9 +260,8 @@ def estimate_panel(probe: Probe, queries: Ids, targets: Ids, out: Values) -> Non
         probe.limits[lane] = np.inf if lane < len(queries) else -1.0
     for start in range(0, len(targets), STRETCH):
         part = targets[start : start + STRETCH]
-        if _block(probe, queries, part, out[start:], probe.block_entry != 0 and len(queries) > _FEW) != len(
-            part
-        ):
+        entry = probe.plain.for_block if len(queries) > _FEW else 0
+        if _block(probe, probe.plain.context, entry, queries, part, out[start:]) != len(part):
             probe.ledger[FAILED] = -1  # no pair is to blame
             raise ValueError("its block kernel left out a target although the limit was infinite")
 

@@ -1,8 +1,7 @@
 """A balanced vantage-point tree: the paper's Algorithm 3, split at the median with ties by id."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,8 +10,12 @@ from ._lists import select
 from ._packed import Ids, Values
 from ._probe import Probe, estimates
 
-if TYPE_CHECKING:
-    from .._space import Space
+
+class _Space(Protocol):
+    """What a tree needs of a `farpoint.Space`."""
+
+    def __len__(self) -> int: ...
+    def run(self, task: Callable[[Probe, int, int], object], total: int, *, chunk: int) -> None: ...
 
 
 class VantageTree(NamedTuple):
@@ -28,7 +31,7 @@ class VantageTree(NamedTuple):
     farthest: Values
 
 
-def vantage_tree(space: Space, leaf_size: int, rng: np.random.Generator) -> VantageTree:
+def vantage_tree(space: _Space, leaf_size: int, rng: np.random.Generator) -> VantageTree:
     """A tree over all objects with at most `leaf_size` >= 2 in a leaf."""
     depth = max(0, (len(space) - 1) // leaf_size).bit_length()
     order = np.arange(len(space), dtype=np.int32)

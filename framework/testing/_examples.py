@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._contracts import Metric
-from .._errors import InputError
-from .._faults import abbreviated
-from .._space import Space, make_space
-from .._workers import Workers
-from ..inputs import is_sparse
+from farpoint._parts.contracts import Metric
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.workers import Workers
+from farpoint._space.faults import abbreviated
+from farpoint._space.packing import Packing
+from farpoint._space.partition import Partition
+from farpoint._space.space import Space
+from farpoint.inputs import is_sparse
 
 _MOST_SHOWN = 12
 _MOST_TRIALS = 200
@@ -31,7 +33,8 @@ def prepared(metric: Metric, data: Any) -> Any:
 
 def plain_space(metric: Metric, objects: Any) -> Space:
     """A space in which an id is a position."""
-    return make_space(metric, objects, 0, Workers(1), shortcuts=False)
+    positions = np.arange(objects.shape[0], dtype=np.int32)
+    return Space(Packing(metric, objects[positions], positions, 0), Partition(), Workers(1))
 
 
 def all_distances(space: Space) -> NDArray[np.float64]:

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compiled.declaration import CompiledMetric
-from .._index import detect
-from .._resolve import resolve_metric
-from .._space import Space
-from ..kernels import PANEL, Ids, Probe, Values, estimates, kernel
-from ..kernels._probe import screen
+from farpoint._api.index import detect
+from farpoint._parts.compiled.declaration import CompiledMetric
+from farpoint._parts.resolve import resolve_metric
+from farpoint._space.meter import Meter
+from farpoint._space.space import Space, meter_of, with_queries
+from farpoint.kernels import PANEL, Ids, Probe, Values, estimates, kernel
+from farpoint.kernels._packed import estimates_are_exact
+from farpoint.kernels._probe import scan_panel
+
 from ._examples import all_distances, listing, plain_space, prepared, state_of
 
 _MOST_OBJECTS = 100
@@ -46,6 +49,7 @@ def check_metric(metric: Any, objects: Any, *, expected: Callable[[Any, Any], fl
         checks.estimates()
         checks.blocks()
         checks.long_scans()
+        checks.outside_queries()
         checks.answers()
     except AssertionError as fault:
         raise AssertionError(f"The metric {part.describe()!r} {fault}") from None
@@ -55,7 +59,9 @@ class _Checks:
     def __init__(self, space: Space) -> None:
         self.space, self.ids = space, np.arange(len(space), dtype=np.int32)
         self.matrix = np.array([[space.distances(a, [b])[0] for b in self.ids] for a in range(len(space))])
-        self.scaled = np.vectorize(space._packed.gauge, otypes=[float])(self.matrix)
+        self.meter = meter_of(space)
+        self.packed = self.meter.packing.packed
+        self.scaled = np.vectorize(self.packed.gauge, otypes=[float])(self.matrix)
         self.typical = float(np.median([*self.matrix[np.isfinite(self.matrix)], 0.0]))
 
     def refuse(self, is_wrong: NDArray[np.bool_], fault: Callable[..., str], ids: Ids | None = None) -> None:
@@ -113,10 +119,10 @@ class _Checks:
         )
 
     def triangles(self) -> None:
-        if not self.space.triangle_inequality:
-            return
-        slack = self.space._packed.absolute_error
-        for d, where in ((self.matrix, ""), (self.scaled, " on its gauge's scale")):
+        slack = self.packed.absolute_error
+        claims = [(self.matrix, "")] if self.space.triangle_inequality else []
+        claims += [(self.scaled, " on its gauge's scale")] if self.meter.packing.prunes else []
+        for d, where in claims:
             by_way_of_b = (d[:, :, np.newaxis] + d) * (1 + _ROUNDING) + (slack if where else 0.0)
             self.refuse(
                 d[:, np.newaxis, :] > by_way_of_b,
@@ -128,7 +134,7 @@ class _Checks:
 
     def estimates(self) -> None:
         found = np.empty_like(self.matrix)
-        with self.space._probe() as probe:
+        with self.meter.probe() as probe:
             for query in range(len(found)):
                 _estimates(probe, query, self.ids, found[query])
         self._within_bounds(found, "estimate")
@@ -136,13 +142,13 @@ class _Checks:
     def blocks(self) -> None:
         if not self.space.scans_in_blocks:
             return
-        found = _by_blocks(self.space, self.ids, PANEL, np.full(len(self.ids), np.inf))
+        found = _by_blocks(self.meter, self.ids, PANEL, np.full(len(self.ids), np.inf))
         self._within_bounds(found, "block kernel")
         # Each limit is one of the query's own estimates, so that ties are tried.
         rng = self.space.rng("blocks")
         for width in (1, 7, PANEL):
             limits = found[self.ids, rng.permutation(self.ids)]
-            again = _by_blocks(self.space, rng.permutation(self.ids), width, limits)
+            again = _by_blocks(self.meter, rng.permutation(self.ids), width, limits)
             is_hit = np.minimum(found, again) <= limits[:, np.newaxis]
             self.refuse(
                 is_hit & (again != found),
@@ -154,14 +160,40 @@ class _Checks:
 
     def long_scans(self) -> None:
         """These estimates may round differently from call to call, so only their bound is checked."""
-        if (view := self.space._for_scans(np.inf)) is self.space:
+        view = self.meter.for_scans(np.inf)
+        if view is self.meter and view.screen is None:
             return
-        for share in (0.05, 0.5):
-            radii = np.quantile(self.matrix, share, axis=1, method="lower")
+        others = np.where(np.eye(len(self.ids), dtype=bool), self.matrix.max(), self.matrix)
+        source = "screen" if view.screen else "block kernel for long scans"
+        for share in (0.0, 0.05, 0.5):
+            radii = np.quantile(others, share, axis=1, method="lower")
             limits = np.array([view.radius(r).possible for r in radii])
-            found = _by_blocks(view, self.ids, PANEL, limits)
+            # A screen rests after a call in which it saved little, so each panel gets a new probe.
+            found = np.full_like(self.matrix, np.inf)
+            for panel in np.array_split(self.ids, -(-len(self.ids) // PANEL)):
+                view.workers.release_probes()
+                found[panel] = _by_blocks(view, panel, PANEL, limits, may_vary=True)[panel]
             matters = (self.matrix <= radii[:, np.newaxis]) | (found <= limits[:, np.newaxis])
-            self._within_bounds(np.where(matters, found, self.scaled), "block kernel for long scans")
+            self._within_bounds(np.where(matters, found, self.scaled), source)
+
+    def outside_queries(self) -> None:
+        """Half of the objects are measured from outside against the other half."""
+        if self.packed.for_queries is None:
+            return
+        stored, outside = self.ids[::2], self.ids[1::2]
+        space, ids = with_queries(
+            plain_space(self.space.metric, self.space.objects[stored]), self.space.objects[outside]
+        )
+        found = self.matrix.copy()
+        found[np.ix_(outside, stored)] = [space.distances(query, range(len(stored))) for query in ids]
+        self.refuse(
+            found != self.matrix,
+            lambda a, b: f"gives d(a, b) = {self.matrix[a, b]}, but {found[a, b]} when a comes from outside.",
+        )
+        found, wanted = np.zeros((2, len(self.ids)))
+        found[outside] = space.nearest(ids, 1).distances[:, 0]
+        wanted[outside] = self.matrix[np.ix_(outside, stored)].min(axis=1)
+        self.refuse(found != wanted, lambda a: "misses the nearest object of a when a comes from outside.")
 
     def answers(self) -> None:
         others = np.where(np.eye(len(self.ids), dtype=bool), np.inf, self.matrix)
@@ -175,9 +207,9 @@ class _Checks:
             )
 
     def _within_bounds(self, found: NDArray[np.float64], source: str) -> None:
-        packed = self.space._packed
+        packed = self.packed
         # The framework too allows for the rounding of the gauge, unless estimates are declared exact.
-        relative = 0.0 if packed._estimates_are_exact else packed.relative_error + 1e-15
+        relative = 0.0 if estimates_are_exact(packed) else packed.relative_error + 1e-15
         is_close = np.isclose(found, self.scaled, rtol=relative, atol=packed.absolute_error)
         self.refuse(
             ~is_close & ~np.eye(len(found), dtype=bool),
@@ -189,14 +221,16 @@ class _Checks:
         )
 
 
-def _by_blocks(space: Space, queries: Ids, width: int, limits: Values) -> NDArray[np.float64]:
+def _by_blocks(
+    meter: Meter, queries: Ids, width: int, limits: Values, *, may_vary: bool = False
+) -> NDArray[np.float64]:
     """The block kernel's estimates for all pairs, with infinity for the targets that it does not report."""
-    found, targets = np.full((len(space), len(space)), np.inf), np.arange(len(space), dtype=np.int32)
-    with space._probe() as probe:
+    found, targets = np.full((len(limits), len(limits)), np.inf), np.arange(len(limits), dtype=np.int32)
+    with meter.probe() as probe:
         for first in range(0, len(queries), width):
             panel = queries[first : first + width]
             probe.panel[: len(panel)], probe.limits[: len(panel)] = panel, limits[panel]
-            hits = screen(probe, len(panel), targets, False)
+            hits = scan_panel(probe, len(panel), targets, may_vary)
             found[np.ix_(panel, probe.hit_targets[:hits])] = probe.hit_estimates[:hits, : len(panel)].T
     return found
 

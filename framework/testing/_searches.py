@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _pipeline
-from .._contracts import GraphBuilder, Metric, Question, Verifier
-from .._graph import Graph, checked_graph
-from .._resolve import resolve_graph, resolve_metric, resolve_verifier
-from .._space import Space, make_space
-from .._workers import Workers
+from farpoint._parts.contracts import GraphBuilder, Metric, Question, Verifier
+from farpoint._parts.resolve import resolve_graph, resolve_metric, resolve_verifier
+from farpoint._pipeline import steps
+from farpoint._pipeline.detection import answer
+from farpoint._runtime.workers import Workers
+from farpoint._space.graph import Graph, checked_graph
+from farpoint._space.space import Space, make_space
+
 from ._examples import all_distances, prepared, smallest_failure, state_of
 
 _MOST_OBJECTS = 1000
@@ -42,7 +44,7 @@ def check_verifier(verifier: Any, objects: Any = None, *, metric: Any = "l2") ->
     __tracebackhide__ = True
     part = resolve_verifier(verifier)
     cases = list(_cases(objects, metric))
-    _pipeline.check_fit(cases[0][0], part)
+    steps.check_fit(cases[0][0], part)
     if objects is None and not part.needs_triangle_inequality:
         measure = resolve_metric(squared_difference)
         cases.append((measure, measure.prepare(range(40))))
@@ -108,7 +110,7 @@ def _verifier_fault(verifier: Verifier, new_space: Callable[[], Space]) -> str |
     for question, counts in _questions(space):
         for candidates in (everyone, everyone[len(space) // 2 :: 3]):
             chosen = verifier.choose(space, candidates, question)
-            found = _pipeline.verified_counts(space, chosen, candidates, question)
+            found = steps.verified_counts(space, chosen, candidates, question)
             is_wrong = np.minimum(found, question.k) != np.minimum(counts[candidates], question.k)
             for slot in np.flatnonzero(is_wrong)[:1]:
                 return (
@@ -121,7 +123,7 @@ def _verifier_fault(verifier: Verifier, new_space: Callable[[], Space]) -> str |
 def _graph_fault(builder: GraphBuilder, new_space: Callable[[], Space]) -> str | None:
     space = new_space()
     before, builder = state_of(space.objects), builder.choose(space, None)
-    built = _pipeline.build(space, builder, None, bounds=True)
+    built = steps.build(space, builder, None, bounds=True)
     if state_of(space.objects) != before:
         return "changes the space's objects."
     other = new_space()
@@ -132,7 +134,7 @@ def _graph_fault(builder: GraphBuilder, new_space: Callable[[], Space]) -> str |
         if _contents(last, other) != _contents(built.graph, space):
             return "has a last stage that is not the graph it builds."
     for question, counts in _questions(space):
-        found = _pipeline.answer(built, question, resolve_verifier("linear"), Workers(1)).outliers
+        found = answer(built, question, resolve_verifier("linear"), Workers(1)).outliers
         if found.tolist() != np.flatnonzero(counts[space.ids] < question.k).tolist():
             return f"leads to the wrong outliers at r={question.r}, k={question.k}."
     return None

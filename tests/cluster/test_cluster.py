@@ -32,7 +32,7 @@ from farpoint._cli import main
 from farpoint._cluster import local_cluster, parts, regions, sharding, tasks, waiting
 from farpoint._cluster.shard import Shard
 from farpoint._cluster.tasks import TaskRunner
-from farpoint._settings import Settings
+from farpoint._pipeline.settings import Settings
 
 
 @pytest.fixture(scope="module")

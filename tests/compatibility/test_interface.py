@@ -92,7 +92,7 @@ def instances():
         def build(self, space):
             spaces.append(space)
 
-    rows = [[number**1.5] for number in range(30)]
+    rows = [[float(number)] for number in range(30)]
     made = [farpoint.Index(rows, graph=Spy()), farpoint.OutlierDetector(novelty=True, graph="none").fit(rows)]
     return {type(instance): instance for instance in made + spaces}
 

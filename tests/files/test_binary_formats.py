@@ -13,7 +13,7 @@ import pyarrow.parquet
 import pytest
 import scipy.sparse
 
-from farpoint._errors import InputError
+from farpoint._runtime.errors import InputError
 
 MATRIX = np.array([[1, 0, 3], [4, 5, 0]])
 

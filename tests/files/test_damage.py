@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from farpoint._errors import InputError
+from farpoint._runtime.errors import InputError
 
 ROUNDS = 250
 MATRIX = np.arange(1, 13, dtype=np.uint8).reshape(4, 3)

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from farpoint._errors import InputError
+from farpoint._runtime.errors import InputError
 
 CLEAN = "name,x,y\nZoë,1200.5,2\nb,-3.25,4\nc,0.5,7\n"
 VALUES = [[1200.5, 2], [-3.25, 4], [0.5, 7]]

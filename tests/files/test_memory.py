@@ -11,7 +11,7 @@ import pyarrow.parquet
 import pytest
 from scipy import sparse
 
-from farpoint import InputError, _limits
+from farpoint import InputError
 from farpoint._files import source
 
 MEGABYTE = 10**6
@@ -21,7 +21,7 @@ compressions = pytest.mark.parametrize("compress", [gzip.compress, bz2.compress,
 
 @pytest.fixture(autouse=True)
 def small_memory(monkeypatch):
-    monkeypatch.setattr(_limits, "_ulimits", lambda: [LIMIT])
+    monkeypatch.setattr("farpoint._runtime.limits._ulimits", lambda: [LIMIT])
     monkeypatch.setattr(source, "PIECE_BYTES", MEGABYTE)
 
 

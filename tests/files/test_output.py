@@ -9,8 +9,8 @@ import stat
 import numpy as np
 import pytest
 
-from farpoint._errors import InputError
 from farpoint._files import atomic_output, terminal_text, write_csv, write_json
+from farpoint._runtime.errors import InputError
 
 
 def write(path, text="new", **options):

@@ -10,8 +10,8 @@ import pytest
 from click.testing import CliRunner
 
 from farpoint._cli.reading import reading_options
-from farpoint._errors import InputError
 from farpoint._files import ReadOptions, read_dataset
+from farpoint._runtime.errors import InputError
 
 
 def options_from(arguments):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from farpoint._errors import InputError
+from farpoint._runtime.errors import InputError
 
 TABLE = "row,code,Name,x,y\n1,007,null,1.5,10\n2,010,NA,2.5,30\n3,4,c,6.5,20\n"
 

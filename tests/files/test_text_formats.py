@@ -6,7 +6,7 @@ import lzma
 
 import pytest
 
-from farpoint._errors import InputError
+from farpoint._runtime.errors import InputError
 
 WORDS = ["2", "null", "NA", "2,4-d", '"quoted', " padded ", "form\x0cfeed\u2028", "lämp", "# no comment", ""]
 

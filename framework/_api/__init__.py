@@ -1,0 +1,1 @@
+"""What users call: `detect`, `top`, `Index` and the estimator."""

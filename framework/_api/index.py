@@ -1,0 +1,262 @@
+"""The two ways to ask: once, or again and again."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farpoint import _cluster
+from farpoint._pipeline import new_objects, steps
+from farpoint._pipeline.curve import USUAL_SAMPLE, Curve, sampled_curve, warn_if_most_are_outliers
+from farpoint._pipeline.detection import answer
+from farpoint._pipeline.explain import described, nearest_count
+from farpoint._pipeline.origin import Origin, origin_of
+from farpoint._pipeline.ranking import rank
+from farpoint._pipeline.result import Ranking, Result
+from farpoint._pipeline.settings import (
+    GraphLike,
+    MetricLike,
+    Settings,
+    VerifierLike,
+    checked_question,
+    ranked_count,
+)
+from farpoint._pipeline.steps import Built
+from farpoint._runtime.workers import Workers
+from farpoint._space.space import partition_of
+from farpoint._store import contents, pickled
+from farpoint.inputs import whole_number
+
+_CONTENTS = ("_settings", "_built", "_origin", "build_seconds", "build_distances")
+"""The attributes of an index, in the order of `Contents`."""
+
+
+def detect(
+    data: Any,
+    r: float,
+    k: int,
+    *,
+    explain: bool | int = False,
+    labels: Iterable[Any] | None = None,
+    metric: MetricLike = "l2",
+    graph: GraphLike = "auto",
+    verifier: VerifierLike = "auto",
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+) -> Result:
+    """Find the objects that have fewer than `k` others at a distance of `r` or less.
+
+    `explain` adds each outlier's neighbour count, score and nearest objects: three, or as many as it says.
+    With a `dask.distributed.Client` the work is done on its cluster, and `data` may also be a Dask
+    collection, or the path of a folder of Parquet or .npy parts.
+    The other keywords are those of `Index`. By default only as much graph is built as this one question
+    repays, and the statistics include the build.
+    """
+    asked, nearest = checked_question(r, k), nearest_count(explain)
+    settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
+    if client is not None:
+        return _cluster.detect(client, data, asked, labels, nearest, settings)
+    bare, origin, workers = prepared(data, labels, settings)
+    warn_if_most_are_outliers(bare.space, asked)
+    built = steps.build(bare.space, settings.builder, asked, bounds=False)
+    return described(answer(built, asked, settings.verifier, workers), bare.space, origin, nearest)
+
+
+def top(
+    data: Any,
+    n: float,
+    k: int,
+    *,
+    explain: bool | int = False,
+    labels: Iterable[Any] | None = None,
+    metric: MetricLike = "l2",
+    graph: GraphLike = "auto",
+    verifier: VerifierLike = "auto",
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+) -> Ranking:
+    """Rank the `n` objects farthest from their `k`-th nearest other. `n` is a count, or a share like 0.01.
+
+    The keywords are those of `detect`.
+    """
+    ranked_count(n, 0)  # a bad n is refused before any work
+    k, nearest = whole_number("k", k, 1), nearest_count(explain)
+    settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
+    if client is not None:
+        return _cluster.top(client, data, n, k, labels, nearest, settings)
+    bare, origin, workers = prepared(data, labels, settings)
+    ranking = rank(bare, ranked_count(n, bare.size), k, settings.verifier, workers, settings.builder)
+    return described(ranking, bare.space, origin, nearest)
+
+
+def curve(
+    data: Any,
+    k: int,
+    *,
+    sample: int = USUAL_SAMPLE,
+    metric: MetricLike = "l2",
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Curve:
+    """Estimate the share of outliers at each radius, from the exact scores of a `sample` of the objects."""
+    k, sample = whole_number("k", k, 1), whole_number("sample", sample, 1)
+    bare, _, workers = prepared(data, None, Settings.resolve(metric, "none", "auto", seed, threads, progress))
+    return sampled_curve(bare, k, sample, workers)
+
+
+def prepared(data: Any, labels: Any, settings: Settings) -> tuple[Built, Origin, Workers]:
+    """The data as a space that has no graph yet."""
+    workers = settings.workers()
+    bare = Built(
+        steps.prepare(data, settings.metric, settings.seed, workers, settings.builder, settings.verifier)
+    )
+    return bare, origin_of(data, labels, bare.size), workers
+
+
+class Index:
+    """A proximity graph over its own copy of `data`, which answers any number of questions.
+
+    Args:
+        data: An array, data frame or sparse matrix with a row for each object, or a list of objects.
+        labels: A name for each object, which results repeat. By default, a pandas frame's index.
+        metric: A registered name, a configured metric, or a function of two objects.
+        graph: A registered name or a configured builder. A name may carry options: `"mrpg:degree=40"`.
+        verifier: Likewise.
+        seed: Fixes the graph. Like `graph`, `verifier` and `threads`, it never changes an answer.
+        threads: By default, as many as this process may use.
+        progress: Whether to draw progress bars. By default, if standard error is a terminal.
+    """
+
+    build_seconds: dict[str, float]
+    """The build's wall time by step."""
+    build_distances: dict[str, int]
+    """The distances and estimates that the build computed, by step."""
+
+    def __init__(
+        self,
+        data: Any,
+        *,
+        labels: Iterable[Any] | None = None,
+        metric: MetricLike = "l2",
+        graph: GraphLike = "mrpg",
+        verifier: VerifierLike = "auto",
+        seed: int = 0,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
+        bare, origin, workers = prepared(data, labels, settings)
+        made = with_graph(bare, origin, settings, workers)
+        self._settings, self._built, self._origin, self.build_seconds, self.build_distances = made
+
+    def __len__(self) -> int:
+        return self._built.size
+
+    def __repr__(self) -> str:
+        metric, graph = self._settings.metric.describe(), self._built.graph_name
+        return f"<farpoint.Index of {len(self):,} objects, metric {metric!r}, graph {graph!r}>"
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the index holds beyond the objects themselves."""
+        built = self._built
+        if built.space is None:
+            return 0
+        cells = partition_of(built.space).made or ()
+        parts = (built.graph, built.bounds, built.space.ids, built.space.weights, *cells)
+        return sum(part.nbytes for part in parts if part is not None)
+
+    def detect(self, r: float, k: int, *, explain: bool | int = False) -> Result:
+        """Find the objects that have fewer than `k` others at a distance of `r` or less."""
+        asked, nearest = checked_question(r, k), nearest_count(explain)
+        built, workers = self._for_one_question()
+        warn_if_most_are_outliers(built.space, asked)
+        result = answer(built, asked, self._settings.verifier, workers)
+        return described(result, built.space, self._origin, nearest)
+
+    def top(self, n: float, k: int, *, explain: bool | int = False) -> Ranking:
+        """Rank the `n` objects farthest from their `k`-th nearest other. `n` is a count, or a share."""
+        count, k, nearest = ranked_count(n, len(self)), whole_number("k", k, 1), nearest_count(explain)
+        built, workers = self._for_one_question()
+        ranking = rank(built, count, k, self._settings.verifier, workers)
+        return described(ranking, built.space, self._origin, nearest)
+
+    def curve(self, k: int, *, sample: int = USUAL_SAMPLE) -> Curve:
+        """Estimate the share of outliers at each radius, from the exact scores of a `sample`."""
+        k, sample = whole_number("k", k, 1), whole_number("sample", sample, 1)
+        return sampled_curve(self._built, k, sample, self._settings.workers())
+
+    def detect_new(self, data: Any, r: float, k: int, *, explain: bool | int = False) -> Result:
+        """Find the objects of `data` that have fewer than `k` stored objects within `r`.
+
+        They are not added to the index, and are not one another's neighbours. Each call has a cost of its
+        own, so ask about many at a time. A frame's columns are matched by name.
+        """
+        asked, nearest, settings = checked_question(r, k), nearest_count(explain), self._settings
+        return new_objects.detect_new(
+            self._built, settings.metric, self._origin, data, asked, nearest, settings.workers()
+        )
+
+    def score_new(self, data: Any, k: int) -> NDArray[np.float64]:
+        """The exact distance from each object of `data` to its `k`-th nearest stored object."""
+        k, settings = whole_number("k", k, 1), self._settings
+        return new_objects.score_new(self._built, settings.metric, self._origin, data, k, settings.workers())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the index with its objects, for `farpoint.load`. A failure leaves an old file whole."""
+        from farpoint._files import atomic_output
+
+        with atomic_output(path, binary=True) as stream:
+            contents.write(stream, contents_of(self))
+
+    def __getstate__(self) -> dict[str, Any]:
+        added = {name: value for name, value in vars(self).items() if name not in _CONTENTS}
+        return {**added, "_state": pickled.state_of(contents_of(self))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        added = dict(state)  # what a subclass or a user set
+        own = added.pop("_state") if "_state" in added else pickled.take_released_state(added)
+        vars(self).update(zip(_CONTENTS, pickled.contents_of(own), strict=True), **added)
+
+    def _for_one_question(self) -> tuple[Built, Workers]:
+        workers = self._settings.workers()
+        return self._built.for_question(workers), workers
+
+
+def contents_of(index: Index) -> contents.Contents:
+    built = index._for_one_question()[0]
+    return contents.Contents(
+        index._settings, built, index._origin, index.build_seconds, index.build_distances
+    )
+
+
+def with_graph(bare: Built, origin: Origin, settings: Settings, workers: Workers) -> contents.Contents:
+    """The contents of an index: the objects of `bare`, and the graph that `settings` name."""
+    built = steps.build(bare.for_question(workers).space, settings.builder, None, bounds=True)
+    workers.release_probes()
+    return contents.Contents(settings, built, origin, workers.seconds, workers.distances)
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    metric: MetricLike | None = None,
+    verifier: VerifierLike = "auto",
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Index:
+    """Open a file that `Index.save` or `farpoint build` wrote, by memory map.
+
+    A file holds no code. If the index was built with a function or an unregistered metric, give it again as
+    `metric`. The other keywords are those of `Index`.
+    """
+    index = object.__new__(Index)
+    vars(index).update(zip(_CONTENTS, contents.read(path, metric, verifier, threads, progress), strict=True))
+    return index

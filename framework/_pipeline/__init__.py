@@ -1,0 +1,1 @@
+"""A module for each question, and in `steps` what they share."""

@@ -1,0 +1,59 @@
+"""Exact scores: each object's distance to its k-th nearest other object."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farpoint._space.graph import ExactLists, Graph
+from farpoint._space.space import Space
+from farpoint.kernels import Ids, Values
+
+_MOST_LISTED = 2**22
+"""List entries held at once, which bounds the memory for any number of queries."""
+
+
+class Neighbours(NamedTuple):
+    """A row for each query: its own copies, then its exact list, then an entry at infinity without end."""
+
+    ids: Ids
+    distances: Values
+    reached: NDArray[np.int64]  # how many other objects the row holds up to and including each entry
+
+    def column_of(self, rank: int) -> NDArray[np.intp]:
+        """The entry of each row that holds its `rank`-th nearest other object, counting from 1."""
+        return np.minimum((self.reached < rank).sum(axis=1), self.ids.shape[1] - 1)  # type: ignore[no-any-return]
+
+    def distance_to(self, rank: int) -> Values:
+        return self.distances[np.arange(len(self.ids)), self.column_of(rank)]
+
+
+def neighbours_in(space: Space, lists: ExactLists, rows: Any = slice(None)) -> Neighbours:
+    owners = lists.owners[rows]
+    ids = np.column_stack([owners, lists.ids[rows], np.full_like(owners, -1)])
+    distances = np.column_stack([np.zeros(len(owners)), lists.distances[rows], np.full(len(owners), np.inf)])
+    weights = np.where(ids >= 0, space.weights[ids], 0)
+    weights[:, 0] = np.maximum(weights[:, 0] - 1, 0)
+    return Neighbours(ids, distances, weights.cumsum(axis=1))
+
+
+def batches(space: Space, total: int, length: int) -> Iterator[slice]:
+    """Runs of `total` queries whose lists of `length` fit in memory together."""
+    step = max(1, _MOST_LISTED // min(length, len(space)))
+    return (slice(start, start + step) for start in range(0, total, step))
+
+
+def scores_of(space: Space, ids: Ids, k: int, graph: Graph | None = None) -> Values:
+    """The scores of `ids`. Those that the graph's exact lists hold cost no distances."""
+    scores = np.where(space.weights[ids] > k, 0.0, np.inf)
+    if k > len(space.ids):
+        return scores
+    if graph is not None and (lists := graph.exact) is not None:
+        _, slots, rows = np.intersect1d(ids, lists.owners, return_indices=True)
+        for part in batches(space, len(rows), lists.ids.shape[1]):
+            scores[slots[part]] = neighbours_in(space, lists, rows[part]).distance_to(k)
+    unknown = np.flatnonzero(np.isinf(scores))
+    for part in batches(space, len(unknown), k):
+        scores[unknown[part]] = neighbours_in(space, space.nearest(ids[unknown[part]], k)).distance_to(k)
+    return scores

@@ -1,0 +1,196 @@
+"""The steps that every question shares.
+
+objects --prepare--> space --build--> graph --filter--> candidates --verify--> outliers
+"""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farpoint._parts.contracts import GraphBuilder, Metric, Part, Question, Verifier
+from farpoint._runtime.errors import InputError, PluginError
+from farpoint._runtime.limits import MAX_OBJECTS, require_memory
+from farpoint._runtime.workers import Workers
+from farpoint._space.graph import Graph, checked_graph
+from farpoint._space.space import Space, folded, for_question, make_space, meter_of, renumbered
+from farpoint.inputs import is_sparse
+from farpoint.kernels import Ids
+
+from .bounds import bounds_at, learn_bounds
+from .filter import exact_counts, greedy_counts
+from .result import Stats
+from .trial import try_function, warn_if_slow
+
+_USUAL_SHARE = 1 / 200
+"""Of outliers, each of which costs a whole scan."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Built:
+    """All that questions need. It is never changed, so any number may be asked at once."""
+
+    space: Space | None  # None when there are no objects
+    graph_name: str = "none"
+    graph: Graph | None = None
+    bounds: NDArray[np.float32] | None = None
+
+    @property
+    def size(self) -> int:
+        return 0 if self.space is None else len(self.space.ids)
+
+    def for_question(self, workers: Workers, *, cold: bool = False) -> Self:
+        """A view with threads and accounts of its own, so that concurrent questions share neither."""
+        space = None if self.space is None else for_question(self.space, workers, cold=cold)
+        return dataclasses.replace(self, space=space)
+
+
+class Verdicts(NamedTuple):
+    """What filter and verifier made of some ids. Those that are not among `outliers` are inliers."""
+
+    outliers: Ids
+    counts: NDArray[np.int64]  # each outlier's neighbours
+    verified: Ids  # the candidates that went to the verifier
+    verifier: str
+
+
+def prepare(
+    data: Any,
+    metric: Metric,
+    seed: int,
+    workers: Workers,
+    *users: GraphBuilder | Verifier,
+    shortcuts: bool = True,
+) -> Space | None:
+    """The caller's data as a space, for the parts `users` or by default for any.
+
+    Without `shortcuts`, nothing is folded or renumbered.
+    """
+    with workers.step("prepare"), _noting("metric", metric):
+        if (size := (getattr(data, "shape", None) or (0,))[0]) > MAX_OBJECTS:
+            raise InputError(
+                f"There are {size:,} objects, and one machine takes {MAX_OBJECTS:,}. Split the data."
+            )
+        if isinstance(data, np.ndarray):
+            require_memory(data.nbytes + 64 * size, f"A working copy of {size:,} objects")
+        objects = metric.prepare(data)
+        if not (isinstance(objects, np.ndarray) or is_sparse(objects)):
+            raise PluginError(
+                f"The metric {metric.describe()!r} must prepare a collection of farpoint.inputs."
+            )
+        if not objects.shape[0]:
+            return None
+        call_seconds = try_function(metric, objects) if callable(metric) else 0.0
+        if not shortcuts:
+            return make_space(metric, objects, seed, workers, shortcuts=False)
+        uses_cells = not users or any(part.uses_cells for part in users)
+        space = folded(metric, objects, seed, workers, copy=not uses_cells)
+        if meter_of(space).runs_python:
+            builds = any(
+                isinstance(part, GraphBuilder) and part.name not in ("auto", "none") for part in users
+            )
+            warn_if_slow(metric.describe(), call_seconds, len(space), builds_graph=builds)
+        return renumbered(space) if uses_cells else space
+
+
+def build(space: Space | None, builder: GraphBuilder, question: Question | None, *, bounds: bool) -> Built:
+    """Build the graph: for one `question`, or for any number. `bounds` repay themselves only over several."""
+    if space is None:
+        return Built(None)
+    with space.step("choose"):
+        builder = builder.choose(space, question)
+    with space.step("build"), _noting("graph", builder):
+        made = builder.build(space)
+        if made is None:
+            return Built(space, builder.describe())
+        with blamed_on("graph", builder):
+            graph = checked_graph(made, len(space), space.ids)
+    if not bounds:
+        return Built(space, builder.describe(), graph)
+    with space.step("bounds"):
+        return Built(space, builder.describe(), graph, learn_bounds(space, graph))
+
+
+def judge(built: Built, question: Question, verifier: Verifier, ids: Ids) -> Verdicts:
+    """The paper's Algorithm 1, for some `ids`."""
+    space, (r, k) = built.space, question
+    assert space is not None
+
+    with space.step("filter"):
+        candidates, listed, listed_counts = ids, ids[:0], np.empty(0, np.int64)
+        if built.graph is not None:
+            if (bounds := bounds_at(built.bounds, k)) is not None:
+                candidates = ids[bounds[ids] > np.float64(space.radius(r).sure)]
+            if built.graph.exact is not None:
+                listed, listed_counts = exact_counts(space, built.graph.exact, candidates, r, k)
+                candidates = candidates[np.isin(candidates, listed, invert=True, kind="table")]
+            candidates = candidates[greedy_counts(space, built.graph, candidates, r, k) < k]
+
+    with space.step("verify"):
+        meter_of(space).expect_scans(len(candidates) * (_USUAL_SHARE if built.graph is None else 1))
+        verifier = verifier.choose(space, candidates, question)
+        counts = np.concatenate([listed_counts, verified_counts(space, verifier, candidates, question)])
+
+    is_outlier = counts < k
+    outliers = np.concatenate([listed, candidates])[is_outlier]
+    return Verdicts(outliers, counts[is_outlier], candidates, verifier.describe())
+
+
+def verified_counts(
+    space: Space, verifier: Verifier, candidates: Ids, question: Question
+) -> NDArray[np.int64]:
+    check_fit(space.metric, verifier)
+    if not len(candidates):
+        return np.empty(0, np.int64)
+    with _noting("verifier", verifier):
+        counts = np.asarray(verifier.count(space, candidates.copy(), *question))
+    if counts.shape != candidates.shape or counts.dtype.kind not in "iu":
+        raise PluginError(
+            f"The verifier {verifier.describe()!r} must return one integer count for each of the "
+            f"{len(candidates)} candidates, not {counts.dtype} of shape {counts.shape}."
+        )
+    return counts.astype(np.int64, copy=False)
+
+
+def stats_of(
+    workers: Workers, graph: str, verifier: str, *, outliers: int, false_positives: int = 0, verified: int = 0
+) -> Stats:
+    return Stats(
+        graph=graph,
+        verifier=verifier,
+        candidates=outliers + false_positives,
+        false_positives=false_positives,
+        verified=verified,
+        seconds=dict(workers.seconds),
+        distances=dict(workers.distances),
+    )
+
+
+def check_fit(metric: Metric, verifier: Verifier) -> None:
+    if verifier.needs_triangle_inequality and not metric.triangle_inequality:
+        raise InputError(
+            f"The verifier {verifier.describe()!r} prunes by the triangle inequality, which the metric "
+            f"{metric.describe()!r} does not declare. Use verifier='auto' or 'linear'."
+        )
+
+
+@contextlib.contextmanager
+def _noting(kind: str, part: Part) -> Iterator[None]:
+    """Name the part on an exception that does not explain itself yet."""
+    try:
+        yield
+    except Exception as error:
+        if not isinstance(error, InputError) and not hasattr(error, "__notes__"):
+            error.add_note(f"Raised while farpoint was using the {kind} {part.describe()!r}.")
+        raise
+
+
+@contextlib.contextmanager
+def blamed_on(kind: str, part: Part) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise PluginError(f"The {kind} {part.describe()!r} returned something unusable. {error}") from None

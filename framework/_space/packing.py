@@ -1,0 +1,136 @@
+"""Distinct objects, packed by their metric. Nothing here belongs to one question."""
+
+import copy
+import functools
+import sys
+from collections.abc import Hashable, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farpoint._runtime.errors import InputError
+from farpoint.inputs import is_sparse
+from farpoint.kernels import Ids, Packed, aligned_zeros
+
+from .copies import first_copies
+from .faults import abbreviated
+
+
+class Packing:
+    """The objects with the ids 0 to `len(packing) - 1`: the stored ones, and then any outside queries.
+
+    Args:
+        metric: A `farpoint.Metric`.
+        objects: The prepared objects, by id.
+        ids: The id of each input position.
+        numbers: Where each of those positions lies in the user's data, if these are only a part of it.
+        shortcuts: False allows only what the paper does: no cells, and no screens.
+    """
+
+    def __init__(
+        self,
+        metric: Any,
+        objects: Any,
+        ids: Ids,
+        seed: int,
+        *,
+        numbers: Ids | None = None,
+        shortcuts: bool = True,
+    ) -> None:
+        self.metric, self.objects, self.ids, self.seed, self.shortcuts = metric, objects, ids, seed, shortcuts
+        self.packed: Packed = metric.pack(objects)
+        self.weights = np.bincount(ids, minlength=objects.shape[0])
+        self.weights.flags.writeable = False
+        self.originals = None if metric.folds_copies else first_copies(objects)
+        self.sizes = self.packed.sizes
+        self.queries: Any = None
+        """Outside objects that `packed` holds apart from `objects`. The kernels number them from 0."""
+        self.numbers = numbers
+        self.kept: dict[Hashable, Any] = {}
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def first_query(self) -> int:
+        """The id of the object that the kernels know as query 0."""
+        return 0 if self.queries is None else int(self.objects.shape[0])
+
+    @property
+    def prunes(self) -> bool:
+        """Whether the estimates obey the triangle inequality, within their error."""
+        return bool(self.metric.triangle_inequality or self.packed.triangle_inequality)
+
+    @functools.cached_property
+    def positions(self) -> NDArray[np.int64]:
+        first = np.full(len(self), len(self.ids))
+        np.minimum.at(first, self.ids, np.arange(len(self.ids)))
+        return first
+
+    def name(self, id_: int) -> str:
+        """An object, as a message refers to it."""
+        if self.queries is not None and id_ >= self.first_query:
+            return f"the new object ({abbreviated(self.queries, id_ - self.first_query)})"
+        if not self.weights[id_]:
+            return f"the new object ({abbreviated(self.objects, id_)})"
+        number = self.positions[id_] if self.numbers is None else self.numbers[self.positions[id_]]
+        return f"object {number} ({abbreviated(self.objects, id_)})"
+
+    def replaced(self, **changes: Any) -> Self:
+        other = copy.copy(self)
+        vars(other).update(changes)
+        return other
+
+    def with_queries(self, queries: Any) -> "Packing":
+        """These objects, followed by the prepared `queries`, which weigh nothing."""
+        queries = _in_form_of(queries, self.objects)
+        packed = self.packed.for_queries and self.packed.for_queries(queries)
+        if not packed:
+            both = joined([self.objects, queries])
+            return Packing(
+                self.metric, both, self.ids, self.seed, numbers=self.numbers, shortcuts=self.shortcuts
+            )
+        weights = np.concatenate([self.weights, np.zeros(queries.shape[0], np.int64)])
+        weights.flags.writeable = False
+        return self.replaced(
+            packed=packed,
+            queries=queries,
+            weights=weights,
+            originals=None if self.originals is None else first_copies(joined([self.objects, queries])),
+            sizes=None if self.sizes is None else np.concatenate([self.sizes, packed.sizes]),
+            kept={},
+        )
+
+
+def joined(collections: Sequence[Any]) -> Any:
+    """Prepared collections, one after another, with every value kept. Sparse if the first is."""
+    alike = [_in_form_of(objects, collections[0]) for objects in collections]
+    return (
+        sys.modules["scipy.sparse"].vstack(alike, format="csr")
+        if is_sparse(alike[0])
+        else np.concatenate(alike)
+    )
+
+
+def form_of(objects: Any) -> str:
+    return f"rows of width {objects.shape[1]:,}" if objects.ndim == 2 else "strings, sets or other objects"
+
+
+def _in_form_of(objects: Any, model: Any) -> Any:
+    if objects.shape[1:] != model.shape[1:]:
+        raise InputError(
+            f"Cannot compare {form_of(objects)} with {form_of(model)}. Give all objects in the same form, "
+            "and sets as `set`: lists of zeros and ones are read as rows."
+        )
+    if is_sparse(model):
+        return sys.modules["scipy.sparse"].csr_array(objects)
+    return objects.toarray() if is_sparse(objects) else objects
+
+
+def take(objects: Any, ids: Ids) -> Any:
+    """`objects[ids]`, as a collection of its own."""
+    if not (isinstance(objects, np.ndarray) and objects.flags.c_contiguous and objects.dtype.kind in "biuf"):
+        return objects[ids]
+    # Aligned rows span fewer cache lines. With "clip", take() needs no buffer of its own.
+    return objects.take(ids, 0, aligned_zeros((len(ids), *objects.shape[1:]), objects.dtype), "clip")

@@ -1,0 +1,178 @@
+"""Scans the cells for many queries at once, each query taking its nearest cells first.
+
+The scan goes in rounds of growing length. In a round, each open query chooses its next cells. The choices are
+then turned around, so that every cell meets its queries in full panels.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farpoint.kernels import (
+    PANEL,
+    Ids,
+    Lists,
+    Probe,
+    Tally,
+    Values,
+    collect_among,
+    count_among,
+    estimate_panel,
+    kernel,
+    select,
+    widen,
+)
+
+from .meter import Meter
+from .partition import NEARBY, Cells
+
+_FIRST_QUOTA = 4 * NEARBY
+_MOST_CHOICES = 2**21
+"""Of one chunk, which bounds a thread's scratch memory."""
+
+
+def _by_cell(scan: Callable[[Probe, Any, Ids, Ids], Any]) -> Callable[..., None]:
+    @kernel
+    def scan_choices(
+        probe: Probe, state: Any, cells: Cells, slots: Ids, choices: Ids, ends: Ids, grouped: Ids, most: int
+    ) -> None:
+        """Scan up to `most` members of each cell in `choices[i]` for `slots[i]`. `ends` starts as zeros."""
+        for index in range(len(slots)):
+            for cell in choices[index]:
+                if cell >= 0:
+                    ends[cell + 1] += 1
+        for cell in range(len(cells.centres)):
+            ends[cell + 1] += ends[cell]
+        for index in range(len(slots)):
+            for cell in choices[index]:
+                if cell >= 0:
+                    grouped[ends[cell]] = slots[index]
+                    ends[cell] += 1
+        first = 0
+        for cell in range(len(cells.centres)):
+            if first < ends[cell]:
+                members = cells.members[cells.starts[cell] : cells.starts[cell + 1]]
+                scan(probe, state, grouped[first : ends[cell]], members[:most])
+            first = ends[cell]
+
+    return scan_choices
+
+
+_count_by_cell, _collect_by_cell = _by_cell(count_among), _by_cell(collect_among)
+
+
+def scan(meter: Meter, cells: Cells, state: Tally | Lists) -> None:
+    """Offer each slot every object that could matter to it, each once, until the slot closes."""
+    slots = np.flatnonzero(state.reach >= 0).astype(np.int32)
+    scan_nearby(meter, cells, state, slots, slice(0, 1))
+    if len(cells.centres) == 1:
+        return
+    slots = slots[state.reach[slots] >= 0]
+    scan_nearby(meter, cells, state, slots, slice(1, NEARBY))
+    slots = slots[state.reach[slots] >= 0]
+    seen = np.zeros((len(slots), -(-len(cells.centres) // 8)), np.uint8)
+    quota = _FIRST_QUOTA
+    while len(slots):
+        quota = quota if 4 * quota < len(cells.centres) else len(cells.centres)
+        has_more = _scan_next(meter, cells, state, slots, seen, quota) & (state.reach[slots] >= 0)
+        slots, seen, quota = slots[has_more], seen[has_more], 4 * quota
+
+
+def scan_nearby(
+    meter: Meter, cells: Cells, state: Tally | Lists, slots: Ids, ranks: slice, most: int = 2**31
+) -> None:
+    """A round over some of the cells that each object remembers."""
+
+    def task(probe: Probe, start: int, stop: int) -> None:
+        choices = np.ascontiguousarray(_nearby(meter, cells, state.queries[slots[start:stop]])[:, ranks])
+        _scan_choices(meter, cells, probe, state, slots[start:stop], choices, most)
+
+    meter.run(task, len(slots), chunk=_chunk(meter, len(slots), 64))
+
+
+def _nearby(meter: Meter, cells: Cells, queries: Ids) -> Ids:
+    return cells.nearby.take(queries - (len(meter.packing) - len(cells.nearby)), 0)
+
+
+def _scan_next(
+    meter: Meter, cells: Cells, state: Tally | Lists, slots: Ids, seen: NDArray[np.uint8], quota: int
+) -> Any:
+    """A round over each slot's `quota` nearest unseen cells. Returns which slots have cells left."""
+    has_more, prunes = np.zeros(len(slots), bool), meter.packing.prunes
+
+    def task(probe: Probe, start: int, stop: int) -> None:
+        part = slice(start, stop)
+        choices, table = np.full((stop - start, quota), -1, np.int32), np.empty((len(cells.centres), PANEL))
+        queries, reach = state.queries[slots[part]], state.reach[slots[part]]
+        nearby = _nearby(meter, cells, queries)
+        _choose_cells(
+            probe, cells, prunes, queries, nearby, reach, seen[part], table, choices, has_more[part]
+        )
+        _scan_choices(meter, cells, probe, state, slots[part], choices, 2**31)
+
+    # The nearest cells hold too many near misses to repay preparing for long scans.
+    scanner = meter if quota == _FIRST_QUOTA else meter.for_scans(len(slots) * quota / len(cells.centres))
+    scanner.run(task, len(slots), chunk=_chunk(meter, len(slots), quota))
+    return has_more
+
+
+def _chunk(meter: Meter, total: int, quota: int) -> int:
+    """Large chunks fill the panels, and several for each thread even out the load.
+
+    A small sample is cut alike on any number of threads, since `auto` chooses by its count of distances.
+    """
+    if total <= 8 * PANEL:
+        return PANEL
+    panels = -(-total // (PANEL * (4 * meter.threads if meter.threads > 1 else 1)))
+    return PANEL * max(1, min(panels, _MOST_CHOICES // (PANEL * quota)))
+
+
+def _scan_choices(
+    meter: Meter, cells: Cells, probe: Probe, state: Tally | Lists, slots: Ids, choices: Ids, most: int
+) -> None:
+    if meter.packing.sizes is not None:
+        order = meter.by_size(state.queries[slots])
+        slots, choices = slots[order], choices[order]
+    ends, grouped = np.zeros(len(cells.starts), np.int32), np.empty(choices.size, np.int32)
+    by_cell = _count_by_cell if isinstance(state, Tally) else _collect_by_cell
+    by_cell(probe, state, cells, slots, choices, ends, grouped, most)
+
+
+@kernel
+def _choose_cells(
+    probe: Probe,
+    cells: Cells,
+    prunes: bool,
+    queries: Ids,
+    nearby: Ids,
+    reach: Values,
+    seen: NDArray[np.uint8],
+    table: Values,
+    choices: Ids,
+    has_more: NDArray[np.bool_],
+) -> None:
+    """Fill each row of `choices` with the nearest cells not yet in that row of the bitmap `seen`."""
+    for first in range(0, len(queries), PANEL):
+        width = min(PANEL, len(queries) - first)
+        estimate_panel(probe, queries[first : first + width], cells.centres, table)
+        for lane in range(width):
+            row, to_centres = first + lane, table[:, lane]
+            for cell in nearby[row]:
+                if cell >= 0:
+                    seen[row, cell >> 3] |= 1 << (cell & 7)
+            # A neighbour lies within its cell's radius of its centre. It is also no farther from that centre
+            # than from the query's own, which it reaches by way of the query.
+            by_own_centre = reach[row] + to_centres[nearby[row, 0]]
+            count = 0
+            for cell in range(len(cells.centres)):
+                bound = widen(probe, reach[row] + min(cells.radii[cell], by_own_centre))
+                is_seen = (seen[row, cell >> 3] >> (cell & 7)) & 1
+                probe.found[count], probe.values[count] = cell, to_centres[cell]
+                count += (is_seen == 0) & ~(prunes & (to_centres[cell] > bound))
+            has_more[row] = count > choices.shape[1]
+            select(probe.values[:count], probe.found[:count], choices.shape[1])
+            for index in range(min(count, choices.shape[1])):
+                cell = choices[row, index] = probe.found[index]
+                seen[row, cell >> 3] |= 1 << (cell & 7)

@@ -1,0 +1,272 @@
+"""The objects under their metric: all that a graph builder or a verifier sees. And how spaces are made."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import require_memory
+from farpoint._runtime.workers import Task, Workers
+from farpoint.kernels import Ids, Lists, Probe, Radius, Tally, Values, distances, empty_lists, kernel
+from farpoint.kernels._packed import calibration
+
+from . import partition, scan
+from .copies import first_copies
+from .graph import ExactLists, trusted_lists
+from .meter import Meter
+from .packing import Packing, take
+from .partition import NEARBY, Cells, Partition
+
+Kept = TypeVar("Kept")
+
+
+class Space:
+    """Distinct objects with the ids 0 to `len(space) - 1`, numbered so that neighbours sit together.
+
+    Copies are folded into one object with a weight, so ids are not the caller's positions: `ids` and
+    `positions` translate. The framework makes spaces; plugins only receive them.
+    """
+
+    metric: Any
+    """The `Metric`."""
+    objects: Any
+    """The prepared objects, by id. They must not be changed."""
+    weights: NDArray[np.int64]
+    """How many input objects each id stands for."""
+    ids: NDArray[np.int32]
+    """The id of each input position."""
+
+    def __init__(self, packing: Packing, partition: Partition, workers: Workers) -> None:
+        self.metric, self.objects = packing.metric, packing.objects
+        self.weights, self.ids = packing.weights, packing.ids
+        self._packing, self._partition, self._workers = packing, partition, workers
+        self._meter = Meter(packing, workers)
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def positions(self) -> NDArray[np.int64]:
+        """The first input position of each id."""
+        return self._packing.positions
+
+    @property
+    def triangle_inequality(self) -> bool:
+        return bool(self.metric.triangle_inequality)
+
+    @property
+    def scans_in_blocks(self) -> bool:
+        """Whether the metric has a block kernel, which makes a scanned pair far cheaper than a lone one."""
+        return self._packing.packed.block is not None
+
+    @property
+    def has_cells(self) -> bool:
+        """Whether searches can use cells. Those of small spaces cannot, nor of the paper's own."""
+        made = self._partition.made
+        return partition.divides(self._meter) if made is None else len(made.centres) > 1
+
+    @property
+    def threads(self) -> int:
+        return self._meter.threads
+
+    @property
+    def distance_count(self) -> int:
+        """The distances and estimates computed so far in this build or question."""
+        return self._workers.spent
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """A new generator that depends on the user's seed and on `purpose` alone."""
+        return self._meter.rng(purpose)
+
+    def keep(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        """`make()`, remembered under `key` for later questions."""
+        if key not in (kept := kept_by_parts(self)):
+            kept[key] = make()
+        return kept[key]  # type: ignore[no-any-return]
+
+    def step(self, name: str) -> AbstractContextManager[None]:
+        """Name a block of work, for the progress bar and the statistics."""
+        return self._workers.step(name)
+
+    def distances(self, query: int, targets: ArrayLike | None = None) -> NDArray[np.float64]:
+        """The reference distances from `query` to `targets`, by default to every object."""
+        others = np.arange(len(self), dtype=np.int32) if targets is None else self._checked(targets)
+        source, out = int(self._checked([query])[0]), np.empty(len(others))
+        with self._meter.probe() as probe:
+            _distances(probe, source, others, out)
+        return out
+
+    def count_within(self, queries: ArrayLike, r: float, k: int) -> NDArray[np.int64]:
+        """Each query's neighbour count within `r`, copies included: exact below `k`, else at least `k`."""
+        tally = self.tally(queries, r, k)
+        search(self, tally)
+        return tally.counts
+
+    def nearest(self, queries: ArrayLike, count: int) -> ExactLists:
+        """Each query's `count` nearest other ids, exactly, with their reference distances."""
+        lists = _empty_lists(self._checked(queries), max(1, min(count, len(self) - 1)), exact=True)
+        search(self, lists)
+        return trusted_lists(self.ids, lists.queries, lists.ids, lists.values)
+
+    def rough_nearest(self, count: int, cells: int = NEARBY) -> Lists:
+        """For every id, its `count` nearest by estimate within its nearest few `cells`, at most four."""
+        everyone, division = np.arange(len(self), dtype=np.int32), self._partition.cells(self._meter)
+        lists = _empty_lists(everyone, count, exact=False)
+        # Ties can crowd any number of objects into one cell.
+        most = min(2 * len(self) // len(division.centres), 64 * math.isqrt(len(self)))
+        for ranks in (slice(0, 1), slice(1, cells))[:cells]:
+            scan.scan_nearby(self._meter, division, lists, everyone, ranks, most)
+        return lists
+
+    def run(self, task: Task, total: int, *, chunk: int = 1024) -> None:
+        """Call `task(probe, start, stop)` for each chunk of `range(total)`, on all threads."""
+        self._meter.run(task, total, chunk=chunk)
+
+    def batches(self, total: int, size: int) -> Iterator[range]:
+        """`range(total)` in batches, under one progress bar: for work made of many short runs."""
+        return self._workers.batches(total, size)
+
+    def radius(self, r: float) -> Radius:
+        """`r`, with the band of estimates in which the reference distance must decide."""
+        return self._meter.radius(r)
+
+    def tally(self, queries: ArrayLike, r: float, k: int) -> Tally:
+        """Counts for `kernels.count_among`, begun at each query's own copies."""
+        ids, radius = self._checked(queries), self.radius(r)
+        counts = np.maximum(self.weights[ids] - 1, 0)
+        return Tally(ids, counts, np.where(counts < k, radius.possible, -1.0), radius, int(k))
+
+    def _checked(self, given: ArrayLike) -> Ids:
+        ids = np.asarray(given)
+        if ids.ndim != 1 or (
+            ids.size and (ids.dtype.kind not in "iu" or ids.min() < 0 or ids.max() >= len(self))
+        ):
+            raise InputError(f"Ids must be a 1-D list of integers from 0 to {len(self) - 1}.")
+        return ids.astype(np.int32)
+
+
+def meter_of(space: Space) -> Meter:
+    """The packed objects and the workers, for the framework's own use."""
+    return space._meter
+
+
+def partition_of(space: Space) -> Partition:
+    return space._partition
+
+
+def kept_by_parts(space: Space) -> dict[Hashable, Any]:
+    return space._packing.kept.setdefault("parts", {})  # type: ignore[no-any-return]
+
+
+def search(space: Space, state: Tally | Lists) -> None:
+    """Offer each open slot every object that could matter to it."""
+    scan.scan(space._meter, space._partition.cells_for(space._meter, len(state.queries)), state)
+
+
+def search_nearby(space: Space, state: Tally | Lists, cells: int) -> None:
+    """Offer each open slot only the members of its nearest few `cells`."""
+    division = space._partition.cells_for(space._meter, len(state.queries))
+    slots = np.arange(len(state.queries), dtype=np.int32)
+    scan.scan_nearby(space._meter, division, state, slots, slice(0, cells))
+
+
+def make_space(metric: Any, objects: Any, seed: int, workers: Workers, *, shortcuts: bool = True) -> Space:
+    """A space with its own copy of the prepared `objects`, of which there is at least one.
+
+    Without `shortcuts` nothing is folded or renumbered, as in the paper, and an id is a position.
+    """
+    if shortcuts:
+        return renumbered(folded(metric, objects, seed, workers))
+    positions = np.arange(objects.shape[0], dtype=np.int32)
+    return Space(Packing(metric, objects[positions], positions, seed, shortcuts=False), Partition(), workers)
+
+
+def folded(
+    metric: Any, objects: Any, seed: int, workers: Workers, numbers: Ids | None = None, *, copy: bool = False
+) -> Space:
+    """The distinct ones of the prepared `objects`, in their order. Without `copy` it may share them."""
+    positions = np.arange(objects.shape[0], dtype=np.int32)
+    first = first_copies(objects) if metric.folds_copies else positions
+    is_first = first == positions
+    ids = (np.cumsum(is_first, dtype=np.int32) - 1)[first]
+    distinct = objects if is_first.all() and not copy else take(objects, positions[is_first])
+    return Space(Packing(metric, distinct, ids, seed, numbers=numbers), Partition(), workers)
+
+
+def renumbered(space: Space) -> Space:
+    """A copy in which the members of each cell sit together. It uses up `space`, to spare the memory."""
+    packing, workers = space._meter
+    cells = partition.divide(space._meter)
+    objects, (ordered, new_ids) = take(space.objects, cells.members), partition.renumbered(cells)
+    stored = StoredSpace(objects, new_ids[space.ids], ordered, calibration(packing.packed))
+    del packing.packed
+    workers.release_probes()
+    return stored.opened(space.metric, packing.seed, workers, packing.numbers)
+
+
+class StoredSpace(NamedTuple):
+    """A space as plain arrays."""
+
+    objects: Any
+    ids: Ids
+    cells: Cells
+    calibration: tuple[float, ...]
+
+    @classmethod
+    def of(cls, space: Space) -> "StoredSpace":
+        cells = space._partition.cells(space._meter)
+        return cls(space.objects, space.ids, cells, calibration(space._packing.packed))
+
+    def opened(self, metric: Any, seed: int, workers: Workers, numbers: Ids | None = None) -> Space:
+        packing = Packing(metric, self.objects, self.ids, seed, numbers=numbers)
+        if calibration(packing.packed) == self.calibration:
+            return Space(packing, Partition(self.cells), workers)
+        centres = self.cells.centres
+        return Space(packing, Partition(make=lambda meter: partition.around(meter, centres)), workers)
+
+
+def for_question(space: Space, workers: Workers, *, cold: bool = False) -> Space:
+    """The same objects with another question's workers. A `cold` space has kept nothing from earlier ones."""
+    return Space(space._packing.replaced(kept={}) if cold else space._packing, space._partition, workers)
+
+
+def with_queries(space: Space, queries: Any) -> tuple[Space, Ids]:
+    """A space that can also measure the prepared `queries`, and their ids in it. Only they may be queries.
+
+    They weigh nothing and are members of no cell. So `count_within` and `nearest` find their neighbours
+    among the stored objects alone, an identical one included, and they are nobody's neighbours.
+    """
+    ids = np.arange(len(space), len(space) + queries.shape[0], dtype=np.int32)
+    if not len(ids):
+        return space, ids
+    packing = space._packing.with_queries(queries)
+    keeps_estimates = packing.queries is not None or (
+        calibration(packing.packed) == calibration(space._packing.packed)
+    )
+
+    def place(meter: Meter) -> Cells:
+        cells = space._partition.cells(space._meter)
+        if len(cells.centres) == 1:
+            return partition.one_cell(len(space), len(ids))
+        if keeps_estimates:
+            return cells._replace(nearby=partition.nearest_centres(meter, cells.centres, ids)[0])
+        return partition.only_first(partition.around(meter, cells.centres), len(space))
+
+    cells = None if space._partition.made is None else place(Meter(packing, space._workers))
+    return Space(packing, Partition(cells, place), space._workers), ids
+
+
+def _empty_lists(queries: Ids, length: int, *, exact: bool) -> Lists:
+    if length < 1:
+        raise InputError(f"A neighbour list needs a length of at least 1, not {length}.")
+    require_memory(12 * len(queries) * length, f"Listing {length:,} neighbours of {len(queries):,} objects")
+    return empty_lists(queries, length, exact=exact)
+
+
+@kernel
+def _distances(probe: Probe, query: int, targets: Ids, out: Values) -> None:
+    distances(probe, query, targets, out)

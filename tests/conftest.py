@@ -1,0 +1,30 @@
+import sys
+
+import pytest
+
+from farpoint._parts.registry import registry
+
+
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    """A folder on the import path, and a registry that has not yet looked for plugins."""
+    monkeypatch.syspath_prepend(tmp_path)
+    registry.cache_clear()
+    yield tmp_path
+    registry.cache_clear()
+    for path in tmp_path.glob("*.py"):
+        sys.modules.pop(path.stem, None)
+
+
+@pytest.fixture
+def install(site):
+    """Lay out a one-module distribution as an installer does."""
+
+    def install(module, source, target=None):
+        (site / f"{module}.py").write_text(source)
+        record = site / f"{module}-1.0.dist-info"
+        record.mkdir()
+        (record / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {module}\nVersion: 1.0\n")
+        (record / "entry_points.txt").write_text(f"[farpoint]\nplugin = {target or module}\n")
+
+    return install
