@@ -13,7 +13,7 @@ from farpoint.kernels import Packed, Values, aligned_zeros, kernel
 from . import _reference, _storage
 from ._float_kernels import pack_rows, rounding_error
 from ._integer_kernels import LONGEST_CODE, WIDTHS, pack_integers
-from ._sparse_kernels import with_estimates
+from ._sparse_kernels import pack_sparse_directions
 from ._storage import Dense
 
 _CHORD_ERROR = 2.0**-22
@@ -43,9 +43,7 @@ class _Direction(Metric):
     def pack(self, objects: Any) -> Packed:
         chords: dict[str, Any] = {"gauge": self._chord, "triangle_inequality": True}
         if is_sparse(objects):
-            reference = _reference.pack_sparse(objects, self._formula(), 2)
-            # The estimates' error of at least 1e-7 dwarfs that of the normalisation and of the reference.
-            return with_estimates(reference, objects, 2, _unit_sparse_rows, **chords)
+            return pack_sparse_directions(objects, self._formula(), self._chord)
         values = _storage.plain(objects)
         width = values.shape[1]
         # Rounding moves each column of two rows by at most a half. 1% more covers the float64 arithmetic.
@@ -117,10 +115,3 @@ def _near_chord(values: Values) -> float:
     units = _scaled_rows(_storage.sample(values), 1, np.float64)
     cosines = np.einsum("ik,jk->ij", units, units) - 2 * np.eye(len(units))
     return math.sqrt(max(0.0, 2 - 2 * np.quantile(cosines.max(axis=1), 0.75)))
-
-
-def _unit_sparse_rows(rows: Any) -> Any:
-    units, starts, lengths = rows.astype(np.float64), rows.indptr[:-1], np.diff(rows.indptr)
-    units.data /= np.maximum.reduceat(abs(units.data), starts).repeat(lengths)
-    units.data /= np.sqrt(np.add.reduceat(units.data**2, starts)).repeat(lengths)
-    return units

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, lanes
+from farpoint.kernels import PANEL, Ids, Packed, Points, Values, aligned_zeros, inline, lanes
 
 from ._reference import Formula, Reference, dense_data, dense_distance
 from ._shared import add_hit, on_first, with_queries
@@ -60,7 +60,16 @@ def pack_rows(stored: Dense, encode: Encoder, power: float, formula: Formula, **
 
         screen = sketch.screen_for(queries.fast) if power == 2 else None
         distance = on_first(dense_distance(formula))
-        return Packed(data=data, distance=distance, estimate=estimate, block=block, screen=screen, **error)
+        points = Points(queries.fast, stored.fast, float(power)) if power >= 1 else None
+        return Packed(
+            data=data,
+            distance=distance,
+            estimate=estimate,
+            block=block,
+            screen=screen,
+            points=points,
+            **error,
+        )
 
     return with_queries(pack, stored, encode)
 

@@ -15,7 +15,7 @@ from farpoint.kernels import Packed, Values
 
 from . import _integer_kernels, _reference, _storage
 from ._float_kernels import pack_rows, rounding_error, underflow_error
-from ._sparse_kernels import with_estimates
+from ._sparse_kernels import pack_sparse_norm
 from ._storage import Dense, Encoder
 
 _FLOAT32_ROUNDING = 2.0**-24
@@ -80,10 +80,7 @@ class Chebyshev(_Norm):
 def pack_norm(rows: Any, power: float) -> Packed:
     """The quickest arithmetic whose error is small for these rows. A `power` of 0 counts the gaps."""
     if is_sparse(rows):
-        reference = _reference.pack_sparse(rows, _reference.minkowski, power)
-        return (
-            with_estimates(reference, rows, int(power), lambda same: same) if power in (1, 2) else reference
-        )
+        return pack_sparse_norm(rows, power)
     values, offset = _storage.narrowest(rows)
     width = values.shape[1]
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, lanes
 
+from . import _reference
 from ._shared import add_hit, numbered, on_first, with_queries
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -35,7 +36,25 @@ class _Rows(NamedTuple):
     panel_sums: Values
 
 
-def with_estimates(
+def pack_sparse_norm(rows: Any, power: float) -> Packed:
+    reference = _reference.pack_sparse(rows, _reference.minkowski, power)
+    return _with_estimates(reference, rows, int(power), lambda same: same) if power in (1, 2) else reference
+
+
+def pack_sparse_directions(rows: Any, formula: _reference.Formula, chord: Callable[[float], float]) -> Packed:
+    # The estimates' error of at least 1e-7 dwarfs that of the normalisation and of the reference.
+    reference = _reference.pack_sparse(rows, formula, 2)
+    return _with_estimates(reference, rows, 2, _unit_sparse_rows, gauge=chord, triangle_inequality=True)
+
+
+def _unit_sparse_rows(rows: Any) -> Any:
+    units, starts, lengths = rows.astype(np.float64), rows.indptr[:-1], np.diff(rows.indptr)
+    units.data /= np.maximum.reduceat(abs(units.data), starts).repeat(lengths)
+    units.data /= np.sqrt(np.add.reduceat(units.data**2, starts)).repeat(lengths)
+    return units
+
+
+def _with_estimates(
     reference: Packed, rows: Any, power: int, scaled: Callable[[Any], Any], **gauge: Any
 ) -> Packed:
     """`reference`, with estimates that are distances between the `scaled` CSR rows, if their range allows."""

@@ -5,6 +5,8 @@ from farpoint import Verifier, hookimpl
 from ._auto import AutoVerifier
 from ._cells import NearestCells
 from ._dolphin import DOLPHIN
+from ._inverted import Inverted
+from ._kdtree import KDTree
 from ._linear import Linear
 from ._snif import SNIF
 from ._vptree import VPTree
@@ -19,6 +21,8 @@ def farpoint_verifiers() -> list[Verifier]:
         NearestCells(),
         Linear(),
         VPTree(),
+        KDTree(),
+        Inverted(),
         SNIF(),
         DOLPHIN(),
     ]

@@ -1,11 +1,17 @@
 """Chooses a verifier from the data."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from farpoint import Question, Space, Verifier
+from farpoint.kernels import Lists, Tally
 
 from ._cells import NearestCells
+from ._indexed import Indexed
+from ._inverted import Inverted
+from ._kdtree import KDTree
 from ._linear import Linear
 from ._vptree import VPTree
 
@@ -15,13 +21,15 @@ _LOW_DIMENSION = 5
 
 
 class AutoVerifier(Verifier):
-    """Chooses linear, cells or vptree from the size and the intrinsic dimensionality of the data."""
+    """Chooses from the size, the form and the intrinsic dimensionality of the data."""
 
     name = "auto"
 
     def choose(self, space: Space, candidates: NDArray[np.int32], question: Question) -> Verifier:
         if len(space) < _SMALL:
             return Linear()
+        if indexed := _indexed(space):
+            return indexed
         # A tree takes its pairs one at a time, so it cannot beat a block kernel's scan of the nearest cells.
         # Building it costs n log n distances, which a few candidates cannot repay.
         may_repay = not space.scans_in_blocks and len(candidates) ** 2 > 16 * len(space)
@@ -31,6 +39,15 @@ class AutoVerifier(Verifier):
 
     def count(self, space: Space, candidates: NDArray[np.int32], r: float, k: int) -> NDArray[np.int64]:
         return self.choose(space, candidates, Question(r, k)).count(space, candidates, r, k)
+
+    def search_for(self, space: Space) -> Callable[[Space, Tally | Lists], bool | None] | None:
+        return indexed.search if len(space) >= _SMALL and (indexed := _indexed(space)) else None
+
+
+def _indexed(space: Space) -> Indexed | None:
+    return next(
+        (one for one in (KDTree(), Inverted()) if one.can_index(space) and one.beats_cells(space)), None
+    )
 
 
 def _intrinsic_dimension(space: Space) -> float:

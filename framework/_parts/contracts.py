@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._space.graph import Graph
+from farpoint._space.partition import Search
 from farpoint._space.space import Space
 from farpoint.kernels import Packed
 
@@ -100,3 +101,12 @@ class Verifier(Part, ABC):
     def choose(self, space: Space, candidates: NDArray[np.int32], question: Question) -> Verifier:
         """The verifier to use in this one's place."""
         return self
+
+    def search_for(self, space: Space) -> Search | None:
+        """A search by an index of its own, to serve `count_within` and `nearest` in the place of the cells.
+
+        `search(space, state)` must offer each open slot of a `Tally` or of exact `Lists` every id that could
+        matter to it, each once. It may return False, with `state` untouched, to leave that one to the cells.
+        It is asked for before every search, so it should keep its index with `space.keep`.
+        """
+        return None

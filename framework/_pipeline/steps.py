@@ -16,7 +16,7 @@ from farpoint._runtime.errors import InputError, PluginError
 from farpoint._runtime.limits import MAX_OBJECTS, require_memory
 from farpoint._runtime.workers import Workers
 from farpoint._space.graph import Graph, checked_graph
-from farpoint._space.space import Space, folded, for_question, make_space, meter_of, renumbered
+from farpoint._space.space import Space, folded, for_question, make_space, meter_of, partition_of, renumbered
 from farpoint.inputs import is_sparse
 from farpoint.kernels import Ids
 
@@ -86,14 +86,20 @@ def prepare(
         call_seconds = try_function(metric, objects) if callable(metric) else 0.0
         if not shortcuts:
             return make_space(metric, objects, seed, workers, shortcuts=False)
-        uses_cells = not users or any(part.uses_cells for part in users)
-        space = folded(metric, objects, seed, workers, copy=not uses_cells)
+        space = folded(metric, objects, seed, workers)
         if meter_of(space).runs_python:
             builds = any(
                 isinstance(part, GraphBuilder) and part.name not in ("auto", "none") for part in users
             )
             warn_if_slow(metric.describe(), call_seconds, len(space), builds_graph=builds)
-        return renumbered(space) if uses_cells else space
+        builder, verifier = users or (None, None)
+        if verifier is None or builder.uses_cells or (verifier.uses_cells and not verifier.search_for(space)):
+            space = renumbered(space)
+        elif space.objects is objects and not is_sparse(objects):
+            space = folded(metric, objects, seed, workers, copy=True)
+        if verifier is not None:
+            partition_of(space).search_for = verifier.search_for
+        return space
 
 
 def build(space: Space | None, builder: GraphBuilder, question: Question | None, *, bounds: bool) -> Built:

@@ -5,6 +5,7 @@ waits: it stays free to draw progress and to take Ctrl-C.
 """
 
 import contextlib
+import functools
 import operator
 import threading
 import time
@@ -16,6 +17,7 @@ import numpy as np
 from farpoint.kernels import Probe
 from farpoint.kernels._entries import FAILED
 from farpoint.kernels._probe import SPENT, Stopped
+from farpoint.kernels._threads import current_runner
 
 from .progress import Bar
 
@@ -42,9 +44,11 @@ class Workers:
         outer_label, began, spent_before = self.label, time.perf_counter(), self.spent
         self.label = name
         self._inner.append([0.0, 0])
+        outer_runner = current_runner.set(functools.partial(self.run, threads=self.threads))
         try:
             yield
         finally:
+            current_runner.reset(outer_runner)
             self.label = outer_label
             seconds, spent = time.perf_counter() - began, self.spent - spent_before
             inner_seconds, inner_spent = self._inner.pop()

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from farpoint.kernels import Ids, Probe, Values, collect_among, empty_lists
+from farpoint.kernels import Ids, Lists, Probe, Tally, Values, collect_among, empty_lists
 
 from .meter import Meter
 
@@ -26,11 +26,17 @@ class Cells(NamedTuple):
     nearby: Ids  # for the last ids, which are all that ask: the nearest NEARBY cells, padded with -1
 
 
+Search = Callable[[Any, Tally | Lists], bool | None]
+"""See `Verifier.search_for`. Its first argument is the space."""
+
+
 class Partition:
     """The cells of some packed objects: made when a search first needs them, then kept for every question."""
 
     def __init__(self, cells: Cells | None = None, make: Callable[[Meter], Cells] | None = None) -> None:
         self.made, self._make = cells, make or divide
+        self.search_for: Callable[[Any], Search | None] = lambda _space: None
+        """Offers a search that needs no cells."""
 
     def cells(self, meter: Meter) -> Cells:
         if self.made is None:

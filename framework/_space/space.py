@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import require_memory
 from farpoint._runtime.workers import Task, Workers
-from farpoint.kernels import Ids, Lists, Probe, Radius, Tally, Values, distances, empty_lists, kernel
+from farpoint.kernels import Ids, Lists, Packed, Probe, Radius, Tally, Values, distances, empty_lists, kernel
 from farpoint.kernels._packed import calibration
 
 from . import partition, scan
@@ -53,6 +53,16 @@ class Space:
     def positions(self) -> NDArray[np.int64]:
         """The first input position of each id."""
         return self._packing.positions
+
+    @property
+    def packed(self) -> Packed:
+        """The metric's packing of the objects."""
+        return self._packing.packed
+
+    @property
+    def first_query(self) -> int:
+        """The id of row 0 of the `queries` in `packed.points` and `packed.sparse`. Usually 0."""
+        return self._packing.first_query
 
     @property
     def triangle_inequality(self) -> bool:
@@ -164,7 +174,9 @@ def kept_by_parts(space: Space) -> dict[Hashable, Any]:
 
 def search(space: Space, state: Tally | Lists) -> None:
     """Offer each open slot every object that could matter to it."""
-    scan.scan(space._meter, space._partition.cells_for(space._meter, len(state.queries)), state)
+    own = space._partition.search_for(space)
+    if own is None or own(space, state) is False:
+        scan.scan(space._meter, space._partition.cells_for(space._meter, len(state.queries)), state)
 
 
 def search_nearby(space: Space, state: Tally | Lists, cells: int) -> None:
@@ -244,6 +256,8 @@ def with_queries(space: Space, queries: Any) -> tuple[Space, Ids]:
     if not len(ids):
         return space, ids
     packing = space._packing.with_queries(queries)
+    if packing.queries is not None:  # the targets are the same, and so are the indexes over them
+        packing.kept["parts"] = kept_by_parts(space)
     keeps_estimates = packing.queries is not None or (
         calibration(packing.packed) == calibration(space._packing.packed)
     )
@@ -257,7 +271,9 @@ def with_queries(space: Space, queries: Any) -> tuple[Space, Ids]:
         return partition.only_first(partition.around(meter, cells.centres), len(space))
 
     cells = None if space._partition.made is None else place(Meter(packing, space._workers))
-    return Space(packing, Partition(cells, place), space._workers), ids
+    placed = Partition(cells, place)
+    placed.search_for = space._partition.search_for
+    return Space(packing, placed, space._workers), ids
 
 
 def _empty_lists(queries: Ids, length: int, *, exact: bool) -> Lists:

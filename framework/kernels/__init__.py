@@ -5,6 +5,8 @@ from ._compile import inline, kernel, macro
 from ._counting import Radius, Tally, count_among, is_within
 from ._lists import Lists, collect_among, empty_lists, offer, select
 from ._packed import PANEL, Ids, Packed, Screen, Values
+from ._points import Points
+from ._postings import SparseForm
 from ._probe import (
     Probe,
     aligned_zeros,
@@ -17,6 +19,7 @@ from ._probe import (
     is_marked,
     widen,
 )
+from ._threads import run_chunks
 from ._vantage import VantageTree, members, vantage_tree
 
 __all__ = [
@@ -24,9 +27,11 @@ __all__ = [
     "Ids",
     "Lists",
     "Packed",
+    "Points",
     "Probe",
     "Radius",
     "Screen",
+    "SparseForm",
     "Tally",
     "Values",
     "VantageTree",
@@ -48,6 +53,7 @@ __all__ = [
     "macro",
     "members",
     "offer",
+    "run_chunks",
     "select",
     "vantage_tree",
     "widen",

@@ -6,6 +6,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from ._points import Points
+from ._postings import SparseForm
+
 Ids = NDArray[Any]
 Values = NDArray[Any]
 
@@ -86,6 +89,12 @@ class Packed:
     """Given prepared objects from outside, makes a packing whose queries are those, numbered from 0, and
     whose targets are still these. It has the same gauge, errors at least as large, and the queries' `sizes`.
     Without this, or if it returns None, both are packed again together."""
+
+    points: Points | None = None
+    """The objects as coordinates, which lets a tree search them."""
+
+    sparse: Callable[[], SparseForm] | None = None
+    """Makes the objects into sparse rows, which lets inverted lists search them."""
 
     sizes: NDArray[Any] | None = None
     """A size for each object, if `block` is quicker on objects of like size."""

@@ -89,6 +89,7 @@ def ranks(index):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.filterwarnings("ignore:The verifier .* needs")
 @pytest.mark.parametrize("verifier", VERIFIERS)
 def test_every_verifier_measures_less_behind_a_screen(verifier, form):
     plain, screened = (

@@ -1,0 +1,8 @@
+"""Objects as sparse rows, for a search by inverted lists."""
+
+from typing import Any, NamedTuple
+
+
+class SparseForm(NamedTuple):
+    queries: Any
+    targets: Any
