@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import MAX_COLUMNS, MAX_STRING_LENGTH
 from farpoint._space.frames import holds_vectors, is_frame, named_columns, refuse_lazy_frame
+from farpoint._space.sparse_rows import tidy_copy
 
 __all__ = ["as_objects", "as_rows", "as_sets", "as_strings", "is_sparse", "whole_number"]
 
@@ -317,9 +318,16 @@ def _first_fault(values: NDArray[Any]) -> tuple[tuple[int, ...], str] | None:
     return place, f"{name}, for which no distance is defined. Remove or fill in such rows."
 
 
+def _is_faultless(values: NDArray[Any]) -> bool:
+    return _first_fault(values) is None
+
+
 def _sparse_rows(data: Any, metric: str) -> Any:
     if data.ndim > 2:
         raise InputError(f"The sparse data has shape {data.shape}, but {metric!r} needs rows. Reshape it.")
+    is_native = data.dtype.kind in "biu" or data.dtype in (np.float32, np.float64)
+    if is_native and data.dtype.isnative and (rows := tidy_copy(data, _is_faultless)) is not None:
+        return rows
     sparse = sys.modules["scipy.sparse"]
     rows = sparse.csr_array(data.reshape(-1, 1) if data.ndim == 1 else data, copy=True)
     try:

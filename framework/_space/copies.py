@@ -11,6 +11,10 @@ from numpy.typing import NDArray
 from farpoint.inputs import is_sparse
 from farpoint.kernels import Ids, kernel, lanes
 
+from .sparse_rows import first_sparse_copies
+
+_FEW_SPARSE_ROWS = 4096
+"""So few do not repay loading a kernel."""
 _BATCH = 16
 _NUMBERS = {bool, int, float, np.float64, np.int64}
 
@@ -18,6 +22,8 @@ _NUMBERS = {bool, int, float, np.float64, np.int64}
 def first_copies(objects: Any) -> Ids:
     """For each object, the position of the first that is identical to it. A missed copy only costs time."""
     if is_sparse(objects):
+        if objects.shape[0] > _FEW_SPARSE_ROWS:
+            return first_sparse_copies(objects, first_copies)
         spans = itertools.pairwise(objects.indptr.tolist())
         return _by_key(objects.indices[a:b].tobytes() + objects.data[a:b].tobytes() for a, b in spans)
     if objects.ndim == 2 and objects.dtype != object:
