@@ -4,11 +4,12 @@ from farpoint import Metric, hookimpl
 
 from ._angles import Angular, Cosine
 from ._hamming import Hamming
+from ._haversine import Haversine
 from ._jaccard import Jaccard
 from ._levenshtein import Levenshtein
 from ._minkowski import L1, L2, L4, Chebyshev, Minkowski
 
-__all__ = ["Minkowski"]
+__all__ = ["Haversine", "Minkowski"]
 
 
 @hookimpl
@@ -21,6 +22,7 @@ def farpoint_metrics() -> list[Metric]:
         Chebyshev(),
         Angular(),
         Cosine(),
+        Haversine(),
         Hamming(),
         Jaccard(),
         Levenshtein(),
