@@ -19,6 +19,8 @@ from farpoint._runtime.limits import MAX_COLUMNS, MAX_STRING_LENGTH
 from farpoint._space.frames import holds_vectors, is_frame, named_columns, refuse_lazy_frame
 from farpoint._space.sparse_rows import tidy_copy
 
+from .kernels._threads import run_chunks
+
 __all__ = ["as_objects", "as_rows", "as_sets", "as_strings", "is_sparse", "whole_number"]
 
 _LARGEST_VALUE = 1e300
@@ -307,7 +309,15 @@ def _first_fault(values: NDArray[Any]) -> tuple[tuple[int, ...], str] | None:
     if not values.size or not (is_float or values.dtype.itemsize == 8):
         return None
     limit: Any = np.float64(_LARGEST_VALUE) if is_float else 2**53
-    if -limit <= values.min() and values.max() <= limit:
+    faults = []
+
+    def check(start: int, stop: int) -> None:
+        step = max(1, 2**18 // values[:1].nbytes)  # so that the second pass finds them in the cache
+        parts = (values[first : min(first + step, stop)] for first in range(start, stop, step))
+        faults.extend(True for part in parts if not (-limit <= part.min() and part.max() <= limit))
+
+    run_chunks(check, len(values), max(1, 2**23 // values[:1].nbytes))
+    if not faults:
         return None
     place = tuple(np.argwhere(~((values >= -limit) & (values <= limit)))[0])
     if not is_float:

@@ -22,7 +22,6 @@ class AutoGraph(GraphBuilder):
     """Chooses none, light or mrpg, by what a sample of the objects costs without a graph."""
 
     name = "auto"
-    uses_cells = False
 
     def choose(self, space: Space, question: Question | None) -> GraphBuilder:
         """An outlier costs a full scan with any graph, so only the inliers' cost can be saved."""

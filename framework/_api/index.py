@@ -111,12 +111,12 @@ def curve(
     return sampled_curve(bare, k, sample, workers)
 
 
-def prepared(data: Any, labels: Any, settings: Settings) -> tuple[Built, Origin, Workers]:
-    """The data as a space that has no graph yet."""
-    workers = settings.workers()
-    bare = Built(
-        steps.prepare(data, settings.metric, settings.seed, workers, settings.builder, settings.verifier)
-    )
+def prepared(
+    data: Any, labels: Any, settings: Settings, *, is_kept: bool = False
+) -> tuple[Built, Origin, Workers]:
+    """The data as a space that has no graph yet. One that `is_kept` has its own copy of the objects."""
+    workers, use = settings.workers(), steps.Use(settings.builder, settings.verifier, is_kept)
+    bare = Built(steps.prepare(data, settings.metric, settings.seed, workers, use))
     return bare, origin_of(data, labels, bare.size), workers
 
 
@@ -152,7 +152,7 @@ class Index:
         progress: bool | None = None,
     ) -> None:
         settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
-        bare, origin, workers = prepared(data, labels, settings)
+        bare, origin, workers = prepared(data, labels, settings, is_kept=True)
         made = with_graph(bare, origin, settings, workers)
         self._settings, self._built, self._origin, self.build_seconds, self.build_distances = made
 

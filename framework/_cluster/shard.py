@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._space.partition import Cells
-from farpoint._space.space import Space, StoredSpace, folded, renumbered
+from farpoint._space.space import Space, StoredSpace, folded, partition_of, renumbered
 
 from .tasks import Job
 
@@ -27,5 +27,6 @@ class Shard(NamedTuple):
         cells = Cells(*(np.require(array, requirements=["C", "A", "W"]) for array in self.stored.cells))
         stored = self.stored._replace(cells=cells)
         space = stored.opened(job.settings.metric, job.settings.seed, job.workers, self.positions)
+        partition_of(space).search_for = job.settings.verifier.search_for
         job.wait_for_turn(space)
         return space

@@ -99,7 +99,7 @@ def audit_rows(
         if labels is not None:
             origin = origin_of(None, labels, len(data))._replace(rows=origin.rows)
     else:
-        bare, origin, _ = prepared(data, labels, settings)
+        bare, origin, _ = prepared(data, labels, settings, is_kept=True)
         space, origin = bare.space, origin._replace(rows=rows)
     if space is None:
         raise InputError("There are no objects, so there is no graph to audit. Give at least one object.")

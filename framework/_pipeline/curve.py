@@ -14,7 +14,7 @@ from farpoint._parts.contracts import Question
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.workers import Workers
 from farpoint._space.partition import NEARBY
-from farpoint._space.space import Space, for_question, search_nearby
+from farpoint._space.space import Space, for_question, scans_cells, search_nearby
 
 from .result import data_frame
 from .scores import scores_of
@@ -152,7 +152,8 @@ def warn_if_most_are_outliers(space: Space | None, question: Question) -> None:
         tried = space.ids[space.rng("warning").integers(len(space.ids), size=_TRIED)]
         # With a fitting r, the nearest cells clear enough of them, and no object is scanned in full.
         tally = space.tally(tried, r, k)
-        search_nearby(space, tally, NEARBY)
+        if scans_cells(space):
+            search_nearby(space, tally, NEARBY)
         undecided = tried[tally.counts < k]
         if len(undecided) < _TOO_MANY:
             return

@@ -77,7 +77,7 @@ def _explanation(answer: Answer, space: Space, ids: Ids, nearest: int) -> Explan
     copies = _Copies(space)
     for part in batches(space, len(ids), length):
         neighbours = neighbours_in(space, space.nearest(ids[part], length))
-        why.counts[part] = np.where(neighbours.distances <= answer.r, neighbours.reached, 0).max(axis=1)
+        why.counts[part] = neighbours.count_within(answer.r)
         if has_score:
             why.scores[part] = neighbours.distance_to(answer.k)
         for place in range(nearest):

@@ -9,14 +9,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farpoint._parts.contracts import GraphBuilder, Question, Verifier
 from farpoint._runtime.workers import Workers
-from farpoint._space.space import Space, for_question
-from farpoint.kernels import Ids, Values
+from farpoint._space.graph import trusted_lists
+from farpoint._space.space import Space, for_question, scans_cells, search_cells
+from farpoint.kernels import Ids, Values, empty_lists
 
 from .result import Ranking, Stats
-from .scores import scores_of
+from .scores import batches, neighbours_in, scores_of
 from .steps import Built, Verdicts, build, judge, stats_of
 
 _SAMPLED = 1 / 8
@@ -24,6 +26,8 @@ _FEW = 128
 """So few objects are scored outright."""
 _MARGIN = 2.5
 """In standard deviations. A radius that proves too high costs one more pass, about once in 100."""
+_COUNTED_SHARE = 1 / 16
+"""Of the cells. An object that so many do not clear is likely to be an outlier."""
 
 
 class _Scored(NamedTuple):
@@ -78,6 +82,32 @@ def outranking(built: Built, bar: Question, verifier: Verifier, earlier: Ids, la
     return Verdicts(np.concatenate(outliers), np.concatenate(counts), np.concatenate(verified), names[-1])
 
 
+class _ScoringScan(Verifier):
+    """The scan of the cells, which scores the outliers in the very pass that finds them.
+
+    Counting clears most inliers in their nearest cells. The rest get neighbour lists, and each is dropped as
+    soon as its list ends within r. One that is never dropped has met every object, so its list is exact.
+    """
+
+    name = "cells"
+
+    def __init__(self, scores: Values) -> None:
+        self._scores = scores
+
+    def count(self, space: Space, candidates: Ids, r: float, k: int) -> NDArray[np.int64]:
+        tally = space.tally(candidates, r, k)
+        search_cells(space, tally, share=_COUNTED_SHARE)
+        left = np.flatnonzero(tally.counts < k)
+        for part in batches(space, len(left), k):
+            lists = empty_lists(candidates[left[part]], min(k, len(space) - 1), exact=True)
+            search_cells(space, lists, floor=max(tally.radius.sure, 0.0))
+            found = neighbours_in(space, trusted_lists(space.ids, *lists[:3]))
+            tally.counts[left[part]] = found.count_within(r)
+            scores = found.distance_to(k)
+            self._scores[lists.queries] = np.where(scores > r, scores, np.nan)
+        return tally.counts
+
+
 class _Search:
     """Ids are ordered by falling score and then by first position, so no two are equal."""
 
@@ -88,6 +118,7 @@ class _Search:
         self.rng = space.rng("ranking")
         self.verifier_name = "none"
         self.kept, self.verified = np.zeros((2, len(space)), bool)
+        self.scores = np.full(len(space), np.nan)
 
     def leaders(self, ids: Ids, count: int) -> _Scored:
         """The first `count` of `ids`, in order."""
@@ -110,9 +141,10 @@ class _Search:
 
     def _ahead_of(self, ids: Ids, score: float, position: int) -> Ids:
         is_earlier = self.space.positions[ids] < position
-        verdicts = outranking(
-            self.built, Question(score, self.k), self.verifier, ids[is_earlier], ids[~is_earlier]
-        )
+        bar, verifier = Question(score, self.k), self.verifier
+        if scans_cells(self.space) and verifier.choose(self.space, ids, bar).name == "cells":
+            verifier = _ScoringScan(self.scores)
+        verdicts = outranking(self.built, bar, verifier, ids[is_earlier], ids[~is_earlier])
         self.verifier_name = verdicts.verifier
         self.kept[verdicts.verified] = self.verified[verdicts.verified] = True
         return verdicts.outliers
@@ -120,7 +152,9 @@ class _Search:
     def _scored(self, ids: Ids) -> _Scored:
         self.kept[ids] = True
         with self.space.step("score"):
-            return _Scored(ids, scores_of(self.space, ids, self.k, self.built.graph))
+            unknown = ids[np.isnan(self.scores[ids])]
+            self.scores[unknown] = scores_of(self.space, unknown, self.k, self.built.graph)
+        return _Scored(ids, self.scores[ids])
 
     def _first(self, count: int, *parts: _Scored) -> _Scored:
         ids, scores = map(np.concatenate, zip(*parts, strict=True))

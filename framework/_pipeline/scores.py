@@ -25,6 +25,10 @@ class Neighbours(NamedTuple):
         """The entry of each row that holds its `rank`-th nearest other object, counting from 1."""
         return np.minimum((self.reached < rank).sum(axis=1), self.ids.shape[1] - 1)  # type: ignore[no-any-return]
 
+    def count_within(self, r: float) -> NDArray[np.int64]:
+        """How many of each row's objects lie within `r`."""
+        return np.where(self.distances <= r, self.reached, 0).max(axis=1)  # type: ignore[no-any-return]
+
     def distance_to(self, rank: int) -> Values:
         return self.distances[np.arange(len(self.ids)), self.column_of(rank)]
 

@@ -16,7 +16,16 @@ from farpoint._runtime.errors import InputError, PluginError
 from farpoint._runtime.limits import MAX_OBJECTS, require_memory
 from farpoint._runtime.workers import Workers
 from farpoint._space.graph import Graph, checked_graph
-from farpoint._space.space import Space, folded, for_question, make_space, meter_of, partition_of, renumbered
+from farpoint._space.space import (
+    Space,
+    compacted,
+    folded,
+    for_question,
+    make_space,
+    meter_of,
+    partition_of,
+    renumbered,
+)
 from farpoint.inputs import is_sparse
 from farpoint.kernels import Ids
 
@@ -57,18 +66,26 @@ class Verdicts(NamedTuple):
     verifier: str
 
 
-def prepare(
-    data: Any,
-    metric: Metric,
-    seed: int,
-    workers: Workers,
-    *users: GraphBuilder | Verifier,
-    shortcuts: bool = True,
-) -> Space | None:
-    """The caller's data as a space, for the parts `users` or by default for any.
+class Use(NamedTuple):
+    """The parts that a space is for, and whether it must outlast one question."""
 
-    Without `shortcuts`, nothing is folded or renumbered.
-    """
+    builder: GraphBuilder
+    verifier: Verifier
+    is_kept: bool
+
+    @property
+    def builds_graph(self) -> bool:
+        return self.builder.name != "none" and (self.is_kept or self.builder.name != "auto")
+
+    def wants_cells(self, space: Space) -> bool:
+        by_builder = self.builds_graph if self.builder.name == "auto" else self.builder.uses_cells
+        return by_builder or (self.verifier.uses_cells and self.verifier.search_for(space) is None)
+
+
+def prepare(
+    data: Any, metric: Metric, seed: int, workers: Workers, use: Use | None = None, *, shortcuts: bool = True
+) -> Space | None:
+    """The caller's data as a space, by default for any use. Without `shortcuts`, an id is a position."""
     with workers.step("prepare"), _noting("metric", metric):
         if (size := (getattr(data, "shape", None) or (0,))[0]) > MAX_OBJECTS:
             raise InputError(
@@ -87,18 +104,15 @@ def prepare(
         if not shortcuts:
             return make_space(metric, objects, seed, workers, shortcuts=False)
         space = folded(metric, objects, seed, workers)
+        if use is None:
+            return renumbered(space)
         if meter_of(space).runs_python:
-            builds = any(
-                isinstance(part, GraphBuilder) and part.name not in ("auto", "none") for part in users
-            )
-            warn_if_slow(metric.describe(), call_seconds, len(space), builds_graph=builds)
-        builder, verifier = users or (None, None)
-        if verifier is None or builder.uses_cells or (verifier.uses_cells and not verifier.search_for(space)):
-            space = renumbered(space)
-        elif space.objects is objects and not is_sparse(objects):
-            space = folded(metric, objects, seed, workers, copy=True)
-        if verifier is not None:
-            partition_of(space).search_for = verifier.search_for
+            warn_if_slow(metric.describe(), call_seconds, len(space), builds_graph=use.builds_graph)
+        is_shared = space.objects is objects
+        space = (
+            renumbered(space) if use.wants_cells(space) else compacted(space, copy=use.is_kept and is_shared)
+        )
+        partition_of(space).search_for = use.verifier.search_for
         return space
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from farpoint._runtime.errors import InputError
 from farpoint.inputs import is_sparse
-from farpoint.kernels import Ids, Packed, aligned_zeros
+from farpoint.kernels import Ids, Packed, aligned_zeros, run_chunks
 
 from .copies import first_copies
 from .faults import abbreviated
@@ -132,5 +132,10 @@ def take(objects: Any, ids: Ids) -> Any:
     """`objects[ids]`, as a collection of its own."""
     if not (isinstance(objects, np.ndarray) and objects.flags.c_contiguous and objects.dtype.kind in "biuf"):
         return objects[ids]
-    # Aligned rows span fewer cache lines. With "clip", take() needs no buffer of its own.
-    return objects.take(ids, 0, aligned_zeros((len(ids), *objects.shape[1:]), objects.dtype), "clip")
+    taken = aligned_zeros((len(ids), *objects.shape[1:]), objects.dtype)  # its rows span fewer cache lines
+
+    def copy_rows(start: int, stop: int) -> None:
+        objects.take(ids[start:stop], 0, taken[start:stop], "clip")  # with "clip" it needs no buffer
+
+    run_chunks(copy_rows, len(ids), max(1, 2**22 // objects[:1].nbytes))
+    return taken

@@ -6,18 +6,39 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farpoint.kernels import Ids, Lists, Probe, Tally, Values, collect_among, empty_lists
+from farpoint.kernels import (
+    PANEL,
+    Ids,
+    Lists,
+    Probe,
+    Tally,
+    Values,
+    collect_among,
+    empty_lists,
+    estimate_panel,
+    inline,
+    kernel,
+    lanes,
+)
+from farpoint.kernels._packed import STRETCH
 
 from .meter import Meter
 
 SMALLEST_DIVIDED = 512
 _MOST_CELLS = 4096
+_FEW_QUERIES = 64
 NEARBY = 4
 """How many of its nearest cells each object remembers."""
+BLUR = 1e-300
+"""More than the most by which subnormal estimates may be out of order when cells are assigned."""
+_INDEX, _INFINITY, _NO_KEY = 2**15 - 1, 0x7FF << 52, 2**63 - 1
 
 
 class Cells(NamedTuple):
-    """Cell c holds `members[starts[c] : starts[c + 1]]`: the objects whose nearest centre is `centres[c]`."""
+    """Cell c holds `members[starts[c] : starts[c + 1]]`: the objects whose nearest centre is `centres[c]`.
+
+    An object that weighs nothing is a member of no cell.
+    """
 
     centres: Ids
     starts: Ids
@@ -45,9 +66,10 @@ class Partition:
         return self.made
 
     def cells_for(self, meter: Meter, queries: int) -> Cells:
-        """The cells to scan. Making them costs sqrt(n) scans, which fewer queries than that cannot repay."""
-        if self.made is None and (queries**2 < len(meter.packing) or not divides(meter)):
-            return one_cell(int(np.count_nonzero(meter.packing.weights)), len(meter.packing))
+        """The cells to scan. Making them costs sqrt(n) scans, which a few queries cannot repay."""
+        is_few = queries <= min(_FEW_QUERIES, math.isqrt(len(meter.packing)))
+        if self.made is None and (is_few or not divides(meter)):
+            return one_cell(meter)
         return self.cells(meter)
 
 
@@ -55,20 +77,19 @@ def divides(meter: Meter) -> bool:
     return meter.packing.shortcuts and len(meter.packing) >= SMALLEST_DIVIDED
 
 
-def one_cell(members: int, queries: int) -> Cells:
-    nearby = np.full((queries, NEARBY), -1, np.int32)
+def one_cell(meter: Meter) -> Cells:
+    members = np.flatnonzero(meter.packing.weights).astype(np.int32)
+    nearby = np.full((len(meter.packing), NEARBY), -1, np.int32)
     nearby[:, 0] = 0
-    starts, in_order = np.array([0, members], np.int32), np.arange(members, dtype=np.int32)
-    return Cells(np.zeros(1, np.int32), starts, in_order, np.array([np.inf]), nearby)
+    return Cells(members[:1], np.array([0, len(members)], np.int32), members, np.array([np.inf]), nearby)
 
 
 def divide(meter: Meter) -> Cells:
     """About sqrt(n) cells, which balances the cost of choosing a cell against that of scanning one."""
-    size = len(meter.packing)
     if not divides(meter):
-        return one_cell(size, size)
-    centres = meter.rng("cells").choice(size, min(math.isqrt(size), _MOST_CELLS), replace=False)
-    centres = centres.astype(np.int32)
+        return one_cell(meter)
+    distinct = np.flatnonzero(meter.packing.weights).astype(np.int32)
+    centres = meter.rng("cells").choice(distinct, min(math.isqrt(len(distinct)), _MOST_CELLS), replace=False)
     return around(meter, centres[_chain(meter, centres)])
 
 
@@ -76,7 +97,7 @@ def around(meter: Meter, centres: Ids) -> Cells:
     """The cells of these centres. They hold estimates, so they suit one calibration of the metric only."""
     size, count = len(meter.packing), len(centres)
     if count == 1:
-        return one_cell(size, size)
+        return one_cell(meter)
     nearby, to_centre = nearest_centres(meter, centres, np.arange(size, dtype=np.int32))
     radii = np.zeros(count)
     np.maximum.at(radii, nearby[:, 0], to_centre)
@@ -85,47 +106,81 @@ def around(meter: Meter, centres: Ids) -> Cells:
     if (sizes := meter.packing.sizes) is not None:
         keys.insert(1, np.minimum(sizes, 2**15 - 1))
     members = np.lexsort([key.astype(np.int16) for key in keys]).astype(np.int32)
-    starts = np.concatenate([[0], np.bincount(nearby[:, 0], minlength=count).cumsum()]).astype(np.int32)
-    return Cells(centres, starts, members, radii, nearby)
+    members = members[meter.packing.weights[members] > 0]
+    starts = np.concatenate([[0], np.bincount(nearby[members, 0], minlength=count).cumsum()])
+    return Cells(centres, starts.astype(np.int32), members, radii, nearby)
 
 
 def renumbered(cells: Cells) -> tuple[Cells, Ids]:
     """The same cells once `cells.members[i]` has become object i, and the new id of each old one."""
     in_order = np.arange(len(cells.members), dtype=np.int32)
-    new_ids = np.empty_like(in_order)
+    new_ids = np.empty(len(cells.nearby), np.int32)
     new_ids[cells.members] = in_order
     nearby = cells.nearby.take(cells.members, 0)
     return Cells(new_ids[cells.centres], cells.starts, in_order, cells.radii, nearby), new_ids
 
 
-def only_first(cells: Cells, count: int) -> Cells:
-    """The cells without the members from id `count` up. Their radii are still upper bounds."""
-    stays = cells.members < count
-    starts = np.concatenate([[0], stays.cumsum()])[cells.starts].astype(np.int32)
-    return cells._replace(starts=starts, members=cells.members[stays])
-
-
 def nearest_centres(meter: Meter, centres: Ids, queries: Ids) -> tuple[Ids, Values]:
-    """Each query's `NEARBY` nearest cells, and its estimate to the first one's centre."""
-    cell_of = np.full(len(meter.packing) + 1, -1, np.int32)  # the extra entry maps the padding to itself
-    cell_of[centres] = np.arange(len(centres))
+    """Each query's `NEARBY` nearest cells, and no less than its estimate to the first one's centre."""
     nearby, to_centre = np.empty((len(queries), NEARBY), np.int32), np.empty(len(queries))
-    # In a chain each centre may be nearer than the last, and every one would enter the list.
-    shuffled = meter.rng("centres").permutation(centres)
+    # Ties go to the earlier centre, and in the order of the chain they would crowd its first cells.
+    cell_of = meter.rng("centres").permutation(len(centres)).astype(np.int32)
+    shuffled = centres[cell_of]
 
     def assign(probe: Probe, start: int, stop: int) -> None:
-        lists = empty_lists(queries[start:stop], NEARBY)
-        collect_among(probe, lists, meter.by_size(lists.queries), shuffled)
-        near, values = cell_of[lists.ids], lists.values[:, 0].copy()
-        # A list never holds its own query, but a centre belongs to its own cell.
-        own = np.flatnonzero(cell_of[lists.queries] >= 0)
-        near[own] = np.column_stack([cell_of[lists.queries[own]], near[own, :-1]])
-        values[own] = 0.0
-        near[near[:, 0] < 0, 0] = 0  # infinitely far from every centre
-        nearby[start:stop], to_centre[start:stop] = near, values
+        order = meter.by_size(queries[start:stop])
+        keys = np.empty((NEARBY, PANEL), np.int64)
+        _assign(probe, queries[start:stop][order], order + start, shuffled, cell_of, keys, nearby, to_centre)
 
     meter.run(assign, len(queries), chunk=4096)
     return nearby, to_centre
+
+
+@kernel
+def _assign(
+    probe: Probe,
+    queries: Ids,
+    rows: Ids,
+    centres: Ids,
+    cell_of: Ids,
+    keys: Ids,
+    nearby: Ids,
+    to_centre: Values,
+) -> None:
+    """A *key* is an estimate's bits with a centre's index in the lowest, so it sorts as the estimate does.
+
+    That blurs an estimate by one part in 2**37, far less than `widen` allows for.
+    """
+    for first in range(0, len(queries), PANEL):
+        panel = queries[first : first + PANEL]
+        for lane in range(len(panel)):
+            probe.panel[lane] = panel[lane]
+        asking = lanes.load(probe.panel, 0, PANEL)
+        one = two = three = four = lanes.fill(_NO_KEY, np.int64, PANEL)
+        for start in range(0, len(centres), STRETCH):
+            part = centres[start : start + STRETCH]
+            estimate_panel(probe, panel, part, probe.hit_estimates)
+            for index in range(len(part)):
+                row = lanes.where(
+                    asking != part[index], lanes.load(probe.hit_estimates, index * PANEL, PANEL), 0
+                )
+                key = (lanes.reinterpret(row, np.int64) & (_NO_KEY - _INDEX)) | (start + index)
+                one, key = _ordered(one, key)
+                two, key = _ordered(two, key)
+                three, key = _ordered(three, key)
+                four, key = _ordered(four, key)
+        for rank, best in enumerate((one, two, three, four)):
+            lanes.store(keys, rank * PANEL, best)
+        for lane in range(len(panel)):
+            for rank in range(NEARBY):
+                key = keys[rank, lane]
+                nearby[rows[first + lane], rank] = -1 if key == _NO_KEY else cell_of[key & _INDEX]
+            to_centre[rows[first + lane]] = np.int64(min(keys[0, lane] | _INDEX, _INFINITY)).view(np.float64)
+
+
+@inline
+def _ordered(one: Any, other: Any) -> tuple[Any, Any]:
+    return lanes.where(one < other, one, other), lanes.where(one < other, other, one)
 
 
 def _chain(meter: Meter, centres: Ids) -> list[int]:

@@ -26,7 +26,7 @@ from farpoint.kernels import (
 )
 
 from .meter import Meter
-from .partition import NEARBY, Cells
+from .partition import BLUR, NEARBY, Cells
 
 _FIRST_QUOTA = 4 * NEARBY
 _MOST_CHOICES = 2**21
@@ -63,21 +63,30 @@ def _by_cell(scan: Callable[[Probe, Any, Ids, Ids], Any]) -> Callable[..., None]
 _count_by_cell, _collect_by_cell = _by_cell(count_among), _by_cell(collect_among)
 
 
-def scan(meter: Meter, cells: Cells, state: Tally | Lists) -> None:
-    """Offer each slot every object that could matter to it, each once, until the slot closes."""
+def scan(meter: Meter, cells: Cells, state: Tally | Lists, share: float = 1.0, floor: float = 0.0) -> None:
+    """Offer each slot every object that could matter to it, each once, until the slot closes.
+
+    Args:
+        share: No round is begun that takes more than this share of the cells.
+        floor: A slot whose reach has fallen below this is left as it is, after the round in which it did.
+    """
+    count, growth = len(cells.centres), 2 if floor else 4
+
+    def still_open(slots: Ids) -> NDArray[np.bool_]:
+        return state.reach[slots] >= floor
+
     slots = np.flatnonzero(state.reach >= 0).astype(np.int32)
     scan_nearby(meter, cells, state, slots, slice(0, 1))
-    if len(cells.centres) == 1:
+    if count == 1:
         return
-    slots = slots[state.reach[slots] >= 0]
+    slots = slots[still_open(slots)]
     scan_nearby(meter, cells, state, slots, slice(1, NEARBY))
-    slots = slots[state.reach[slots] >= 0]
-    seen = np.zeros((len(slots), -(-len(cells.centres) // 8)), np.uint8)
+    slots = slots[still_open(slots)]
+    seen = np.zeros((len(slots), -(-count // 8)), np.uint8)
     quota = _FIRST_QUOTA
-    while len(slots):
-        quota = quota if 4 * quota < len(cells.centres) else len(cells.centres)
-        has_more = _scan_next(meter, cells, state, slots, seen, quota) & (state.reach[slots] >= 0)
-        slots, seen, quota = slots[has_more], seen[has_more], 4 * quota
+    while len(slots) and (quota := quota if 4 * quota < count else count) <= share * count:
+        has_more = _scan_next(meter, cells, state, slots, seen, quota) & still_open(slots)
+        slots, seen, quota = slots[has_more], seen[has_more], growth * quota
 
 
 def scan_nearby(
@@ -89,7 +98,7 @@ def scan_nearby(
         choices = np.ascontiguousarray(_nearby(meter, cells, state.queries[slots[start:stop]])[:, ranks])
         _scan_choices(meter, cells, probe, state, slots[start:stop], choices, most)
 
-    meter.run(task, len(slots), chunk=_chunk(meter, len(slots), 64))
+    meter.run(task, len(slots), chunk=_chunk(meter, len(slots), 64, 16 / len(cells.centres)))
 
 
 def _nearby(meter: Meter, cells: Cells, queries: Ids) -> Ids:
@@ -113,20 +122,23 @@ def _scan_next(
         _scan_choices(meter, cells, probe, state, slots[part], choices, 2**31)
 
     # The nearest cells hold too many near misses to repay preparing for long scans.
-    scanner = meter if quota == _FIRST_QUOTA else meter.for_scans(len(slots) * quota / len(cells.centres))
-    scanner.run(task, len(slots), chunk=_chunk(meter, len(slots), quota))
+    share = quota / len(cells.centres)
+    scanner = meter if quota == _FIRST_QUOTA else meter.for_scans(len(slots) * share)
+    scanner.run(task, len(slots), chunk=_chunk(meter, len(slots), quota, share))
     return has_more
 
 
-def _chunk(meter: Meter, total: int, quota: int) -> int:
+def _chunk(meter: Meter, total: int, quota: int, share: float) -> int:
     """Large chunks fill the panels, and several for each thread even out the load.
 
-    A small sample is cut alike on any number of threads, since `auto` chooses by its count of distances.
+    Each cell meets about `share` of a chunk's queries. A small sample is cut alike on any number of threads,
+    since `auto` chooses by its count of distances.
     """
     if total <= 8 * PANEL:
-        return PANEL
-    panels = -(-total // (PANEL * (4 * meter.threads if meter.threads > 1 else 1)))
-    return PANEL * max(1, min(panels, _MOST_CHOICES // (PANEL * quota)))
+        return 4 * PANEL
+    each = int(np.clip(total * share / (meter.threads * 4 * PANEL), 1, 4)) if meter.threads > 1 else 1
+    each = max(each, -(-total * quota // (meter.threads * _MOST_CHOICES)))
+    return -(-total // (each * meter.threads))
 
 
 def _scan_choices(
@@ -167,7 +179,7 @@ def _choose_cells(
             by_own_centre = reach[row] + to_centres[nearby[row, 0]]
             count = 0
             for cell in range(len(cells.centres)):
-                bound = widen(probe, reach[row] + min(cells.radii[cell], by_own_centre))
+                bound = widen(probe, reach[row] + min(cells.radii[cell], by_own_centre)) + BLUR
                 is_seen = (seen[row, cell >> 3] >> (cell & 7)) & 1
                 probe.found[count], probe.values[count] = cell, to_centres[cell]
                 count += (is_seen == 0) & ~(prunes & (to_centres[cell] > bound))

@@ -23,6 +23,8 @@ from .partition import NEARBY, Cells, Partition
 
 Kept = TypeVar("Kept")
 
+_WIDE_BYTES = 128
+
 
 class Space:
     """Distinct objects with the ids 0 to `len(space) - 1`, numbered so that neighbours sit together.
@@ -176,7 +178,17 @@ def search(space: Space, state: Tally | Lists) -> None:
     """Offer each open slot every object that could matter to it."""
     own = space._partition.search_for(space)
     if own is None or own(space, state) is False:
-        scan.scan(space._meter, space._partition.cells_for(space._meter, len(state.queries)), state)
+        search_cells(space, state)
+
+
+def scans_cells(space: Space) -> bool:
+    """Whether `search` scans many cells, and so can stop part of the way."""
+    return space.has_cells and space._partition.search_for(space) is None
+
+
+def search_cells(space: Space, state: Tally | Lists, **limits: float) -> None:
+    """`search` by the cells, with the `limits` of `scan.scan`."""
+    scan.scan(space._meter, space._partition.cells_for(space._meter, len(state.queries)), state, **limits)
 
 
 def search_nearby(space: Space, state: Tally | Lists, cells: int) -> None:
@@ -197,16 +209,28 @@ def make_space(metric: Any, objects: Any, seed: int, workers: Workers, *, shortc
     return Space(Packing(metric, objects[positions], positions, seed, shortcuts=False), Partition(), workers)
 
 
-def folded(
-    metric: Any, objects: Any, seed: int, workers: Workers, numbers: Ids | None = None, *, copy: bool = False
-) -> Space:
-    """The distinct ones of the prepared `objects`, in their order. Without `copy` it may share them."""
+def folded(metric: Any, objects: Any, seed: int, workers: Workers, numbers: Ids | None = None) -> Space:
+    """A draft for `renumbered` or `compacted`. It may share the prepared `objects`, and hold weightless ones.
+
+    A few copies among wide rows are left in, with no weight, since taking them out would move all the rest.
+    """
     positions = np.arange(objects.shape[0], dtype=np.int32)
     first = first_copies(objects) if metric.folds_copies else positions
     is_first = first == positions
-    ids = (np.cumsum(is_first, dtype=np.int32) - 1)[first]
-    distinct = objects if is_first.all() and not copy else take(objects, positions[is_first])
-    return Space(Packing(metric, distinct, ids, seed, numbers=numbers), Partition(), workers)
+    is_wide = isinstance(objects, np.ndarray) and objects[:1].nbytes > _WIDE_BYTES
+    if np.count_nonzero(is_first) < len(first) * (0.9 if is_wide else 1):
+        objects, first = take(objects, positions[is_first]), (np.cumsum(is_first, dtype=np.int32) - 1)[first]
+    return Space(Packing(metric, objects, first, seed, numbers=numbers), Partition(), workers)
+
+
+def compacted(space: Space, *, copy: bool) -> Space:
+    """A draft's objects in their order, less the weightless. Without `copy`, it may still share them."""
+    if not copy and space.weights.all():
+        return space
+    packing, is_kept = space._packing, space.weights > 0
+    objects, ids = take(space.objects, np.flatnonzero(is_kept)), (np.cumsum(is_kept, dtype=np.int32) - 1)
+    packing = Packing(space.metric, objects, ids[space.ids], packing.seed, numbers=packing.numbers)
+    return Space(packing, Partition(), space._workers)
 
 
 def renumbered(space: Space) -> Space:
@@ -264,11 +288,9 @@ def with_queries(space: Space, queries: Any) -> tuple[Space, Ids]:
 
     def place(meter: Meter) -> Cells:
         cells = space._partition.cells(space._meter)
-        if len(cells.centres) == 1:
-            return partition.one_cell(len(space), len(ids))
-        if keeps_estimates:
+        if keeps_estimates and len(cells.centres) > 1:
             return cells._replace(nearby=partition.nearest_centres(meter, cells.centres, ids)[0])
-        return partition.only_first(partition.around(meter, cells.centres), len(space))
+        return partition.around(meter, cells.centres)
 
     cells = None if space._partition.made is None else place(Meter(packing, space._workers))
     placed = Partition(cells, place)

@@ -12,7 +12,7 @@ from farpoint._space import partition
 from farpoint._space.graph import Graph, trusted_lists
 from farpoint._space.packing import Packing
 from farpoint._space.partition import Partition
-from farpoint._space.space import Space, StoredSpace, meter_of
+from farpoint._space.space import Space, StoredSpace, meter_of, partition_of
 from farpoint.kernels import Ids, Values
 from farpoint.kernels._packed import calibration
 
@@ -76,6 +76,7 @@ def restore(snapshot: PlainIndex, settings: Settings) -> Built:
     )
     with space.step("cells"):
         space = Space(packing, Partition(_cells_of(space, fields, same_estimates)), workers)
+    partition_of(space).search_for = settings.verifier.search_for
     graph, bounds = None, None
     if "graph.links" in fields:
         graph = _graph_of(space, fields, same_distances)

@@ -1,6 +1,6 @@
 """Exact neighbour counts that stop at k."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +56,37 @@ def _move_open_to_front(reach: Values, slots: Ids) -> int:
     return kept
 
 
+@inline
+def _count_hits(probe: Probe, tally: Tally, panel: Ids, targets: Ids, hits: int) -> None:
+    """First the sure hits, in vectors. Then those in the band, for the slots that are still open."""
+    queries, limits = lanes.load(probe.panel, 0, PANEL), lanes.load(probe.limits, 0, PANEL)
+    sure = lanes.where(limits < tally.radius.sure, limits, tally.radius.sure)
+    found, in_band = lanes.fill(0, np.float64, PANEL), 0
+    for hit in range(hits):
+        target, row = targets[probe.hit_targets[hit]], lanes.load(probe.hit_estimates, hit * PANEL, PANEL)
+        is_sure = row <= sure
+        found = lanes.where(is_sure & (queries != target), found + np.float64(probe.weights[target]), found)
+        in_band |= lanes.bits((row <= limits) & ~is_sure)
+    lanes.store(probe.column, 0, found)
+    for lane in range(len(panel)):
+        _add(probe, tally, panel, lane, np.int64(probe.column[lane]))
+    for hit in range(hits if in_band else 0):
+        index, row = probe.hit_targets[hit], lanes.load(probe.hit_estimates, hit * PANEL, PANEL)
+        pending = lanes_in_reach(probe, hit) & lanes.bits((row > sure) & (queries != targets[index]))
+        while pending:
+            lane, pending = lanes.lowest_bit(pending), pending & (pending - 1)
+            distances(probe, probe.panel[lane], targets[index : index + 1], probe.column)
+            if probe.column[0] <= tally.radius.r:
+                _add(probe, tally, panel, lane, probe.weights[targets[index]])
+
+
+@inline
+def _add(probe: Probe, tally: Tally, panel: Ids, lane: int, weight: Any) -> None:
+    tally.counts[panel[lane]] += weight
+    if tally.counts[panel[lane]] >= tally.k:
+        tally.reach[panel[lane]] = probe.limits[lane] = -1.0
+
+
 @kernel
 def count_among(probe: Probe, tally: Tally, slots: Ids, targets: Ids) -> int:
     """Add each slot's neighbours among `targets` to its count, and close it at k.
@@ -70,18 +101,7 @@ def count_among(probe: Probe, tally: Tally, slots: Ids, targets: Ids) -> int:
         for first in range(0, len(slots), PANEL):
             panel = slots[first : first + PANEL]
             load_panel(probe, tally.queries, tally.reach, panel)
-            for hit in range(scan_panel(probe, len(panel), part, True)):
-                index = probe.hit_targets[hit]
-                pending = lanes_in_reach(probe, hit)
-                while pending:
-                    lane = lanes.lowest_bit(pending)
-                    pending &= pending - 1
-                    query, slot = probe.panel[lane], panel[lane]
-                    estimate = probe.hit_estimates[hit, lane]
-                    if part[index] != query and is_within(probe, tally.radius, query, part, index, estimate):
-                        tally.counts[slot] += probe.weights[part[index]]
-                        if tally.counts[slot] >= tally.k:
-                            tally.reach[slot] = probe.limits[lane] = -1.0
+            _count_hits(probe, tally, panel, part, scan_panel(probe, len(panel), part, True))
         start += stretch
         before = len(slots)
         slots = slots[: _move_open_to_front(tally.reach, slots)]

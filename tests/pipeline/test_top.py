@@ -76,7 +76,7 @@ def test_every_part_gives_the_same_ranking(part):
     ranking = farpoint.top(objects, 30, 8, **part)
     assert_ranks(ranking, reference.scores(matrix, 8), 30)
     for kind, name in part.items():
-        assert getattr(ranking.stats, kind) == name or name == "auto"
+        assert getattr(ranking.stats, kind) == name or name in ("auto", "inverted")
 
 
 def test_a_radius_guessed_too_high_is_lowered(monkeypatch):
