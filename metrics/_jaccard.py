@@ -1,5 +1,6 @@
 """The share of two sets' union that they do not have in common."""
 
+import collections
 import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,9 +10,21 @@ from numpy.typing import NDArray
 
 from farpoint import Metric
 from farpoint.inputs import as_sets, is_sparse
-from farpoint.kernels import PANEL, Ids, Packed, Values, inline, lanes, macro
+from farpoint.kernels import (
+    PANEL,
+    Ids,
+    Packed,
+    SparseForm,
+    SparseRows,
+    Values,
+    inline,
+    lanes,
+    macro,
+    run_chunks,
+)
 
-from ._shared import add_hit, numbered, with_queries
+from ._shared import add_hit, with_queries
+from ._sparse_columns import column_numbers
 
 
 class Jaccard(Metric):
@@ -28,57 +41,68 @@ class Jaccard(Metric):
         stored, encode, universe = _numbered_members(objects)
         ramp = np.arange(PANEL, dtype=np.uint32)
 
-        def pack(queries: _Side) -> Packed:
+        def pack(queries: SparseRows) -> Packed:
             return Packed(
                 data=lambda: _Sets(queries, stored, np.zeros(universe + 1, np.uint32), np.zeros(PANEL), ramp),
                 distance=_distance,
                 block=_block,
+                sparse=lambda: SparseForm(queries, stored, universe, power=0),
             )
 
         return with_queries(pack, stored, encode)
 
 
-class _Side(NamedTuple):
-    offsets: NDArray[np.int64]
-    members: NDArray[np.uint32]
+def _sets(sizes: NDArray[Any], members: NDArray[np.uint32]) -> SparseRows:
+    offsets = np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+    return SparseRows(offsets, members, np.zeros(0, np.float32), sizes.astype(np.float64))
 
 
-def _side(sizes: NDArray[Any], members: NDArray[Any]) -> _Side:
-    return _Side(np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)]), members.astype(np.uint32))
-
-
-def _numbered_members(objects: Any) -> tuple[_Side, Callable[[Any], _Side], int]:
+def _numbered_members(objects: Any) -> tuple[SparseRows, Callable[[Any], SparseRows], int]:
     """The sets with members from 0 to u - 1, a function that numbers others with u for strangers, and u."""
     if is_sparse(objects):
-        used, members = np.unique(objects.indices, return_inverse=True)
-        stored = _side(np.diff(objects.indptr), members)
-        return stored, lambda rows: _side(np.diff(rows.indptr), numbered(rows.indices, used)), len(used)
+        number, universe = column_numbers(objects)
+
+        def encode(rows: Any) -> SparseRows:
+            return _sets(np.diff(rows.indptr), number(rows))
+
+        return encode(objects), encode, universe
     if objects.ndim == 2:
         return _from_flags(objects), _from_flags, objects.shape[1]
-    numbers: dict[Any, int] = {}
+    numbers: dict[Any, int] = collections.defaultdict(itertools.count().__next__)
 
-    def listed(sets: Any, number: Callable[[Any, int], int]) -> _Side:
-        members = (number(member, len(numbers)) for member in itertools.chain.from_iterable(sets))
-        return _side(np.fromiter(map(len, sets), np.int64), np.fromiter(members, np.uint32))
+    def listed(sets: Any, number: Callable[..., Any], *defaults: Any) -> SparseRows:
+        members = map(number, itertools.chain.from_iterable(sets), *defaults)
+        return _sets(np.fromiter(map(len, sets), np.int64), np.fromiter(members, np.uint32))
 
-    return listed(objects, numbers.setdefault), lambda sets: listed(sets, numbers.get), len(numbers)
+    stored = listed(objects, numbers.__getitem__)
+    return stored, lambda sets: listed(sets, numbers.get, itertools.repeat(len(numbers))), len(numbers)
 
 
-def _from_flags(rows: Any) -> _Side:
-    return _side(np.count_nonzero(rows, axis=1), np.flatnonzero(rows) % rows.shape[1])
+def _from_flags(rows: Any) -> SparseRows:
+    count, width = rows.shape
+    sizes, members = np.empty(count, np.int64), {}
+
+    def list_members(start: int, stop: int) -> None:
+        places = np.flatnonzero(rows[start:stop].astype(bool, copy=False))
+        firsts = np.arange(stop - start + 1) * width
+        sizes[start:stop] = np.diff(places.searchsorted(firsts))
+        members[start] = (places - firsts[:-1].repeat(sizes[start:stop])).astype(np.uint32)
+
+    run_chunks(list_members, count, max(1, 2**20 // width))
+    return _sets(sizes, np.concatenate([members[start] for start in sorted(members)]))
 
 
 class _Sets(NamedTuple):
-    queries: _Side
-    targets: _Side
+    queries: SparseRows
+    targets: SparseRows
     holders: NDArray[np.uint32]  # for each member, a bit for each query that has it; zero between calls
     query_sizes: Values
     ramp: NDArray[np.uint32]  # 0, 1, 2, ...
 
 
 @macro
-def _members(sets: _Side, index: int) -> NDArray[np.uint32]:
-    return sets.members[sets.offsets[index] : sets.offsets[index + 1]]
+def _members(sets: SparseRows, index: int) -> NDArray[np.uint32]:
+    return sets.columns[sets.offsets[index] : sets.offsets[index + 1]]
 
 
 @inline

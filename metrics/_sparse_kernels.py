@@ -1,7 +1,10 @@
-"""Estimates of L1 and L2 distances between sparse rows, which touch only the columns that two rows share.
+"""Distances between sparse rows. Estimates of L1 and L2 touch only the columns that two rows share.
 
-The sum of |a - b| ** p is that of |a| ** p and |b| ** p, plus a correction for each shared column. The terms
-cancel, so the error is absolute: it grows with the largest row.
+The sum of |a - b| ** p is that of |a| ** p and |b| ** p, plus a correction for each shared column. Let the
+two rows have n entries and the sums s together. No partial sum exceeds 2s, and each addition rounds once, so
+the total errs by less than 4 (n + 4) s * 2**-52. A total above (n + 4) s * 2**-22 is therefore right to
+2**-28 of itself. Any other has cancelled too far, or left float64's range, and that pair alone is measured
+gap by gap. So the error is relative, and no row affects the estimates of others.
 """
 
 import functools
@@ -12,137 +15,223 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, lanes
+from farpoint.kernels import (
+    PANEL,
+    Ids,
+    Packed,
+    SparseForm,
+    SparseRows,
+    Values,
+    aligned_zeros,
+    inline,
+    kernel,
+    lanes,
+    run_chunks,
+)
 
-from . import _reference
-from ._shared import add_hit, numbered, on_first, with_queries
+from ._reference import Formula, minkowski
+from ._shared import add_hit, with_queries
+from ._sparse_columns import column_keys, column_numbers
 
 _EPSILON = float(np.finfo(np.float64).eps)
+_CHORD_ERROR = 2.0**-22
+"""Rounding a unit row to float32 moves it by at most 2**-24. This covers two of them twice over."""
 
 
 class _Side(NamedTuple):
-    offsets: NDArray[np.int64]
-    columns: NDArray[np.uint32]  # only those that targets use are numbered; one more number is for the rest
-    values: Values
-    sums: Values  # of |value| ** p, for each row
+    rows: SparseRows  # for estimates
+    keys: Ids  # each entry's own column, ascending within a row
+    given: Values  # each entry's own value
 
 
 class _Rows(NamedTuple):
     queries: _Side
     targets: _Side
+    power: float
+    pair: Values  # (2, entries): two rows side by side, without the columns in which both are zero
     spread: Values  # one query as a dense row; zero between calls
     places: NDArray[np.uint32]  # for each column, its row of `panel` or 0; zero between calls
     panel: Values  # (columns of the queries + 1, PANEL)
-    panel_sums: Values
+    panel_totals: Values  # (2, PANEL): the queries' sums, and their numbers of entries
 
 
 def pack_sparse_norm(rows: Any, power: float) -> Packed:
-    reference = _reference.pack_sparse(rows, _reference.minkowski, power)
-    return _with_estimates(reference, rows, int(power), lambda same: same) if power in (1, 2) else reference
+    return _pack(rows, minkowski, power, None)
 
 
-def pack_sparse_directions(rows: Any, formula: _reference.Formula, chord: Callable[[float], float]) -> Packed:
-    # The estimates' error of at least 1e-7 dwarfs that of the normalisation and of the reference.
-    reference = _reference.pack_sparse(rows, formula, 2)
-    return _with_estimates(reference, rows, 2, _unit_sparse_rows, gauge=chord, triangle_inequality=True)
+def pack_sparse_directions(rows: Any, formula: Formula, chord: Callable[[float], float]) -> Packed:
+    return _pack(rows, formula, 2, chord)
 
 
-def _unit_sparse_rows(rows: Any) -> Any:
-    units, starts, lengths = rows.astype(np.float64), rows.indptr[:-1], np.diff(rows.indptr)
-    units.data /= np.maximum.reduceat(abs(units.data), starts).repeat(lengths)
-    units.data /= np.sqrt(np.add.reduceat(units.data**2, starts)).repeat(lengths)
-    return units
+def _pack(rows: Any, formula: Formula, power: float, chord: Callable[[float], float] | None) -> Packed:
+    """With a `chord`, the estimates are between the rows scaled to length 1."""
+    number, width = column_numbers(rows)
 
-
-def _with_estimates(
-    reference: Packed, rows: Any, power: int, scaled: Callable[[Any], Any], **gauge: Any
-) -> Packed:
-    """`reference`, with estimates that are distances between the `scaled` CSR rows, if their range allows."""
-    used = np.unique(rows.indices)
-
-    def side(given: Any) -> _Side | None:
-        values, lengths = scaled(given).data.astype(np.float64), np.diff(given.indptr)
-        if not (len(values) and 1e-100 < abs(values).max() < 1e100):
-            return None
-        sums = np.bincount(np.repeat(np.arange(len(lengths)), lengths), abs(values) ** power, len(lengths))
-        return _Side(given.indptr.astype(np.int64), numbered(given.indices, used), values, sums)
-
-    if (stored := side(rows)) is None:
-        return reference
-    estimate, block = _kernels(power)
-    longest_stored, largest_stored = int(np.diff(stored.offsets).max()), float(stored.sums.max())
-
-    def pack(both: tuple[Packed, _Side]) -> Packed:
-        exact, queries = both
-        longest = max(longest_stored, int(np.diff(queries.offsets).max()))
-
-        def data() -> tuple[Any, _Rows]:
-            spread, places = np.zeros(len(used) + 1), np.zeros(len(used) + 1, np.uint32)
-            panel = aligned_zeros((min(len(spread), PANEL * longest) + 1, PANEL), np.float64)
-            return exact.data(), _Rows(queries, stored, spread, places, panel, np.zeros(PANEL))
-
-        # No partial sum exceeds twice the two rows' own sums, and each of the additions rounds once.
-        cancellation = 8 * (longest + 4) * _EPSILON * max(largest_stored, float(queries.sums.max()))
-        return Packed(
-            data=data,
-            distance=on_first(exact.distance),
-            estimate=estimate,
-            block=block,
-            relative_error=(2 * longest + 8) * _EPSILON,
-            absolute_error=cancellation ** (1 / power),
-            **gauge,
+    def side(given: Any) -> _Side:
+        values = np.asarray(given.data, np.float32 if np.can_cast(given.dtype, np.float32) else np.float64)
+        offsets, sums = given.indptr.astype(np.int64), np.zeros(given.shape[0])
+        units = np.empty(len(values) if chord else 0, np.float32)
+        if power in (1, 2):
+            run_chunks(
+                functools.partial(_sum_rows, offsets, values, int(power), units, sums), len(sums), 8192
+            )
+        return _Side(
+            SparseRows(offsets, number(given), units if chord else values, sums), column_keys(given), values
         )
 
-    def encode(given: Any) -> tuple[Packed, _Side] | None:
-        exact, queries = reference.for_queries and reference.for_queries(given), side(given)
-        return (exact, queries) if exact and queries else None
+    stored = side(rows)
+    longest_stored = int(np.diff(rows.indptr).max())
 
-    return with_queries(pack, (reference, stored), encode)
+    def pack(queries: _Side) -> Packed:
+        longest = max(longest_stored, int(np.diff(queries.rows.offsets).max()))
+
+        def data() -> _Rows:
+            pair, spread, places = (
+                np.empty((2, 2 * longest)),
+                np.zeros(width + 1),
+                np.zeros(width + 1, np.uint32),
+            )
+            panel = aligned_zeros((min(width + 1, PANEL * longest) + 1, PANEL), np.float64)
+            return _Rows(queries, stored, float(power), pair, spread, places, panel, np.zeros((2, PANEL)))
+
+        def form() -> SparseForm:
+            orthogonal = formula(np.array([1.0, 0.0]), np.array([0.0, 1.0]), 2.0) if chord else 0.0
+            return SparseForm(queries.rows, stored.rows, width, int(power), orthogonal)
+
+        if power not in (1, 2):
+            return Packed(data=data, distance=_distance(formula))
+        estimate, block = _estimates(int(power))
+        rounding = (4 * longest + 16) * _EPSILON  # of the reference, and of a pair measured gap by gap
+        return Packed(
+            data=data,
+            distance=_distance(formula),
+            estimate=estimate,
+            block=block,
+            gauge=chord or float,
+            triangle_inequality=chord is not None,
+            relative_error=2.0**-27 + rounding,
+            # Down to a chord of 0.14, the reference goes by the cosine, whose error is absolute.
+            absolute_error=_CHORD_ERROR + 8 * rounding if chord else 4 * math.ulp(0.0),
+            sparse=form,
+        )
+
+    return with_queries(pack, stored, side)
+
+
+@kernel
+def _sum_rows(
+    offsets: Ids, values: Values, power: int, units: Values, sums: Values, start: int, stop: int
+) -> None:
+    """If there are `units`, fill them with the rows at length 1, and sum those."""
+    for row in range(start, stop):
+        entries, total = values[offsets[row] : offsets[row + 1]], 0.0
+        if len(units):
+            largest, square = 0.0, 0.0
+            for value in entries:
+                largest = max(largest, abs(value))
+            # Scaling by a power of two is exact, and keeps the squares in range.
+            factor = 2.0**600 if largest < 1e-100 else 2.0**-600 if largest > 1e100 else 1.0
+            for value in entries:
+                square += (value * factor) ** 2
+            shrink, scaled = 1 / math.sqrt(square), units[offsets[row] : offsets[row + 1]]
+            for entry in range(len(entries)):
+                scaled[entry] = entries[entry] * factor * shrink
+                total += np.float64(scaled[entry]) ** 2
+        else:
+            for value in entries:
+                total += np.float64(value) ** 2 if power == 2 else abs(np.float64(value))
+        sums[row] = total if total < 1e300 else np.inf
+
+
+@inline
+def _align(data: _Rows, query: int, target: int, query_values: Values, target_values: Values) -> int:
+    """Fill `data.pair`, and return its width. The columns left out change no sum, so dense rows agree."""
+    one, one_end = data.queries.rows.offsets[query], data.queries.rows.offsets[query + 1]
+    other, other_end = data.targets.rows.offsets[target], data.targets.rows.offsets[target + 1]
+    width, past_the_end = 0, 2**63 - 1
+    while one < one_end or other < other_end:
+        one_column = data.queries.keys[one] if one < one_end else past_the_end
+        other_column = data.targets.keys[other] if other < other_end else past_the_end
+        data.pair[0, width] = query_values[one] if one_column <= other_column else 0.0
+        data.pair[1, width] = target_values[other] if other_column <= one_column else 0.0
+        one += one_column <= other_column
+        other += other_column <= one_column
+        width += 1
+    return width
 
 
 @functools.cache
-def _kernels(power: int) -> tuple[Callable[..., None], Callable[..., int]]:
+def _distance(formula: Formula) -> Callable[..., None]:
+    @inline
+    def distance(data: _Rows, query: int, targets: Ids, out: Values) -> None:
+        for slot in range(len(targets)):
+            width = _align(data, query, targets[slot], data.queries.given, data.targets.given)
+            out[slot] = formula(data.pair[0][:width], data.pair[1][:width], data.power)
+
+    return distance
+
+
+@inline
+def _gap_by_gap(data: _Rows, query: int, target: int) -> float:
+    width = _align(data, query, target, data.queries.rows.values, data.targets.rows.values)
+    return minkowski(data.pair[0][:width], data.pair[1][:width], data.power)
+
+
+@inline
+def _least_trusted(sums: Any, entries: Any) -> Any:
+    """The 1e-280 dwarfs whatever underflow has taken."""
+    return sums * (entries + 4.0) * 2.0**-22 + 1e-280
+
+
+@functools.cache
+def _estimates(power: int) -> tuple[Callable[..., None], Callable[..., int]]:
     @inline
     def correction(mine: Any, other: float) -> Any:
         return mine * (-2 * other) if power == 2 else abs(mine - other) - abs(mine) - abs(other)
 
     @inline
-    def estimate(both: tuple[Any, _Rows], query: int, targets: Ids, out: Values) -> None:
-        data = both[1]
-        for entry in range(data.queries.offsets[query], data.queries.offsets[query + 1]):
-            data.spread[data.queries.columns[entry]] = data.queries.values[entry]
+    def estimate(data: _Rows, query: int, targets: Ids, out: Values) -> None:
+        own, others = data.queries.rows, data.targets.rows
+        for entry in range(own.offsets[query], own.offsets[query + 1]):
+            data.spread[own.columns[entry]] = own.values[entry]
         for slot in range(len(targets)):
-            total = data.queries.sums[query] + data.targets.sums[targets[slot]]
-            for entry in range(data.targets.offsets[targets[slot]], data.targets.offsets[targets[slot] + 1]):
-                total += correction(data.spread[data.targets.columns[entry]], data.targets.values[entry])
-            out[slot] = math.sqrt(max(total, 0.0)) if power == 2 else max(total, 0.0)
-        for entry in range(data.queries.offsets[query], data.queries.offsets[query + 1]):
-            data.spread[data.queries.columns[entry]] = 0.0
+            first, last = others.offsets[targets[slot]], others.offsets[targets[slot] + 1]
+            total = sums = own.sums[query] + others.sums[targets[slot]]
+            for entry in range(first, last):
+                total += correction(data.spread[others.columns[entry]], np.float64(others.values[entry]))
+            if total > _least_trusted(sums, own.offsets[query + 1] - own.offsets[query] + last - first):
+                out[slot] = math.sqrt(total) if power == 2 else total
+            else:
+                out[slot] = _gap_by_gap(data, query, targets[slot])
+        for entry in range(own.offsets[query], own.offsets[query + 1]):
+            data.spread[own.columns[entry]] = 0.0
 
     @inline
-    def block(
-        both: tuple[Any, _Rows], queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, out: Values
-    ) -> int:
-        data, hits = both[1], 0
+    def block(data: _Rows, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, out: Values) -> int:
+        own, others, hits = data.queries.rows, data.targets.rows, 0
         _lay_out(data, queries)
         reach = lanes.load(limits, 0, PANEL)
         bounds = lanes.where(reach >= 0, reach * reach * (1 + 2.0**-40) if power == 2 else reach, -1.0)
+        is_open = lanes.bits(reach >= 0)
         for index in range(len(targets)):
-            totals = lanes.load(data.panel_sums, 0, PANEL) + data.targets.sums[targets[index]]
-            for entry in range(
-                data.targets.offsets[targets[index]], data.targets.offsets[targets[index] + 1]
-            ):
-                place = np.int64(data.places[data.targets.columns[entry]])
+            first, last = others.offsets[targets[index]], others.offsets[targets[index] + 1]
+            totals = lanes.load(data.panel_totals, 0, PANEL) + others.sums[targets[index]]
+            trusted = _least_trusted(totals, lanes.load(data.panel_totals, PANEL, PANEL) + (last - first))
+            for entry in range(first, last):
+                place = np.int64(data.places[others.columns[entry]])
                 if place:
-                    totals = totals + correction(
-                        lanes.load(data.panel, place * PANEL, PANEL), data.targets.values[entry]
-                    )
-            totals = lanes.where(totals > 0, totals, 0.0)
-            if lanes.bits(totals <= bounds):
+                    mine = lanes.load(data.panel, place * PANEL, PANEL)
+                    totals = totals + correction(mine, np.float64(others.values[entry]))
+            doubtful = is_open & ~lanes.bits(totals > trusted)
+            if doubtful | lanes.bits(totals <= bounds):
+                totals = lanes.where(totals > 0, totals, 0.0)
                 hits = add_hit(hit_targets, out, hits, index, lanes.sqrt(totals) if power == 2 else totals)
+                while doubtful:
+                    lane, doubtful = lanes.lowest_bit(doubtful), doubtful & (doubtful - 1)
+                    out[hits - 1, lane] = _gap_by_gap(data, queries[lane], targets[index])
         for query in queries:
-            for entry in range(data.queries.offsets[query], data.queries.offsets[query + 1]):
-                data.places[data.queries.columns[entry]] = 0
+            for entry in range(own.offsets[query], own.offsets[query + 1]):
+                data.places[own.columns[entry]] = 0
         return hits
 
     return estimate, block
@@ -150,13 +239,14 @@ def _kernels(power: int) -> tuple[Callable[..., None], Callable[..., int]]:
 
 @inline
 def _lay_out(data: _Rows, queries: Ids) -> None:
-    taken = 0
+    own, taken = data.queries.rows, 0
     for lane in range(len(queries)):
-        data.panel_sums[lane] = data.queries.sums[queries[lane]]
-        for entry in range(data.queries.offsets[queries[lane]], data.queries.offsets[queries[lane] + 1]):
-            column = data.queries.columns[entry]
+        first, last = own.offsets[queries[lane]], own.offsets[queries[lane] + 1]
+        data.panel_totals[0, lane], data.panel_totals[1, lane] = own.sums[queries[lane]], last - first
+        for entry in range(first, last):
+            column = own.columns[entry]
             if not data.places[column]:
                 taken += 1
                 data.places[column] = taken
                 lanes.store(data.panel, taken * PANEL, lanes.fill(0, np.float64, PANEL))
-            data.panel[data.places[column], lane] = data.queries.values[entry]
+            data.panel[data.places[column], lane] = own.values[entry]

@@ -1,12 +1,13 @@
 """The toolkit for compiled metrics, graph builders and verifiers. The built-in ones use nothing else."""
 
 from . import lanes
+from ._booking import book_pairs
 from ._compile import inline, kernel, macro
 from ._counting import Radius, Tally, count_among, is_within
 from ._lists import Lists, collect_among, empty_lists, offer, select
 from ._packed import PANEL, Ids, Packed, Screen, Values
 from ._points import Points
-from ._postings import SparseForm
+from ._postings import SparseForm, SparseRows
 from ._probe import (
     Probe,
     aligned_zeros,
@@ -32,11 +33,13 @@ __all__ = [
     "Radius",
     "Screen",
     "SparseForm",
+    "SparseRows",
     "Tally",
     "Values",
     "VantageTree",
     "aligned_zeros",
     "begin_walk",
+    "book_pairs",
     "collect_among",
     "count_among",
     "distances",

@@ -1,0 +1,198 @@
+"""Inverted lists as bit columns, for sets from a small universe, such as fingerprints.
+
+The targets are sorted by size and cut into tiles. In a tile, each member has a column with a bit for each
+target. A query adds its members' columns into counters that lie across bit planes, so one vector operation
+serves hundreds of targets. The counts are exact, and give the distance itself. A tile's smallest set decides
+how many members a target must share to be looked at: see `least_share`.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farpoint import Space
+from farpoint.kernels import (
+    Ids,
+    Lists,
+    Probe,
+    SparseForm,
+    SparseRows,
+    Tally,
+    aligned_zeros,
+    book_pairs,
+    inline,
+    kernel,
+    lanes,
+    offer,
+)
+
+from ._bit_counters import WORDS, add_columns, at_least, depth_for
+from ._overlaps import jaccard, least_share
+
+_TILE = 64 * WORDS
+_MOST_QUERIES = 2**17
+"""In one pass over the tiles. The more there are, the more often a tile is used while it is in the cache."""
+
+
+class BitColumns(NamedTuple):
+    bits: NDArray[np.uint64]  # (tiles, width + 1, WORDS); the last column is empty
+    ids: Ids  # the targets, by size
+    sizes: NDArray[np.int64]  # of each of `ids`
+    weights: NDArray[np.int64]
+
+
+class _Queue(NamedTuple):
+    """For each slot, in the order of their sizes."""
+
+    members: NDArray[np.uint32]
+    starts: NDArray[np.int64]  # in `members`
+    sizes: NDArray[np.int64]
+    homes: Ids  # the tile at which it begins
+    under_way: NDArray[np.uint32]  # scratch
+
+
+def suits(form: SparseForm) -> bool:
+    """Whether the bits take no more than 256 bytes a set and 8 bytes a member."""
+    return form.power == 0 and form.width <= 2048 + 64 * len(form.targets.columns) / len(form.targets.sums)
+
+
+def build(space: Space, form: SparseForm) -> BitColumns:
+    ids = np.flatnonzero(space.weights).astype(np.int32)
+    ids = ids[_by_size(form.targets.sums[ids])]
+    bits = aligned_zeros((-(-len(ids) // _TILE), form.width + 1, WORDS), np.uint64)
+    space.run(
+        lambda _, start, stop: _set_bits(form.targets, ids, start, stop, bits), len(ids), chunk=8 * _TILE
+    )
+    return BitColumns(bits, ids, form.targets.sums[ids].astype(np.int64), space.weights[ids])
+
+
+def _by_size(sizes: NDArray[Any]) -> Ids:
+    return np.argsort(sizes.astype(np.min_scalar_type(int(sizes.max(initial=0)))), kind="stable")
+
+
+@kernel
+def _set_bits(sets: SparseRows, ids: Ids, start: int, stop: int, bits: NDArray[np.uint64]) -> None:
+    for place in range(start, stop):
+        _prefetch_members(sets.columns, sets.offsets[ids[min(place + 8, stop - 1)]])
+        tile, word, bit = bits[place // _TILE], np.uint64(place % _TILE // 64), np.uint64(1 << place % 64)
+        for member in sets.columns[sets.offsets[ids[place]] : sets.offsets[ids[place] + 1]]:
+            tile[member, word] |= bit
+
+
+@inline
+def _prefetch_members(members: Ids, first: int) -> None:
+    for line in range(4):
+        lanes.prefetch(members, first + 16 * line)
+
+
+def search(space: Space, form: SparseForm, index: BitColumns, state: Tally | Lists) -> None:
+    slots = np.flatnonzero(state.reach >= 0)
+    slots = slots[_by_size(form.queries.sums[state.queries[slots] - space.first_query])]
+    passes = space.threads * -(-len(slots) // (space.threads * _MOST_QUERIES))
+    fields: Any = state
+    scan = _count if isinstance(state, Tally) else _collect
+
+    def task(probe: Probe, start: int, _: int) -> None:
+        # A copy of the state, in the order of use, spares a cache miss at every step.
+        own = slots[start::passes]
+        part = type(fields)(*(field[own] if isinstance(field, np.ndarray) else field for field in fields))
+        rows = part.queries - space.first_query
+        sizes = form.queries.sums[rows].astype(np.int64)
+        homes = index.sizes[_TILE::_TILE].searchsorted(sizes)
+        queue = _Queue(
+            form.queries.columns, form.queries.offsets[rows], sizes, homes, np.empty(len(own), np.uint32)
+        )
+        scan(probe, index, part, queue, aligned_zeros((65, WORDS), np.uint64))
+        for field, changed in zip(fields, part, strict=True):
+            if isinstance(field, np.ndarray) and field is not state.queries:
+                field[own] = changed
+
+    space.run(task, passes, chunk=1)
+
+
+def _scan(take: Callable[..., None]) -> Callable[..., None]:
+    """A search that hands each target in reach to `take`, which lowers the reach."""
+
+    @inline
+    def take_all(
+        index: BitColumns, first: int, state: Any, slot: Any, size: int, planes: Ids, least: int
+    ) -> None:
+        """From the most shared members down, since the first targets can put the rest out of reach."""
+        depth, shared, taken = depth_for(size), least + 1, lanes.fill(0, np.uint64, WORDS)
+        while lanes.bits(at_least(planes, depth, shared) != 0):
+            shared += 1
+        while shared > least:
+            shared -= 1
+            enough = at_least(planes, depth, shared)
+            lanes.store(planes, depth * WORDS, enough ^ taken)
+            words, taken = lanes.bits(enough != taken), enough
+            while words:
+                word = np.uint64(lanes.lowest_bit(words))
+                pending = np.int64(planes[np.uint64(depth), word])
+                planes[np.uint64(depth), word] = rest = pending & (pending - 1)
+                words &= words - (rest == 0)
+                place = np.uint64(first + 64 * np.int64(word) + lanes.lowest_bit(pending))
+                if place < len(index.ids) and index.ids[place] != state.queries[slot]:
+                    distance = jaccard(size + index.sizes[place], shared)
+                    if distance <= state.reach[slot]:
+                        take(state, slot, index.ids[place], index.weights[place], distance)
+                        if state.reach[slot] < 0:
+                            return
+            least = _needed(state.reach[slot], size + index.sizes[first])
+
+    @kernel
+    def scan(probe: Probe, index: BitColumns, state: Any, queue: _Queue, planes: Ids) -> None:
+        """Each query goes up the tiles from its home, and then down from below it."""
+        tiles, total, under_way = len(index.bits), len(queue.homes), queue.under_way
+        joined = count = 0
+        for step in range(2 * tiles):
+            is_rising = step < tiles
+            tile = step if is_rising else 2 * tiles - 1 - step
+            if step == tiles:
+                joined = count = 0
+            while joined < total:
+                under_way[count] = joined if is_rising else total - 1 - joined
+                if (queue.homes[under_way[count]] <= tile) != is_rising:
+                    break
+                count, joined = count + (state.reach[under_way[count]] >= 0), joined + 1
+            first, bits, kept, visits = tile * _TILE, index.bits[tile], 0, 0
+            smallest, largest = index.sizes[first], index.sizes[min(first + _TILE, len(index.sizes)) - 1]
+            for place in range(count):
+                _prefetch_members(
+                    queue.members, queue.starts[under_way[np.uint64(min(place + 4, count - 1))]]
+                )
+                slot = under_way[place]
+                size = queue.sizes[slot]
+                least = _needed(state.reach[slot], size + smallest)
+                if least <= min(size, largest):
+                    visits += 1
+                    if add_columns(bits, queue.members, queue.starts[slot], size, least, planes):
+                        take_all(index, first, state, slot, size, planes, least)
+                under_way[np.uint64(kept)] = slot
+                kept += state.reach[slot] >= 0
+            count = kept
+            book_pairs(probe, visits * WORDS)
+
+    return scan
+
+
+@inline
+def _needed(limit: float, sizes: int) -> int:
+    return np.int64(np.ceil(least_share(limit) * sizes))  # type: ignore[return-value]
+
+
+@inline
+def _take_neighbour(tally: Tally, slot: int, _target: int, weight: int, _distance: float) -> None:
+    tally.counts[slot] += weight
+    if tally.counts[slot] >= tally.k:
+        tally.reach[slot] = -1.0
+
+
+@inline
+def _take_nearer(lists: Lists, slot: int, target: int, _weight: int, distance: float) -> None:
+    offer(lists, slot, target, distance)
+
+
+_count, _collect = _scan(_take_neighbour), _scan(_take_nearer)
