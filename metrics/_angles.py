@@ -5,20 +5,24 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farpoint import InputError, Metric
 from farpoint.inputs import as_rows, is_sparse
-from farpoint.kernels import Packed, Values, aligned_zeros, kernel
+from farpoint.kernels import Packed, Values, aligned_zeros, kernel, lanes
 
 from . import _reference, _storage
 from ._float_kernels import pack_rows, rounding_error
-from ._integer_kernels import LONGEST_CODE, WIDTHS, pack_integers
+from ._integer_kernels import LONGEST_CODE, WIDTHS, pack_codes
 from ._sparse_kernels import pack_sparse_directions
 from ._storage import Dense
 
 _CHORD_ERROR = 2.0**-22
 """Rounding a unit vector to float32 moves it by at most 2**-24. This covers two of them twice over, which
 leaves room for the float64 arithmetic of the normalisation and of the reference."""
+_STEP = 16
+_ROUNDER = 1.5 * 2.0**52
+"""Added to a small float64, this leaves the nearest integer in its lowest bits."""
 
 
 class _Direction(Metric):
@@ -32,7 +36,7 @@ class _Direction(Metric):
 
     def prepare(self, data: Any) -> Any:
         rows = as_rows(data, self.name)
-        is_zero = np.diff(rows.indptr) == 0 if is_sparse(rows) else ~rows.any(axis=1)
+        is_zero = np.diff(rows.indptr) == 0 if is_sparse(rows) else _zero_rows(rows)
         if is_zero.any():
             raise InputError(
                 f"Row {is_zero.argmax()} is all zeros, so it has no direction under {self.name!r}. "
@@ -46,7 +50,7 @@ class _Direction(Metric):
             return pack_sparse_directions(objects, self._formula(), self._chord)
         values = _storage.plain(objects)
         width = values.shape[1]
-        # Rounding moves each column of two rows by at most a half. 1% more covers the float64 arithmetic.
+        # Rounding moves each column of two rows by at most a half. 1% more covers all other rounding.
         code_error = 1.01 * math.sqrt(width)
         is_coded = width in WIDTHS and 100 * code_error < LONGEST_CODE * _near_chord(values)
 
@@ -58,7 +62,7 @@ class _Direction(Metric):
 
         if is_coded:
             chords["gauge"] = lambda distance: LONGEST_CODE * self._chord(distance)
-            return pack_integers(encode(values), encode, self._formula(), absolute_error=code_error, **chords)
+            return pack_codes(encode(values), encode, self._formula(), absolute_error=code_error, **chords)
         error = {"relative_error": rounding_error(width, np.float32), "absolute_error": _CHORD_ERROR}
         return pack_rows(encode(values), encode, 2, self._formula(), **error, **chords)
 
@@ -88,30 +92,64 @@ class Cosine(_Direction):
         return math.sqrt(2 * min(distance, 2))
 
 
+def _zero_rows(rows: Values) -> NDArray[np.bool_]:
+    if not len(rows):
+        return np.zeros(0, bool)
+    is_zero = np.empty(len(rows), bool)
+
+    def find(part: slice) -> None:
+        # One column clears most rows, without a pass over the rest.
+        is_zero[part] = rows[part, rows.shape[1] // 2] == 0
+        suspects = part.start + np.flatnonzero(is_zero[part])
+        is_zero[suspects] = ~rows[suspects].any(axis=1)
+
+    _storage.in_chunks(find, rows)
+    return is_zero
+
+
 def _scaled_rows(values: Values, length: float, dtype: Any) -> Values:
     """The rows at one `length`, rounded to `dtype`."""
     scaled = aligned_zeros(values.shape, dtype)
-    for part in _storage.chunks(values):
+    how = float(length), scaled.dtype.kind == "i"
+
+    def scale(part: slice) -> None:
         rows = values[part]
-        if values.dtype == np.float64:  # only their squares can leave the range
-            rows = _storage.frozen(rows / abs(rows).max(axis=1, keepdims=True), np.float64)
-        _scale(rows, float(length), scaled.dtype.kind == "i", scaled[part])
+        if not _scale(rows, *how, scaled[part]):
+            _scale(
+                _storage.frozen(rows / abs(rows).max(axis=1, keepdims=True), rows.dtype), *how, scaled[part]
+            )
+
+    _storage.in_chunks(scale, values)
     return _storage.frozen(scaled, dtype)
 
 
 @kernel
-def _scale(rows: Values, length: float, is_whole: bool, out: Values) -> None:
-    for index in range(len(rows)):
-        row, square = rows[index], 0.0
-        for column in range(len(row)):
-            square += np.float64(row[column]) * np.float64(row[column])
+def _scale(rows: Values, length: float, is_whole: bool, out: Values) -> bool:
+    """Gives up if a row's squares leave the range of float64."""
+    width = rows.shape[1]
+    for start in range(0, rows.size, width):
+        squares = lanes.fill(0, np.float64, _STEP)
+        for column in range(0, width, _STEP):
+            values = lanes.convert(lanes.load_first(rows, start + column, _STEP, width - column), np.float64)
+            squares = squares + values * values
+        square = lanes.total(squares)
+        if not 1e-250 < square < 1e250:
+            return False
         factor = length / math.sqrt(square)
-        for column in range(len(row)):
-            out[index, column] = np.rint(row[column] * factor) if is_whole else row[column] * factor
+        for column in range(0, width, _STEP):
+            values = lanes.convert(lanes.load_first(rows, start + column, _STEP, width - column), np.float64)
+            if is_whole:
+                scaled = lanes.convert(lanes.reinterpret(values * factor + _ROUNDER, np.int64), out.dtype)
+            else:
+                scaled = lanes.convert(values * factor, out.dtype)
+            lanes.store_first(out, start + column, scaled, width - column)
+    return True
 
 
 def _near_chord(values: Values) -> float:
     """How close the closer directions of a sample come to one another."""
-    units = _scaled_rows(_storage.sample(values), 1, np.float64)
+    few = _storage.sample(values)
+    few /= abs(few).max(axis=1, keepdims=True)
+    units = few / np.linalg.norm(few, axis=1, keepdims=True)
     cosines = np.einsum("ik,jk->ij", units, units) - 2 * np.eye(len(units))
     return math.sqrt(max(0.0, 2 - 2 * np.quantile(cosines.max(axis=1), 0.75)))

@@ -13,22 +13,23 @@ import numpy as np
 
 from farpoint.kernels import PANEL, Ids, Packed, Points, Values, aligned_zeros, inline, lanes
 
+from ._panels import TILE, fetch_ahead, fetch_all, four_from, hit_reporter, panel_sums, transposed
 from ._reference import Formula, Reference, dense_data, dense_distance
-from ._shared import add_hit, on_first, with_queries
+from ._shared import on_first, with_queries
 from ._sketch import Sketch
 from ._storage import Dense, Encoder
 
 _STEP = 16
-_AHEAD = 6
-"""How many rows ahead a list kernel fetches."""
-_RAMP = np.arange(2 * _STEP, dtype=np.int32)
+_WIDE = 64
+"""Narrower rows are put in a panel value by value, which is quicker to compile."""
 
 
 class Rows(NamedTuple):
     queries: Values  # (n, width)
     targets: Values
     panel: Values  # (width, PANEL): the queries, one in each lane. Its dtype is that of the arithmetic.
-    ramp: Ids  # 0, 1, 2, ...
+    sums: Values  # (4, PANEL) of scratch
+    stride: int  # 1; see `panel_sums`
 
 
 def rounding_error(width: int, dtype: Any) -> float:
@@ -48,17 +49,17 @@ def underflow_error(width: int, power: float, dtype: Any) -> float:
 def pack_rows(stored: Dense, encode: Encoder, power: float, formula: Formula, **error: Any) -> Packed:
     """`error` has the `Packed` fields that relate estimates on `fast` to `formula` on `values`."""
     dtype = np.float64 if stored.fast.dtype == np.float64 else np.float32
-    estimate, block = _kernels(float(power))
-    sketch = Sketch(stored.fast, error)
+    estimate, block = _kernels(float(power), stored.fast.shape[1] >= _WIDE and power in (1, 2, 4))
+    sketch = Sketch(stored.fast, power, error)
 
     def pack(queries: Dense) -> Packed:
         def data() -> tuple[Reference, Rows]:
             panel = aligned_zeros((stored.fast.shape[1], PANEL), dtype)
             return dense_data(queries.values, stored.values, power), Rows(
-                queries.fast, stored.fast, panel, _RAMP
+                queries.fast, stored.fast, panel, aligned_zeros((4, PANEL), dtype), 1
             )
 
-        screen = sketch.screen_for(queries.fast) if power == 2 else None
+        screen = sketch.screen_for(queries.fast)
         distance = on_first(dense_distance(formula))
         points = Points(queries.fast, stored.fast, float(power)) if power >= 1 else None
         return Packed(
@@ -72,33 +73,6 @@ def pack_rows(stored: Dense, encode: Encoder, power: float, formula: Formula, **
         )
 
     return with_queries(pack, stored, encode)
-
-
-@inline
-def _fetch(rows: Values, row: int) -> None:
-    """Ask for the start of a row. The processor finds the rest of a long one by itself."""
-    line, start = 64 // rows.itemsize, row * rows.shape[1]
-    length = min(rows.shape[1], 4 * line)
-    for column in range(0, length, line):
-        lanes.prefetch(rows, start + column)
-    lanes.prefetch(rows, start + length - 1)
-
-
-@inline
-def fetch_ahead(rows: Values, targets: Ids, slot: int) -> None:
-    """Before measuring `targets[slot]`, ask for the rows that follow it."""
-    for ahead in range(slot + _AHEAD if slot else 0, min(slot + _AHEAD + 1, len(targets))):
-        _fetch(rows, targets[ahead])
-
-
-@inline
-def fetch_all(query_rows: Values, rows: Values, queries: Ids, targets: Ids) -> None:
-    """Before a block, ask for the queries' rows, and for the targets' if they are few, and so scattered."""
-    for query in queries:
-        _fetch(query_rows, query)
-    if len(targets) <= 100:
-        for target in targets:
-            _fetch(rows, target)
 
 
 def _arithmetic(power: float) -> tuple[Callable[..., Any], Callable[..., Any], Callable[..., Any]]:
@@ -143,35 +117,41 @@ def _arithmetic(power: float) -> tuple[Callable[..., Any], Callable[..., Any], C
     return accumulate, root, raised
 
 
+@inline
+def _load_by_values(panel: Values, rows: Values, queries: Ids) -> None:
+    for lane in range(len(queries)):
+        row = rows[queries[lane]]
+        for column in range(len(row)):
+            panel[column, lane] = row[column]
+
+
+@inline
+def _load_by_tiles(panel: Values, rows: Values, queries: Ids) -> None:
+    for start in range(0, len(panel), TILE):
+        column = min(start, len(panel) - TILE)
+        lanes.store(panel, column * PANEL, lanes.convert(transposed(rows, queries, column), panel.dtype))
+
+
 @functools.cache
-def _kernels(power: float) -> tuple[Callable[..., None], Callable[..., int]]:
+def _kernels(power: float, is_wide: bool) -> tuple[Callable[..., None], Callable[..., int]]:
     accumulate, root, raised = _arithmetic(power)
 
     @inline
     def estimate(both: tuple[Reference, Rows], query: int, targets: Ids, out: Values) -> None:
         data = both[1]
         own, rows, dtype, width = data.queries, data.targets, data.panel.dtype, data.targets.shape[1]
-        # The last step overlaps the one before it. This marks the lanes that are new.
-        last = width - _STEP
-        is_new = lanes.load(data.ramp, width % _STEP, _STEP) >= _STEP
         for slot in range(len(targets)):
             fetch_ahead(rows, targets, slot)
-            one, other = query * width, targets[slot] * width
-            total = lanes.fill(0, dtype, 1)
-            if width < _STEP:
-                for column in range(width):
-                    mine = lanes.convert(lanes.load(own, one + column, 1), dtype)
-                    total = accumulate(total, mine, lanes.convert(lanes.load(rows, other + column, 1), dtype))
-            else:
-                left = lanes.convert(lanes.load(own, one + last, _STEP), dtype)
-                right = lanes.convert(lanes.load(rows, other + last, _STEP), dtype)
-                totals = lanes.where(is_new, accumulate(lanes.fill(0, dtype, _STEP), left, right), 0)
-                for column in range(0, last + 1, _STEP):
-                    left = lanes.convert(lanes.load(own, one + column, _STEP), dtype)
-                    right = lanes.convert(lanes.load(rows, other + column, _STEP), dtype)
-                    totals = accumulate(totals, left, right)
-                total = total + (lanes.largest(totals) if power == np.inf else lanes.total(totals))
-            lanes.store(out, slot, root(total))
+            one, other, totals = query * width, targets[slot] * width, lanes.fill(0, dtype, _STEP)
+            for column in range(0, width, _STEP):
+                left = lanes.convert(lanes.load_first(own, one + column, _STEP, width - column), dtype)
+                right = lanes.convert(lanes.load_first(rows, other + column, _STEP, width - column), dtype)
+                totals = accumulate(totals, left, right)
+            total = lanes.largest(totals) if power == np.inf else lanes.total(totals)
+            lanes.store(out, slot, root(lanes.fill(total, dtype, 1)))
+
+    sum_panel, report = panel_sums(accumulate), hit_reporter(root)
+    load_panel = _load_by_tiles if is_wide else _load_by_values
 
     @inline
     def block(
@@ -185,25 +165,11 @@ def _kernels(power: float) -> tuple[Callable[..., None], Callable[..., int]]:
         data = both[1]
         rows, panel, dtype = data.targets, data.panel, data.panel.dtype
         fetch_all(data.queries, rows, queries, targets)
-        for lane in range(len(queries)):
-            row = data.queries[queries[lane]]
-            for column in range(len(row)):
-                panel[column, lane] = row[column]
-        bounds = lanes.convert(raised(lanes.load(limits, 0, PANEL)), dtype)
-        hits = 0
-        # Two targets at a time share each load of the panel, and keep eight sums in flight.
-        for index in range(0, len(targets), 2):
-            one, other = rows[targets[index]], rows[targets[min(index + 1, len(targets) - 1)]]
-            first = second = lanes.fill(0, dtype, PANEL)
-            # A step of 1 that LLVM cannot see stops it unrolling the loop, which would spill the sums.
-            for column in range(0, len(one), data.ramp[1]):
-                values = lanes.load(panel, column * PANEL, PANEL)
-                first = accumulate(first, values, lanes.fill(one[column], dtype, PANEL))
-                second = accumulate(second, values, lanes.fill(other[column], dtype, PANEL))
-            if lanes.bits(first <= bounds):
-                hits = add_hit(hit_targets, hit_estimates, hits, index, root(first))
-            if lanes.bits(second <= bounds) and index + 1 < len(targets):
-                hits = add_hit(hit_targets, hit_estimates, hits, index + 1, root(second))
-        return hits
+        load_panel(panel, data.queries, queries)
+        bounds, hits = lanes.convert(raised(lanes.load(limits, 0, PANEL)), dtype), np.intp(0)
+        for index in range(0, len(targets), 4):
+            sums = sum_panel(panel, rows, four_from(targets, index), lanes.fill(0, dtype, PANEL), data.stride)
+            hits = report(sums, bounds, data.sums, index, len(targets), hit_targets, hit_estimates, hits)
+        return hits  # type: ignore[return-value]
 
     return estimate, block

@@ -1,155 +1,120 @@
-"""Euclidean distance between rows of small integers: exact, and twice as quick as in floats."""
+"""Distances between rows of small integers: exact, and two to four times as quick as in floats."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, kernel, lanes
+from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, lanes
 
-from ._float_kernels import fetch_ahead, fetch_all
-from ._integer_products import panel_products, squared_limits
+from ._integer_products import (
+    BYTE_GAPS,
+    BYTE_SQUARES,
+    SHORT_SQUARES,
+    Panel,
+    Sum,
+    Words,
+    load_panel,
+    new_panel,
+    pair_summer,
+    panel_summer,
+    with_terms,
+)
+from ._panels import fetch_ahead, four_from, hit_reporter
 from ._reference import Formula, Reference, dense_data, dense_distance
-from ._shared import add_hit, on_first, with_queries
+from ._shared import on_first, with_queries
 from ._sketch import Sketch
 from ._storage import Dense, Encoder
 
-_STEP, _HALF_STEP = 32, 16
-WIDTHS = range(_STEP, 2**15 + 1)
+WIDTHS = range(32, 2**15 + 1)
 """Narrower rows do not fill a vector, and wider ones could overflow int32."""
 LONGEST_CODE = 16_000
-"""Rounded rows of this length still have differences that fit int16, and squared distances that fit int32."""
+"""Rounded rows of this length still have squared distances that fit int32."""
 
 
 class IntegerRows(NamedTuple):
-    queries: Values  # bytes, or int16 codes
-    query_squares: NDArray[np.int32]  # each row's squared length
-    rows: Values
-    squares: NDArray[np.int32]
-    staged: NDArray[np.int16]  # two rows, widened, each padded with a zero to an even width
-    staged_pairs: NDArray[np.int32]  # the same memory, two columns to an element
-    panel: NDArray[np.int32]  # (pairs of columns, PANEL): the queries, one in each lane
-    panel_squares: NDArray[np.int32]
-    ramp: NDArray[np.int16]  # 0, 1, 2, ...
+    queries: Words
+    targets: Words
+    panel: Panel
+    sums: Values  # (4, PANEL) of scratch
 
 
-def pack_integers(stored: Dense, encode: Encoder, formula: Formula | None = None, **error: Any) -> Packed:
-    """`error` has the `Packed` fields that relate distances between `fast` to `formula` on `values`.
+def pack_bytes(stored: Dense, encode: Encoder, power: float) -> Packed:
+    """For a `power` of 1 or 2. The sums are exact, so they give the reference distance."""
+    return _pack(stored, encode, BYTE_SQUARES if power == 2 else BYTE_GAPS, None, {})
 
-    Without a formula, those distances are the reference.
+
+def pack_codes(stored: Dense, encode: Encoder, formula: Formula, **error: Any) -> Packed:
+    """`error` has the `Packed` fields that relate distances between the int16 `fast` to `formula` on `values`.
+
+    It must leave room for a root in float32.
     """
-    squares, width, sketch = _squares(stored.fast), stored.fast.shape[1], Sketch(stored.fast, error)
+    return _pack(stored, encode, SHORT_SQUARES, formula, error)
+
+
+def _pack(
+    stored: Dense, encode: Encoder, kind: Sum, formula: Formula | None, error: dict[str, Any]
+) -> Packed:
+    targets, sketch = with_terms(stored.fast, kind), Sketch(stored.fast, kind.power, error)
+    estimate, block = _kernels(kind)
+    distance = on_first(dense_distance(formula)) if formula else estimate
 
     def pack(queries: Dense) -> Packed:
-        query_squares = squares if queries is stored else _squares(queries.fast)
+        own = targets if queries is stored else with_terms(queries.fast, kind)
 
         def data() -> tuple[Reference, IntegerRows]:
-            staged = aligned_zeros((2, width + width % 2), np.int16)
-            return dense_data(queries.values, stored.values, 2), IntegerRows(
-                queries=queries.fast,
-                query_squares=query_squares,
-                rows=stored.fast,
-                squares=squares,
-                staged=staged,
-                staged_pairs=staged.view(np.int32),
-                panel=aligned_zeros((staged.shape[1] // 2, PANEL), np.int32),
-                panel_squares=np.zeros(PANEL, np.int32),
-                ramp=np.arange(2 * _STEP, dtype=np.int16),
-            )
+            rows = IntegerRows(own, targets, new_panel(targets), aligned_zeros((4, PANEL), np.int32))
+            return dense_data(queries.values, stored.values, 2), rows
 
-        distance = on_first(dense_distance(formula)) if formula else _distance
         screen = sketch.screen_for(queries.fast)
-        return Packed(data=data, distance=distance, estimate=_distance, block=_block, screen=screen, **error)
+        return Packed(data=data, distance=distance, estimate=estimate, block=block, screen=screen, **error)
 
     return with_queries(pack, stored, encode)
 
 
-def _squares(rows: Values) -> NDArray[np.int32]:
-    squares = np.empty(len(rows), np.int32)
-    _square_lengths(rows, squares)
-    return squares
+@functools.cache
+def _kernels(kind: Sum) -> tuple[Callable[..., None], Callable[..., int]]:
+    sum_pair, sum_panel, (_, flip, power) = pair_summer(kind), panel_summer(kind), kind
+    root_type = np.float32 if kind is SHORT_SQUARES else np.float64
 
+    @inline
+    def estimate(both: tuple[Reference, IntegerRows], query: int, targets: Ids, out: Values) -> None:
+        data = both[1]
+        for slot in range(len(targets)):
+            fetch_ahead(data.targets.words, targets, slot)
+            total = np.float64(sum_pair(data.queries, query, data.targets, targets[slot]))
+            out[slot] = math.sqrt(total) if power == 2 else total
 
-@inline
-def _widened(rows: Values, offset: int) -> Any:
-    return lanes.convert(lanes.load(rows, offset, _STEP), np.int16)
+    @inline
+    def largest_sums(limits: Any) -> Any:
+        """Those whose root can round to within each limit. Negative limits stay so."""
+        loose = lanes.where(limits >= 0, limits * limits * (1 + 2.0**-20) if power == 2 else limits, -1.0)
+        return lanes.convert(lanes.where(loose < 2.0**31 - 1, loose, 2.0**31 - 1), np.int32)
 
+    @inline
+    def root(sums: Any) -> Any:
+        totals = lanes.convert(sums, root_type)
+        return lanes.convert(lanes.sqrt(totals) if power == 2 else totals, np.float64)
 
-@kernel
-def _square_lengths(rows: Values, squares: NDArray[np.int32]) -> None:
-    width = rows.shape[1]
-    for row in range(len(rows)):
-        totals = lanes.fill(0, np.int32, _HALF_STEP)
-        for column in range(0, width - _STEP + 1, _STEP):
-            values = _widened(rows, row * width + column)
-            totals = totals + lanes.pair_products(values, values)
-        squares[row] = lanes.total(totals)
-        for column in range(width - width % _STEP, width):
-            squares[row] += np.int32(rows[row, column]) * np.int32(rows[row, column])
+    report = hit_reporter(root)
 
+    @inline
+    def block(
+        both: tuple[Reference, IntegerRows],
+        queries: Ids,
+        targets: Ids,
+        limits: Values,
+        hit_targets: Ids,
+        hit_estimates: Values,
+    ) -> int:
+        data, hits = both[1], np.intp(0)
+        load_panel(data.panel, data.queries, queries, np.intp(flip))
+        bounds = largest_sums(lanes.load(limits, 0, PANEL))
+        for index in range(0, len(targets), 4):
+            sums = sum_panel(data.panel, data.targets, four_from(targets, index))
+            hits = report(sums, bounds, data.sums, index, len(targets), hit_targets, hit_estimates, hits)
+        return hits  # type: ignore[return-value]
 
-@inline
-def _distance(both: tuple[Reference, IntegerRows], query: int, targets: Ids, out: Values) -> None:
-    data = both[1]
-    own, rows, width = data.queries, data.rows, data.rows.shape[1]
-    # The last step overlaps the one before it. This marks the lanes that are new.
-    last = width - _STEP
-    is_new = lanes.load(data.ramp, width % _STEP, _STEP) >= _STEP
-    for slot in range(len(targets)):
-        fetch_ahead(rows, targets, slot)
-        one, other = query * width, targets[slot] * width
-        totals = lanes.fill(0, np.int32, _HALF_STEP)
-        for column in range(0, last + 1, _STEP):
-            gaps = _widened(own, one + column) - _widened(rows, other + column)
-            totals = totals + lanes.pair_products(gaps, gaps)
-        if width % _STEP:
-            gaps = lanes.where(is_new, _widened(own, one + last) - _widened(rows, other + last), 0)
-            totals = totals + lanes.pair_products(gaps, gaps)
-        out[slot] = math.sqrt(np.float64(lanes.total(totals)))
-
-
-@inline
-def _stage(data: IntegerRows, rows: Values, row: int, place: int) -> None:
-    width, start = data.rows.shape[1], place * data.staged.shape[1]
-    for column in range(0, width - _STEP, _STEP):
-        lanes.store(data.staged, start + column, _widened(rows, row * width + column))
-    lanes.store(data.staged, start + width - _STEP, _widened(rows, (row + 1) * width - _STEP))
-
-
-@inline
-def _block(
-    both: tuple[Reference, IntegerRows],
-    queries: Ids,
-    targets: Ids,
-    limits: Values,
-    hit_targets: Ids,
-    hit_estimates: Values,
-) -> int:
-    data = both[1]
-    panel, pairs = data.panel, data.staged_pairs
-    fetch_all(data.queries, data.rows, queries, targets)
-    for lane in range(len(queries)):
-        _stage(data, data.queries, queries[lane], 0)
-        data.panel_squares[lane] = data.query_squares[queries[lane]]
-        for pair in range(len(panel)):
-            panel[pair, lane] = pairs[0, pair]
-    bounds = squared_limits(lanes.load(limits, 0, PANEL))
-    hits = 0
-    for index in range(0, len(targets), 2):
-        one, other = targets[index], targets[min(index + 1, len(targets) - 1)]
-        _stage(data, data.rows, one, 0)
-        _stage(data, data.rows, other, 1)
-        first, second = panel_products(panel, pairs[0], pairs[1])
-        squares = lanes.load(data.panel_squares, 0, PANEL)
-        first = squares + data.squares[one] - first - first
-        second = squares + data.squares[other] - second - second
-        if lanes.bits(first <= bounds):
-            hits = add_hit(
-                hit_targets, hit_estimates, hits, index, lanes.sqrt(lanes.convert(first, np.float64))
-            )
-        if lanes.bits(second <= bounds) and index + 1 < len(targets):
-            hits = add_hit(
-                hit_targets, hit_estimates, hits, index + 1, lanes.sqrt(lanes.convert(second, np.float64))
-            )
-    return hits
+    return estimate, block

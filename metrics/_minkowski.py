@@ -11,10 +11,11 @@ import numpy as np
 
 from farpoint import InputError, Metric
 from farpoint.inputs import as_rows, is_sparse
-from farpoint.kernels import Packed, Values
+from farpoint.kernels import Packed, Values, aligned_zeros
 
 from . import _integer_kernels, _reference, _storage
 from ._float_kernels import pack_rows, rounding_error, underflow_error
+from ._fourth_powers import are_far_apart, pack_fourth_powers
 from ._sparse_kernels import pack_sparse_norm
 from ._storage import Dense, Encoder
 
@@ -88,12 +89,15 @@ def pack_norm(rows: Any, power: float) -> Packed:
         return _storage.recoded(queries, values.dtype, offset)
 
     stored, encode = Dense(values, values), _encoder(alike, lambda same: same)
-    if power == 2 and values.dtype == np.uint8 and width in _integer_kernels.WIDTHS:
-        return _integer_kernels.pack_integers(stored, encode)
+    if values.dtype == np.uint8 and width in _integer_kernels.WIDTHS:
+        if power in (1, 2):
+            return _integer_kernels.pack_bytes(stored, encode, power)
+        if power == 4 and are_far_apart(values):
+            return pack_fourth_powers(stored, encode)
     if power == 0:
         return pack_rows(stored, encode, power, _reference.minkowski)
     if power == math.inf or (power.is_integer() and power <= 16):
-        low, high = (0.0, 255.0) if values.dtype == np.uint8 else (float(values.min()), float(values.max()))
+        low, high = (0.0, 255.0) if values.dtype == np.uint8 else map(float, _storage.extremes(values))
         span = high - low
 
         def fitting(dtype: Any, queries: Values) -> Values | None:
@@ -155,7 +159,7 @@ def _pack_floats(
 
 def _pack_rounded(values: Values, alike: Callable[[Values], Values | None], power: float) -> Packed | None:
     """Estimates on a float32 copy, centred and scaled into [-1, 1], unless that blurs near neighbours."""
-    low, high = values.min(axis=0).astype(np.float64), values.max(axis=0).astype(np.float64)
+    low, high = _storage.extremes(values, axis=0)
     centre = (low + high) / 2
     extent = float(max((high - centre).max(), (centre - low).max()))
     if not 1e-280 < extent < 2000 * _spacing(_storage.sample(values)):
@@ -163,9 +167,8 @@ def _pack_rounded(values: Values, alike: Callable[[Values], Values | None], powe
     scale = math.ldexp(1.0, -math.frexp(extent)[1])
 
     def rounded(rows: Values) -> Values:
-        fast = np.empty(rows.shape, np.float32)
-        for part in _storage.chunks(rows):
-            fast[part] = (rows[part] - centre) * scale
+        fast = aligned_zeros(rows.shape, np.float32)
+        _storage.in_chunks(lambda part: np.multiply(rows[part] - centre, scale, out=fast[part]), rows)
         return _storage.frozen(fast, np.float32)
 
     def rounded_inside(rows: Values) -> Values | None:

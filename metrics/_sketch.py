@@ -1,198 +1,163 @@
-"""A quick first look for long Euclidean scans.
+"""Rows in one byte for each column or principal axis, which bound their distances from below.
 
-A row's *sketch* is its projection on the leading principal axes, rounded to 16-bit integers. Projecting and
-clipping can only shorten a distance, and rounding adds at most 1 for each axis. So a pair whose sketches are
-too far apart is beyond its limit, and only the few others need their rows.
+A row x is centred and scaled by s, perhaps projected on orthonormal axes (under the power 2 only), and
+clipped to a box. No step after the scaling can lengthen a distance, so the results y obey
+|y - y'| <= s |x - x'|. The row's *code* c is y rounded to integers, and its *error* e is at least |c - y|.
+By the triangle inequality
+
+    |c - c'| <= s |x - x'| + e + e'.
+
+A pair whose codes lie further apart than that allows is beyond its limit. The scale comes from quantiles of a
+sample and each row has its own error, so an extreme row is only clipped, and loosens no bound but its own.
+
+The error is the measured length of the rounding, plus what float32 can have lost before it. With u = 2**-24
+and m codes, centring and scaling move a value in the box by at most 3u * 127. A projection from w columns
+moves each value by at most (w + 4) u times the length of the scaled row, in any order of summing.
 """
 
-import contextlib
 import functools
 import math
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.kernels import PANEL, Ids, Screen, Values, aligned_zeros, inline, kernel, lanes
+from farpoint.kernels import Screen, Values, aligned_zeros, kernel, lanes
 
-from ._integer_products import panel_products, squared_limits
+from ._axes import one_blas_thread, principal_axes
+from ._code_screens import MIDDLE, Codes, code_screen, largest_code, longest_usual_distance
+from ._integer_products import word_count
+from ._storage import frozen
 
 Run = Callable[..., None]
 
-_NARROWEST = 16
-_VARIANCE_KEPT = 0.88
-"""With less, too many pairs pass; with more, the sketch costs nearly what the rows do."""
+_WIDTHS = range(17, 2**15 + 1)
+"""Narrower rows are measured as quickly as they are screened, and wider ones could overflow int32."""
 _MOST_AXES = 384
-_AXES_AT_A_TIME = 16
-_BLAS_LIMIT = threading.Lock()
+_ROWS_FOR_AN_AXIS = 640
+"""Projecting on an axis costs about four scans, and the more rows there are, the more scans lie ahead."""
+_FARTHEST = 2.0**14
+"""Scaled rows are clipped to this before they are projected, so that nothing overflows."""
+_STEP = 16
 
 
-class _Codes(NamedTuple):
-    codes: NDArray[np.int32]  # (n, axes / 2): two 16-bit codes to an element
-    squares: NDArray[np.int32]  # each sketch's squared length
-
-
-class _Sketches(NamedTuple):
-    queries: _Codes
-    targets: _Codes
-    stretch: float  # a sketch distance is at most `stretch * gauge(distance) + slack`
-    slack: float
-    panel: NDArray[np.int32]  # (axes / 2, PANEL)
-    panel_squares: NDArray[np.int32]
-
-
-class _Projection(NamedTuple):
-    centre: Values
-    axes: Values  # scaled, and padded to a multiple of _AXES_AT_A_TIME
-    width: int
-    largest_code: int
+class _Coding(NamedTuple):
+    centre: Values  # in the dtype of the subtraction
     scale: float
+    axes: NDArray[np.float32] | None
 
 
 class Sketch:
-    """Screens for estimates that are Euclidean distances to `rows`, with the `error` fields of `Packed`."""
+    """Screens for estimates that are Minkowski distances to `rows`, with the `error` fields of `Packed`."""
 
-    def __init__(self, rows: Values, error: dict[str, Any]) -> None:
-        self._rows = rows
-        self._stored: _Codes | None = None
+    def __init__(self, rows: Values, power: float, error: dict[str, Any]) -> None:
+        self._rows, self._power = rows, power
+        self._stored: Codes | None = None
         self._relative, self._absolute = error.get("relative_error", 0.0), error.get("absolute_error", 0.0)
 
     def screen_for(self, queries: Values) -> Callable[[Run], Screen | None] | None:
-        return None if queries.shape[1] < _NARROWEST else functools.partial(self._screen, queries)
+        may_pay = queries.shape[1] in _WIDTHS and self._power in (1, 2)
+        return functools.partial(self._screen, queries) if may_pay else None
 
     @functools.cached_property
-    def _projection(self) -> _Projection | None:
-        return _projection(self._rows)
+    def _coding(self) -> _Coding | None:
+        return _coding(self._rows, int(self._power))
 
     def _screen(self, rows: Values, run: Run) -> Screen | None:
-        if (projection := self._projection) is None:
-            return None
-        targets = self._stored = self._stored or _sketches(self._rows, projection, run)
-        queries = targets if rows is self._rows else _sketches(rows, projection, run)
-        if targets is None or queries is None:
-            return None
-        stretch = projection.scale * (1 + 1e-6 + 2 * self._relative)
-        slack = 1.02 * math.sqrt(projection.width) + stretch * self._absolute
-
-        def data() -> _Sketches:
-            panel = aligned_zeros((projection.width // 2, PANEL), np.int32)
-            return _Sketches(queries, targets, float(stretch), float(slack), panel, np.zeros(PANEL, np.int32))
-
-        return Screen(data=data, block=_screen)
+        power = int(self._power)
+        with one_blas_thread():
+            if (coding := self._coding) is None:
+                return None
+            targets = self._stored = self._stored or _encoded(self._rows, coding, power, run)
+            queries = targets if rows is self._rows else _encoded(rows, coding, power, run)
+        # The 1e-5 covers axes that are orthonormal only to float32's precision.
+        stretch = coding.scale * (1 + 1e-5 + 2 * self._relative)
+        return code_screen(queries, targets, power, stretch, stretch * self._absolute)
 
 
-def _projection(rows: Values) -> _Projection | None:
-    width = rows.shape[1]
-    sample = rows[:: -(-len(rows) // min(2048, 2**22 // width))].astype(np.float64)
-    centre = np.median(sample, axis=0)
+def _coding(rows: Values, power: int) -> _Coding | None:
+    size, width = rows.shape
+    count = min(max(256, size // 100), 2048, 2**22 // width)
+    sample = rows[:: -(-size // count)].astype(np.float64 if rows.dtype == np.float64 else np.float32)
+    # A mean without the extremes, which a median of lopsided columns would miss by far.
+    few = np.sort(sample[:: -(-len(sample) // 128)], axis=0)
+    centre = (
+        few[len(few) // 16 : len(few) - len(few) // 16].mean(axis=0, dtype=np.float64).astype(sample.dtype)
+    )
     sample -= centre
-    # Integers are scanned as fast as sketches are, and floats at half that rate or less.
-    most = min(_MOST_AXES, width * 3 // 5 if rows.dtype.kind in "iu" else width)
-    with _one_blas_thread():
-        axes = _principal_axes(sample, most)
-        if axes is None:
-            return None
-        usual_size = np.quantile(abs(sample @ axes).max(axis=1), 0.9)
-    count = axes.shape[1] + axes.shape[1] % 2
-    largest_code = math.isqrt((2**31 - 1) // (4 * count))
-    scale = largest_code / (2 * usual_size + 1e-100)
-    padded = np.zeros((width, -(-count // _AXES_AT_A_TIME) * _AXES_AT_A_TIME))
-    padded[:, : axes.shape[1]] = axes * scale
-    return _Projection(centre, padded, count, largest_code, scale)
-
-
-def _sketches(rows: Values, projection: _Projection, run: Run) -> _Codes | None:
-    centre, axes, count, largest_code, scale = projection
-    width = rows.shape[1]
-    # Projecting in float64 must move no code by more than 0.005.
-    extent = (max(abs(float(rows.min())), abs(float(rows.max()))) + abs(centre).max()) * math.sqrt(width)
-    if not (width + 2) * 2.0**-52 * extent * scale < 0.005:
+    most = min(_MOST_AXES, width * 2 // 3, max(16, size // _ROWS_FOR_AN_AXIS))
+    axes = principal_axes(sample, most) if power == 2 else None
+    if axes is None and rows.dtype == np.uint8:
         return None
-    codes, squares = aligned_zeros((len(rows), count), np.int16), np.empty(len(rows), np.int32)
-
-    def project(_probe: Any, start: int, stop: int) -> None:
-        part, scratch = slice(start, stop), np.empty((2, axes.shape[1]))
-        _project(rows[part], centre, axes, largest_code, codes[part], squares[part], scratch)
-
-    run(project, len(rows), chunk=max(2, 2**20 // width))
-    return _Codes(codes.view(np.int32), squares)
-
-
-@contextlib.contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """BLAS's threads would go on spinning beside ours. The limit is global, so only one caller may set it."""
-    if not _BLAS_LIMIT.acquire(blocking=False):
-        yield
-        return
-    try:
-        from threadpoolctl import threadpool_limits
-
-        with threadpool_limits(1, user_api="blas"):
-            yield
-    finally:
-        _BLAS_LIMIT.release()
+    values = (sample if axes is None else sample @ axes).astype(np.float64)
+    usual_size = np.quantile(abs(values).max(axis=1), 0.9)
+    if not 1e-30 < usual_size < 1e30:
+        return None
+    gaps = np.linalg.norm(np.clip(values[1:] - values[:-1], -1e31, 1e31), power, axis=1)
+    usual_gap = np.quantile(gaps, 0.9) + 1e-30 if len(gaps) else usual_size
+    scale = min(largest_code(power) / usual_size, longest_usual_distance(power) / usual_gap)
+    return _Coding(centre, float(np.float32(scale)), None if axes is None else axes.astype(np.float32))
 
 
-def _principal_axes(sample: Values, most: int) -> Values | None:
-    """Orthonormal columns that keep `_VARIANCE_KEPT` of the sample's spread, if `most` are enough."""
-    # At unit length, no far-off row can claim the axes for itself.
-    sample = sample / (abs(sample).max(axis=1, keepdims=True) + 1e-300)
-    sample /= np.linalg.norm(sample, axis=1, keepdims=True) + 1e-300
-    basis = np.random.default_rng(0).normal(size=(sample.shape[1], most))
-    for _ in range(2):
-        basis = np.linalg.qr(sample.T @ (sample @ basis))[0]
-    projected = sample @ basis
-    variances, turns = np.linalg.eigh(projected.T @ projected)
-    is_enough = variances[::-1].cumsum() > _VARIANCE_KEPT * np.square(sample).sum()
-    return basis @ turns[:, ::-1][:, : is_enough.argmax() + 1] if is_enough.any() else None
+def _encoded(rows: Values, coding: _Coding, power: int, run: Run) -> Codes:
+    (centre, scale, axes), (size, width) = coding, rows.shape
+    count = width if axes is None else axes.shape[1]
+    words, errors = aligned_zeros((size, word_count(count, np.uint8)), np.int32), np.empty(size, np.float32)
+    codes = Codes.empty(frozen(words, np.int32), errors)
+    batch = max(4, 2**15 // width)
+
+    def encode(_probe: Any, start: int, stop: int) -> None:
+        scratch, lengths = np.empty((batch, width), np.float32), np.empty(batch, np.float32)
+        for first in range(start, stop, batch):
+            part = slice(first, min(first + batch, stop))
+            scaled = scratch[: part.stop - first]
+            _scale(rows[part], centre, scale, scaled, lengths)
+            values = scaled if axes is None else scaled @ axes
+            _round(values, largest_code(power), power, words[part].view(np.uint8), errors[part])
+            if axes is not None:
+                errors[part] += 1.01 * 2.0**-24 * (width + 4) * math.sqrt(count) * lengths[: len(scaled)]
+            codes.complete(part, power)
+
+    run(encode, size, chunk=32 * batch)
+    return codes
 
 
 @kernel
-def _project(
-    rows: Values, centre: Values, axes: Values, largest: int, codes: Ids, squares: Ids, scratch: Values
-) -> None:
-    width, padded = axes.shape
-    for row in range(0, len(rows), 2):
-        one, other = rows[row], rows[min(row + 1, len(rows) - 1)]
-        for axis in range(0, padded, _AXES_AT_A_TIME):
-            first = second = lanes.fill(0, np.float64, _AXES_AT_A_TIME)
-            for column in range(width):
-                weights = lanes.load(axes, column * padded + axis, _AXES_AT_A_TIME)
-                first = first + weights * (one[column] - centre[column])
-                second = second + weights * (other[column] - centre[column])
-            lanes.store(scratch, axis, first)
-            lanes.store(scratch, padded + axis, second)
-        for side in range(min(2, len(rows) - row)):
-            square = 0
-            for axis in range(codes.shape[1]):
-                code = int(np.rint(min(max(scratch[side, axis], -largest), largest)))
-                codes[row + side, axis] = code
-                square += code * code
-            squares[row + side] = square
+def _scale(rows: Values, centre: Values, scale: float, out: Values, lengths: Values) -> None:
+    width = rows.shape[1]
+    for row in range(len(rows)):
+        squares = lanes.fill(0, np.float32, _STEP)
+        for column in range(0, width, _STEP):
+            place, left = row * width + column, width - column
+            values = lanes.convert(lanes.load_first(rows, place, _STEP, left), centre.dtype)
+            scaled = lanes.convert(
+                (values - lanes.load_first(centre, column, _STEP, left)) * scale, np.float32
+            )
+            scaled = lanes.where(scaled < _FARTHEST, scaled, _FARTHEST)
+            scaled = lanes.where(scaled > -_FARTHEST, scaled, -_FARTHEST)
+            lanes.store_first(out, place, scaled, left)
+            squares = squares + scaled * scaled
+        lengths[row] = math.sqrt(lanes.total(squares))
 
 
-@inline
-def _screen(
-    data: _Sketches, queries: Ids, targets: Ids, limits: Values, passed_targets: Ids, passed_lanes: Ids
-) -> int:
-    panel, codes, target_squares = data.panel, data.targets.codes, data.targets.squares
-    for lane in range(len(queries)):
-        data.panel_squares[lane] = data.queries.squares[queries[lane]]
-        for pair in range(len(panel)):
-            panel[pair, lane] = data.queries.codes[queries[lane], pair]
-    reach = lanes.load(limits, 0, PANEL)
-    bounds = squared_limits(lanes.where(reach >= 0, reach * data.stretch + data.slack, -1.0))
-    count = 0
-    for index in range(0, len(targets), 2):
-        one, other = targets[index], targets[min(index + 1, len(targets) - 1)]
-        first, second = panel_products(panel, codes[one], codes[other])
-        squares = lanes.load(data.panel_squares, 0, PANEL)
-        passing = lanes.bits(squares + target_squares[one] - first - first <= bounds)
-        if passing:
-            passed_targets[count], passed_lanes[count], count = index, passing, count + 1
-        passing = lanes.bits(squares + target_squares[other] - second - second <= bounds)
-        if passing and index + 1 < len(targets):
-            passed_targets[count], passed_lanes[count], count = index + 1, passing, count + 1
-    return count
+@kernel
+def _round(rows: Values, largest: int, power: int, codes: NDArray[np.uint8], errors: Values) -> None:
+    """Each error is raised by more than its own sum, and the scaling before it, can have lost."""
+    count = rows.shape[1]
+    for row in range(len(rows)):
+        totals = lanes.fill(0, np.float32, _STEP)
+        for column in range(0, count, _STEP):
+            values = lanes.load_first(rows, row * count + column, _STEP, count - column)
+            values = lanes.where(values < largest, values, largest)
+            values = lanes.where(values > -largest, values, -largest)
+            code = lanes.convert(values + (MIDDLE + 0.5), np.int32)
+            lanes.store_first(
+                codes, row * codes.shape[1] + column, lanes.convert(code, np.uint8), count - column
+            )
+            gaps = abs(lanes.convert(code - MIDDLE, np.float32) - values)
+            totals = totals + (gaps if power == 1 else gaps * gaps)
+        total = lanes.total(totals)
+        errors[row] = (
+            1.001 * total + 1e-4 * count if power == 1 else 1.001 * math.sqrt(total) + 1e-4 * math.sqrt(count)
+        )

@@ -1,11 +1,13 @@
 """Chooses how dense rows are stored: as narrow as their values allow."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from farpoint.kernels import Values
+from farpoint.kernels import Values, aligned_zeros, run_chunks
+
+Result = TypeVar("Result")
 
 
 class Dense(NamedTuple):
@@ -24,10 +26,25 @@ def frozen(rows: Values, dtype: Any) -> Values:
     return view
 
 
-def chunks(rows: Values) -> Iterator[slice]:
-    """Runs of rows whose temporaries stay in the cache."""
-    step = max(1, 2**16 // rows.shape[1])
-    return (slice(start, start + step) for start in range(0, len(rows), step))
+def in_chunks(work: Callable[[slice], Result], rows: Values) -> list[Result]:
+    """`work` on all threads, for runs of rows whose temporaries stay in the cache. Results are in order."""
+    step = max(1, 2**17 // rows.shape[1])
+    results: dict[int, Result] = {}
+
+    def task(start: int, stop: int) -> None:
+        for first in range(start, stop, step):
+            results[first] = work(slice(first, min(first + step, stop)))
+
+    run_chunks(task, len(rows), 16 * step)
+    return [results[first] for first in sorted(results)]
+
+
+def extremes(rows: Values, axis: int | None = None) -> tuple[Any, Any]:
+    """The least and the largest value in float64: of all, or with an `axis` of 0, of each column."""
+    lows, highs = zip(
+        *in_chunks(lambda part: (rows[part].min(axis), rows[part].max(axis)), rows), strict=True
+    )
+    return np.min(lows, 0).astype(np.float64), np.max(highs, 0).astype(np.float64)
 
 
 def sample(rows: Values) -> Values:
@@ -47,7 +64,8 @@ def narrowest(rows: Values) -> tuple[Values, np.float64]:
         return frozen(rows, np.uint8), zero
     few = sample(rows)
     if (few == np.floor(few)).all() and np.ptp(few) <= 255:
-        low, high = np.floor(np.float64(rows.min())), np.float64(rows.max())
+        low, high = extremes(rows)
+        low = np.floor(low)
         if high - low <= 255 and (small := recoded(rows, np.uint8, low)) is not None:
             return small, low
     single = recoded(rows, np.float32, zero)
@@ -56,12 +74,19 @@ def narrowest(rows: Values) -> tuple[Values, np.float64]:
 
 def recoded(rows: Values, dtype: Any, offset: Any = 0) -> Values | None:
     """The rows less `offset` as `dtype`, if that loses nothing."""
-    if offset == 0 and np.can_cast(rows.dtype, dtype):
+    if offset == 0 and rows.dtype == dtype:
         return frozen(rows, dtype)
-    coded = np.empty(rows.shape, dtype)
-    for part in chunks(rows):
-        with np.errstate(all="ignore"):
-            coded[part] = rows[part] - np.float64(offset)
-        if not np.array_equal(coded[part] + np.float64(offset), rows[part]):
-            return None
-    return frozen(coded, dtype)
+    coded, is_lossless = aligned_zeros(rows.shape, dtype), True
+
+    def recode(part: slice) -> None:
+        nonlocal is_lossless
+        if offset == 0 and np.can_cast(rows.dtype, dtype):
+            coded[part] = rows[part]
+        elif is_lossless:
+            with np.errstate(all="ignore"):
+                coded[part] = rows[part] - np.float64(offset)
+            if not np.array_equal(coded[part] + np.float64(offset), rows[part]):
+                is_lossless = False
+
+    in_chunks(recode, rows)
+    return frozen(coded, dtype) if is_lossless else None

@@ -18,6 +18,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from ._compile import intrinsic
+from ._lane_products import added_products, has_feature, paired_products, pick
 from ._lane_type import (
     SCALARS,
     LaneType,
@@ -31,12 +32,16 @@ from ._lane_type import (
 )
 
 __all__ = [
+    "add_products",
     "bits",
     "convert",
     "equal",
     "fill",
+    "has_feature",
+    "interleave",
     "largest",
     "load",
+    "load_first",
     "lowest_bit",
     "pair_products",
     "popcount",
@@ -45,6 +50,7 @@ __all__ = [
     "reinterpret",
     "sqrt",
     "store",
+    "store_first",
     "total",
     "where",
 ]
@@ -71,6 +77,13 @@ def _stored(array: Any, width: int) -> LaneType:
     """The vector as it lies in `array`, where a bool takes a byte."""
     require(getattr(array, "layout", "") == "C", f"expected a C-ordered array, not {array}.")
     return LaneType(types.uint8 if array.dtype == types.boolean else array.dtype, width)
+
+
+def _storable(array: Any, vector: Any) -> LaneType:
+    stored = _stored(array, _vector(vector).width)
+    require(vector.dtype == array.dtype, f"cannot store {vector} into {array}. Use lanes.convert first.")
+    require(array.mutable, "cannot store into a read-only array.")
+    return stored
 
 
 def _width(kind: Any) -> int:
@@ -102,15 +115,70 @@ def load(_typing: Any, array: Any, offset: Any, width: Any) -> Any:
 @intrinsic
 def store(_typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     """Write `vector` into `array`."""
-    stored = _stored(array, _vector(vector).width)
-    require(vector.dtype == array.dtype, f"cannot store {vector} into {array}. Use lanes.convert first.")
-    require(array.mutable, "cannot store into a read-only array.")
+    stored = _storable(array, vector)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         value = as_lanes(context, builder, values[2], vector, stored)
         builder.store(value, _address(context, builder, signature, values, value.type), align=1)
 
     return types.void(array, offset, vector), emit
+
+
+def _first_lanes(context: Any, builder: Any, count: Any, kind: Any, width: int) -> tuple[Any, Any]:
+    """Whether `count` covers a whole vector, and a mask of the lanes that it covers."""
+    count, places = context.cast(builder, count, kind, types.intp), LaneType(types.int32, width)
+    ramp = context.get_value_type(places)(list(range(width)))
+    mask = builder.icmp_signed("<", ramp, as_lanes(context, builder, count, types.intp, places))
+    return builder.icmp_signed(">=", count, count.type(width)), mask
+
+
+def _call_masked(builder: Any, name: str, lanes: LaneType, result: Any, arguments: list[Any]) -> Any:
+    prototype = ir.FunctionType(result, [argument.type for argument in arguments])
+    name = f"llvm.masked.{name}.v{lanes.width}{'f' if lanes.is_float else 'i'}{lanes.lane_bits}.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), arguments)
+
+
+@intrinsic
+def load_first(_typing: Any, array: Any, offset: Any, width: Any, count: Any) -> Any:
+    """Like `load`, but it reads at most `count` elements. The other lanes are 0."""
+    stored = _stored(array, _width(width))
+    lanes = stored.of(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = context.get_value_type(stored)
+        address, loaded = (
+            _address(context, builder, signature, values, kind),
+            cgutils.alloca_once(builder, kind),
+        )
+        is_whole, mask = _first_lanes(context, builder, values[3], signature.args[3], stored.width)
+        # Many processors have to go lane by lane under a mask.
+        with builder.if_else(is_whole, likely=True) as (whole, part):
+            with whole:
+                builder.store(builder.load(address, typ=kind, align=1), loaded)
+            with part:
+                arguments = [address, _INT32(1), mask, kind(None)]
+                builder.store(_call_masked(builder, "load", stored, kind, arguments), loaded)
+        return as_lanes(context, builder, builder.load(loaded), stored, lanes)
+
+    return lanes(array, offset, width, count), emit
+
+
+@intrinsic
+def store_first(_typing: Any, array: Any, offset: Any, vector: Any, count: Any) -> Any:
+    """Like `store`, but it writes at most `count` elements."""
+    stored = _storable(array, vector)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        value = as_lanes(context, builder, values[2], vector, stored)
+        address = _address(context, builder, signature, values, value.type)
+        is_whole, mask = _first_lanes(context, builder, values[3], signature.args[3], stored.width)
+        with builder.if_else(is_whole, likely=True) as (whole, part):
+            with whole:
+                builder.store(value, address, align=1)
+            with part:
+                _call_masked(builder, "store", stored, ir.VoidType(), [value, address, _INT32(1), mask])
+
+    return types.void(array, offset, vector, count), emit
 
 
 @intrinsic
@@ -246,8 +314,16 @@ def power(_typing: Any, vector: Any, exponent: Any) -> Any:
     return lanes(vector, exponent), emit
 
 
-def _pick(builder: Any, vector: Any, indices: range) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, len(indices))(list(indices)))
+@intrinsic
+def interleave(_typing: Any, even: Any, odd: Any) -> Any:
+    """A vector of twice the width, whose lanes come from `even` and `odd` in turn."""
+    require(_vector(even) == odd, f"expected two vectors of one dtype and width, not {even} and {odd}.")
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        order = [lane // 2 + lane % 2 * even.width for lane in range(2 * even.width)]
+        return pick(builder, values[0], order, values[1])
+
+    return LaneType(even.dtype, 2 * even.width)(even, odd), emit
 
 
 def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
@@ -256,9 +332,9 @@ def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
     if width == 1:
         return vector
     half = width // 2
-    halves = _pick(builder, vector, range(half)), _pick(builder, vector, range(half, 2 * half))
+    halves = pick(builder, vector, range(half)), pick(builder, vector, range(half, 2 * half))
     folded = _fold(builder, combine(*halves), combine)
-    return combine(folded, _pick(builder, vector, range(width - 1, width))) if width % 2 else folded
+    return combine(folded, pick(builder, vector, range(width - 1, width))) if width % 2 else folded
 
 
 @intrinsic
@@ -300,10 +376,30 @@ def pair_products(_typing: Any, left: Any, right: Any) -> Any:
     )
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        # LLVM knows this pattern as one instruction, where the processor has it.
-        wide = ir.VectorType(_INT32, left.width)
-        products = builder.mul(builder.sext(values[0], wide), builder.sext(values[1], wide))
-        even, odd = range(0, left.width, 2), range(1, left.width, 2)
-        return builder.add(_pick(builder, products, even), _pick(builder, products, odd))
+        return paired_products(builder, *values)
 
     return LaneType(types.int32, left.width // 2)(left, right), emit
+
+
+@intrinsic
+def add_products(_typing: Any, totals: Any, left: Any, right: Any) -> Any:
+    """`totals + (left * right).reshape(len(totals), -1).sum(1)`, computed in the dtype of `totals`.
+
+    The vectors have one size in bits, a power of two. The dtypes are int32, int16 and int16; int32, uint8
+    and int8; or int16, uint8 and int8. In the last form, two products whose sum int16 cannot hold are
+    undefined.
+    """
+    vectors = [_vector(totals), _vector(left), _vector(right)]
+    forms = ("int32 int16 int16", "int32 uint8 int8", "int16 uint8 int8")
+    sizes = {vector.width * vector.lane_bits for vector in vectors}
+    require(
+        " ".join(str(vector.dtype) for vector in vectors) in forms
+        and len(sizes) == 1
+        and totals.width.bit_count() == 1,
+        f"cannot add products of {left} and {right} to {totals}.",
+    )
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return added_products(builder, *values)
+
+    return totals(totals, left, right), emit

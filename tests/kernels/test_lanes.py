@@ -28,6 +28,8 @@ NUMPY = types.SimpleNamespace(
     bits=lambda mask: sum(1 << int(lane) for lane in np.flatnonzero(mask)),
     lowest_bit=lambda value: (value & -value).bit_length() - 1 if value else 64,
     load=lambda array, offset, width: array[offset : offset + width],
+    load_first=lambda array, offset, width, count: np.pad(array[offset:][:count], (0, width))[:width],
+    interleave=lambda even, odd: np.column_stack([even, odd]).ravel(),
     pair_products=lambda a, b: (a.astype(np.int32) * b).reshape(-1, 2).sum(1, np.int32),
 )
 
@@ -38,6 +40,10 @@ def expressions(dtype):
     vectors += [f"a {sign} b" for sign in ("<", "<=", ">", ">=", "==", "!=")]
     vectors += ["a < n", "n <= a", "a != n", "lanes.equal(a, n)", f"lanes.fill(x[0], np.{dtype}, {WIDTH})"]
     vectors += ["lanes.where(a < b, a, b)", "lanes.where(a, 0.5, b)"]
+    vectors += [
+        f"lanes.load_first(x, 5, {WIDTH}, 3)",
+        "lanes.interleave(lanes.load(x, 0, 4), lanes.load(y, 2, 4))",
+    ]
     # NumPy leaves it open what becomes of a float that the integers cannot hold.
     held = "lanes.where((a >= 0) & (a < 100), a, 1)" if dtype in FLOATS else "a"
     vectors += [f"lanes.convert({held if to in INTEGERS else 'a'}, np.{to})" for to in DTYPES]
@@ -125,6 +131,22 @@ def test_assignment_operators_and_a_count_that_the_lanes_cannot_hold():
         assert values.tolist() == expected
 
 
+def test_a_count_keeps_loads_and_stores_inside_a_row():
+    @kernel
+    def copy(source, read, out, written):
+        lanes.store_first(out, 1, lanes.load_first(source, 1, 4, read), written)
+
+    for read, written, expected in [
+        (9, 9, [2, 3, 4, 5]),
+        (2, 3, [2, 3, 0, 9]),
+        (0, 1, [0, 9, 9, 9]),
+        (4, -1, [9] * 4),
+    ]:
+        out = np.full(6, 9, np.uint8)
+        copy(np.arange(1, 7, dtype=np.uint8), read, out, written)
+        assert out.tolist() == [9, *expected, 9]
+
+
 @pytest.mark.parametrize(
     ("dtype", "text", "message"),
     [
@@ -145,6 +167,9 @@ def test_assignment_operators_and_a_count_that_the_lanes_cannot_hold():
         ("float32", "lanes.lowest_bit(x[0])", "expected an integer"),
         ("int32", "lanes.total(x)", "expected a vector"),
         ("int32", "lanes.pair_products(a, a)", "two int16 vectors"),
+        ("int32", "lanes.add_products(a, a, a)", "cannot add products"),
+        ("int16", "lanes.add_products(lanes.convert(a, np.int32), a, a)", "cannot add products"),
+        ("int32", "lanes.interleave(a, lanes.load(x, 0, 4))", "one dtype and width"),
         ("int8", "lanes.reinterpret(lanes.load(x, 0, 3), np.int16)", "whole lanes"),
         ("bool", "lanes.reinterpret(a, np.uint8)", "a mask has no layout"),
         ("bool", "lanes.bits(lanes.load(x, 0, 65))", "does not fit"),

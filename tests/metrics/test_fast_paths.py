@@ -97,7 +97,7 @@ def test_directions_in_sixteen_bits_at_their_extremes(metric):
     flat = np.ones(64) + np.linspace(0, 4e-4, 9)[:, np.newaxis] * (-1) ** np.arange(64)
     rows = np.vstack([np.eye(64), -np.eye(64)[:3], flat, -flat])
     space = space_of(rows, metric, shortcuts=False)
-    assert meter_of(space).packing.packed.data()[1].rows.dtype == np.int16
+    assert meter_of(space).packing.packed.absolute_error > 1  # on the scale of the codes
     matrix = check_boundaries(space)
     everyone = np.arange(len(rows))
     assert np.array_equal(space.nearest(everyone, 4).distances, np.sort(matrix)[:, 1:5])
