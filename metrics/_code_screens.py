@@ -24,7 +24,7 @@ from ._integer_products import (
     panel_summer,
     term_finder,
 )
-from ._panels import four_from
+from ._panels import as_index, four_from
 
 MIDDLE = 127
 """The byte that stands for a code of 0."""
@@ -92,18 +92,17 @@ def _screen(power: int) -> Callable[..., int]:
     @inline
     def passing(sums: Any, reach: Any, error: float) -> int:
         farthest = reach + error
-        return lanes.bits(
-            lanes.convert(sums, np.float32) <= (farthest * farthest if power == 2 else farthest)
-        )  # type: ignore[no-any-return]
+        bounds = farthest * farthest if power == 2 else farthest
+        return lanes.bits(lanes.convert(sums, np.float32) <= bounds)  # type: ignore[no-any-return]
 
     @inline
     def screen(
         data: _Screening, queries: Ids, targets: Ids, limits: Values, passed_targets: Ids, passed_lanes: Ids
     ) -> int:
-        load_panel(data.panel, data.queries.rows, queries, np.intp(flip))
+        load_panel(data.panel, data.queries.rows, queries, as_index(flip))
         for lane in range(len(queries)):
             data.panel_errors[lane] = data.queries.errors[queries[lane]]
-        given, errors, count = lanes.load(limits, 0, PANEL), data.targets.errors, np.intp(0)
+        given, errors, count = lanes.load(limits, 0, PANEL), data.targets.errors, as_index(0)
         loose = given * data.stretch + data.slack + lanes.load(data.panel_errors, 0, PANEL)
         # The 1e-5 covers the comparison in float32. Nothing is at most NaN.
         reach = lanes.convert(lanes.where(given >= 0, loose * (1 + 1e-5), np.nan), np.float32)

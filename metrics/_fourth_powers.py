@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, lanes
 
 from ._integer_products import as_words
-from ._panels import TILE, fetch_ahead, hit_reporter, transposed
+from ._panels import TILE, as_index, fetch_ahead, hit_reporter, transposed
 from ._shared import with_queries
 from ._storage import Dense, Encoder, sample
 
@@ -45,7 +45,7 @@ def are_far_apart(rows: Values) -> bool:
     """Whether few pairs would be measured twice, to judge by a sample."""
     few = sample(rows)
     squares = np.square(few - np.roll(few, len(few) // 2, axis=0))
-    return np.quantile(np.square(squares).sum(axis=1), 0.1) > (1.5 * _near(rows.shape[1])) ** 4
+    return bool(np.quantile(np.square(squares).sum(axis=1), 0.1) > (1.5 * _near(rows.shape[1])) ** 4)
 
 
 def pack_fourth_powers(stored: Dense, encode: Encoder) -> Packed:
@@ -84,7 +84,7 @@ def _between(data: _Rows, query: int, target: int) -> float:
 def _distance(data: _Rows, query: int, targets: Ids, out: Values) -> None:
     for slot in range(len(targets)):
         fetch_ahead(data.targets, targets, slot)
-        out[slot] = _between(data, query, np.intp(targets[slot]))
+        out[slot] = _between(data, query, as_index(targets[slot]))
 
 
 @inline
@@ -137,7 +137,7 @@ def _block(
     for start in range(0, count, TILE):
         word = min(start, count - TILE)
         lanes.store(panel, word * PANEL, transposed(data.query_words, queries, word))
-    given, hits = lanes.load(limits, 0, PANEL), np.intp(0)
+    given, hits = lanes.load(limits, 0, PANEL), as_index(0)
     squares = given * given * (0.25 * (1 + (count + 16) * 2.0**-22))
     bounds = lanes.convert(lanes.where(given >= 0, squares * squares, -1.0), np.float32)
     for index in range(0, len(targets), 4):
@@ -147,10 +147,10 @@ def _block(
         for word in range(0, len(panel), 2):
             one = _split(lanes.load(panel, word * PANEL, PANEL))
             other = _split(lanes.load(panel, (word + 1) * PANEL, PANEL))
-            first = first + _eight_columns(one, other, staged, np.intp(0), word)
-            second = second + _eight_columns(one, other, staged, np.intp(1), word)
-            third = third + _eight_columns(one, other, staged, np.intp(2), word)
-            fourth = fourth + _eight_columns(one, other, staged, np.intp(3), word)
+            first = first + _eight_columns(one, other, staged, as_index(0), word)
+            second = second + _eight_columns(one, other, staged, as_index(1), word)
+            third = third + _eight_columns(one, other, staged, as_index(2), word)
+            fourth = fourth + _eight_columns(one, other, staged, as_index(3), word)
         sums = first, second, third, fourth
         hits = _report(sums, bounds, data.sums, index, len(targets), hit_targets, hit_estimates, hits)
     for hit in range(hits):
@@ -158,6 +158,6 @@ def _block(
         while too_near:
             lane, too_near = lanes.lowest_bit(too_near), too_near & (too_near - 1)
             hit_estimates[hit, lane] = _between(
-                data, np.intp(queries[lane]), np.intp(targets[hit_targets[hit]])
+                data, as_index(queries[lane]), as_index(targets[hit_targets[hit]])
             )
-    return hits  # type: ignore[return-value]
+    return hits

@@ -22,7 +22,7 @@ from ._integer_products import (
     panel_summer,
     with_terms,
 )
-from ._panels import fetch_ahead, four_from, hit_reporter
+from ._panels import as_index, fetch_ahead, four_from, hit_reporter
 from ._reference import Formula, Reference, dense_data, dense_distance
 from ._shared import on_first, with_queries
 from ._sketch import Sketch
@@ -47,7 +47,7 @@ def pack_bytes(stored: Dense, encode: Encoder, power: float) -> Packed:
 
 
 def pack_codes(stored: Dense, encode: Encoder, formula: Formula, **error: Any) -> Packed:
-    """`error` has the `Packed` fields that relate distances between the int16 `fast` to `formula` on `values`.
+    """`error` has the `Packed` fields that relate distances on the int16 `fast` to `formula` on `values`.
 
     It must leave room for a root in float32.
     """
@@ -109,12 +109,12 @@ def _kernels(kind: Sum) -> tuple[Callable[..., None], Callable[..., int]]:
         hit_targets: Ids,
         hit_estimates: Values,
     ) -> int:
-        data, hits = both[1], np.intp(0)
-        load_panel(data.panel, data.queries, queries, np.intp(flip))
+        data, hits = both[1], as_index(0)
+        load_panel(data.panel, data.queries, queries, as_index(flip))
         bounds = largest_sums(lanes.load(limits, 0, PANEL))
         for index in range(0, len(targets), 4):
             sums = sum_panel(data.panel, data.targets, four_from(targets, index))
             hits = report(sums, bounds, data.sums, index, len(targets), hit_targets, hit_estimates, hits)
-        return hits  # type: ignore[return-value]
+        return hits
 
     return estimate, block

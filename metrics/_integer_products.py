@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from farpoint.kernels import PANEL, Ids, Values, aligned_zeros, inline, kernel, lanes
 
-from ._panels import TILE, fetch, panel_sums, transposed
+from ._panels import TILE, as_index, fetch, panel_sums, transposed
 from ._storage import frozen, in_chunks
 
 _STEP = 16
@@ -146,7 +146,7 @@ def pair_summer(kind: Sum) -> Callable[..., int]:
             own = lanes.load_first(queries.words, query * count + word, _STEP, count - word)
             other = lanes.load_first(targets.words, target * count + word, _STEP, count - word)
             totals = add(totals, own ^ flip, other)
-        return np.int32(queries.terms[query, 0] + targets.terms[target, 1] + 2 * lanes.total(totals))  # type: ignore[return-value]
+        return int(np.int32(queries.terms[query, 0] + targets.terms[target, 1] + 2 * lanes.total(totals)))
 
     return sum_pair
 
@@ -155,7 +155,7 @@ def pair_summer(kind: Sum) -> Callable[..., int]:
 def load_panel(panel: Panel, rows: Words, queries: Ids, flip: int) -> None:
     count = len(panel.words)
     for lane in range(len(queries)):
-        fetch(rows.words, queries[lane], np.intp(4))
+        fetch(rows.words, queries[lane], as_index(4))
         panel.terms[lane] = rows.terms[queries[lane], 0]
     for start in range(0, count, TILE):
         word = min(start, count - TILE)

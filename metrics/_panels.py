@@ -18,6 +18,9 @@ _AHEAD = 6
 """How many rows ahead a list kernel fetches."""
 _LINE = 64
 
+as_index: Callable[[Any], int] = np.intp  # type: ignore[assignment]
+"""numba compiles a step anew for each constant, and each integer type, that it is given."""
+
 
 @inline
 def fetch(rows: Values, row: int, most_lines: int) -> None:
@@ -33,17 +36,17 @@ def fetch(rows: Values, row: int, most_lines: int) -> None:
 def fetch_ahead(rows: Values, targets: Ids, slot: int) -> None:
     """Before measuring `targets[slot]`, ask for the rows that follow it."""
     for ahead in range(slot + _AHEAD if slot else 0, min(slot + _AHEAD + 1, len(targets))):
-        fetch(rows, targets[ahead], np.intp(16))
+        fetch(rows, targets[ahead], as_index(16))
 
 
 @inline
 def fetch_all(query_rows: Values, rows: Values, queries: Ids, targets: Ids) -> None:
     """Before a block, ask for the queries' rows, and for the targets' if they are few, and so scattered."""
     for query in queries:
-        fetch(query_rows, query, np.intp(4))
+        fetch(query_rows, query, as_index(4))
     if len(targets) <= 100:
         for target in targets:
-            fetch(rows, target, np.intp(4))
+            fetch(rows, target, as_index(4))
 
 
 @inline
@@ -51,10 +54,10 @@ def four_from(targets: Ids, index: int) -> tuple[int, int, int, int]:
     """`targets[index : index + 4]`, with the last repeated if they run out."""
     last = len(targets) - 1
     return (
-        np.intp(targets[np.uintp(index)]),
-        np.intp(targets[np.uintp(min(index + 1, last))]),
-        np.intp(targets[np.uintp(min(index + 2, last))]),
-        np.intp(targets[np.uintp(min(index + 3, last))]),
+        as_index(targets[np.uintp(index)]),
+        as_index(targets[np.uintp(min(index + 1, last))]),
+        as_index(targets[np.uintp(min(index + 2, last))]),
+        as_index(targets[np.uintp(min(index + 3, last))]),
     )
 
 
@@ -84,7 +87,7 @@ def _sixteen_rows(rows: Values, queries: Ids, lane: int, column: int) -> Any:
 @inline
 def transposed(rows: Values, queries: Ids, column: int) -> Any:
     """`TILE` columns of the queries' rows as they lie in a panel. The last query fills the unused lanes."""
-    even, odd = np.intp(0), np.intp(1)
+    even, odd = as_index(0), as_index(1)
     return lanes.interleave(
         _sixteen_rows(rows, queries, even, column), _sixteen_rows(rows, queries, odd, column)
     )

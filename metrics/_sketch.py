@@ -79,14 +79,14 @@ class Sketch:
 def _coding(rows: Values, power: int) -> _Coding | None:
     size, width = rows.shape
     count = min(max(256, size // 100), 2048, 2**22 // width)
-    sample = rows[:: -(-size // count)].astype(np.float64 if rows.dtype == np.float64 else np.float32)
+    sample: Values = rows[:: -(-size // count)].astype(np.float64 if rows.dtype == np.float64 else np.float32)
     # A mean without the extremes, which a median of lopsided columns would miss by far.
     few = np.sort(sample[:: -(-len(sample) // 128)], axis=0)
     centre = (
         few[len(few) // 16 : len(few) - len(few) // 16].mean(axis=0, dtype=np.float64).astype(sample.dtype)
     )
     sample -= centre
-    most = min(_MOST_AXES, width * 2 // 3, max(16, size // _ROWS_FOR_AN_AXIS))
+    most = min(_MOST_AXES, width * 2 // 3, count // 5, max(16, size // _ROWS_FOR_AN_AXIS))
     axes = principal_axes(sample, most) if power == 2 else None
     if axes is None and rows.dtype == np.uint8:
         return None

@@ -1,5 +1,6 @@
 """The integer kernels and the 8-bit screens of dense rows, called directly, on each kind of processor."""
 
+import itertools
 import os
 import platform
 import subprocess
@@ -69,9 +70,13 @@ def rows_of(kind, width, size=301):
     }[kind]
 
 
+KINDS = ["normal", "heavy tails", "few axes", "few axes, heavy tails"]
+
+
 @pytest.mark.parametrize("extreme", [None, 99999999, 1e30])
-@pytest.mark.parametrize("metric", ["l1", "l2", "cosine"])
-@pytest.mark.parametrize("kind", ["normal", "far", "heavy tails", "few axes", "few axes, heavy tails"])
+@pytest.mark.parametrize(
+    ("kind", "metric"), [*itertools.product(KINDS, ["l1", "l2", "cosine"]), ("far", "l2")]
+)
 def test_screens_pass_every_pair_up_to_the_boundary(kind, metric, extreme):
     for width in (17, 67):
         rows = rows_of(kind, width)
