@@ -1,10 +1,7 @@
-"""Edit distance, by Myers' bit-parallel algorithm (JACM 1999) in Hyyrö's formulation.
+"""Edit distance: the strings as arrays of symbols, and which kernel measures them."""
 
-Think of the table of edit distances with the query down the side and the target along the top. A column is
-held as two bit sets: the rows where it `rises` by one from the row above, and those where it `falls`. The
-last entry is then the target's length, plus the rises, minus the falls.
-"""
-
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +9,29 @@ from numpy.typing import NDArray
 
 from farpoint import Metric
 from farpoint.inputs import as_strings
-from farpoint.kernels import PANEL, Ids, Packed, Values, aligned_zeros, inline, kernel, lanes, macro
+from farpoint.kernels import PANEL, Ids, Packed, Screen, Values, aligned_zeros, lanes, macro
 
-from ._shared import add_hit, numbered, with_queries
+from ._edit_pair import (
+    NO_LIMIT,
+    WORD,
+    PairScratch,
+    Texts,
+    from_one_word,
+    pair_distance,
+    pair_scratch,
+    pair_within,
+    text_of,
+)
+from ._edit_panel import Panel, Tables, Targets, new_panel, new_tables, whole_limits
+from ._edit_screen import Signatures, sift_by_letters, signatures_of, token_bits
+from ._edit_sweeps import fits_window, sweep_short, sweep_stripes, sweep_window
+from ._shared import numbered, with_queries
 
-_WORD = 64
-_AHEAD = 8
+_FEW = 4
+"""Up to this many targets of a list are quicker one by one than as a panel."""
+_LONG = 256
+"""From this length, one pair within its band is quicker than a lane's share of the whole table."""
+_MOST_TARGETS = 1024
 
 
 class Levenshtein(Metric):
@@ -33,18 +47,26 @@ class Levenshtein(Metric):
     def pack(self, objects: Any) -> Packed:
         symbols, alphabet = encode(objects)
         stored = _texts(objects, symbols)
-        longest = int(np.diff(stored.offsets).max())
+        longest_stored = int(np.diff(stored.offsets).max())
+        # A symbol after the alphabet stands for a query's characters that no stored string has.
+        symbol_count = len(alphabet) + 1
+        bits = token_bits(stored, symbol_count)
+        signed = signatures_of(stored, bits)
 
-        def pack(queries: _Texts) -> Packed:
-            def data() -> _Strings:
-                # A symbol after the alphabet stands for a query's characters that no stored string has.
-                tables = (aligned_zeros((len(alphabet) + 2, PANEL), f"u{size}") for size in (2, 4, 8))
-                places, carries = np.zeros(len(alphabet) + 1, np.uint64), np.zeros(longest, np.uint8)
-                return _Strings(queries, stored, places, carries, *tables)
+        def pack(queries: Texts) -> Packed:
+            sizes = np.diff(queries.offsets)
+            longest = max(longest_stored, int(sizes.max(initial=0)))
+            own = signed if queries is stored else signatures_of(queries, bits)
 
-            return Packed(data=data, distance=_distance, block=_block, sizes=np.diff(queries.offsets))
+            def data() -> _Data:
+                signatures = Signatures(own, signed, np.zeros((3, PANEL), np.int32))
+                return _Data(queries, stored, signatures, _new_scratch(symbol_count, longest))
 
-        def outside(strings: Any) -> _Texts:
+            screen = Screen(data=data, block=_sift, bound=_bound) if longest >= _LONG else None
+            distance, block = _kernels(next((words for words in (32, WORD) if longest <= words), NO_LIMIT))
+            return Packed(data=data, distance=distance, block=block, screen=screen, sizes=sizes)
+
+        def outside(strings: Any) -> Texts:
             return _texts(strings, numbered(_code_points("".join(strings)), alphabet).astype(symbols.dtype))
 
         return with_queries(pack, stored, outside)
@@ -66,163 +88,122 @@ def _code_points(text: str) -> NDArray[np.uint32]:
     return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
 
 
-class _Texts(NamedTuple):
-    offsets: NDArray[np.int64]
-    symbols: NDArray[Any]
-
-
-def _texts(strings: Any, symbols: NDArray[Any]) -> _Texts:
+def _texts(strings: Any, symbols: NDArray[Any]) -> Texts:
     lengths = np.fromiter(map(len, strings), np.int64, len(strings))
-    return _Texts(np.concatenate([[0], lengths.cumsum()]), symbols)
+    return Texts(np.concatenate([[0], lengths.cumsum()]), symbols)
 
 
-class _Strings(NamedTuple):
-    queries: _Texts
-    targets: _Texts
-    places: NDArray[np.uint64]  # for each symbol, a bit for each row that holds it; zero between calls
-    carries: NDArray[np.uint8]  # what one stripe of 64 rows hands to the next, for each column
-    # (symbols + 1, PANEL): `places` for a panel. The last row marks each query's rows.
-    short: NDArray[np.uint16]
-    medium: NDArray[np.uint32]
-    long: NDArray[np.uint64]
+class _Scratch(NamedTuple):
+    tables: Tables
+    column: NDArray[np.uint32]
+    pair: PairScratch
+    lengths: Ids
+    bounds: Ids
+    passed_lanes: NDArray[np.uint32]
+    # For a sweep with one string along the top: its id, its index, and its estimates.
+    only_id: Ids
+    only_hit: Ids
+    found: Values
+
+
+def _new_scratch(symbols: int, longest: int) -> _Scratch:
+    tables = new_tables(symbols, longest)
+    column = aligned_zeros((len(tables.medium) * 2 * PANEL,), np.uint32)
+    lengths, bounds = np.zeros((2, PANEL), np.int32)
+    only_id, only_hit = np.zeros((2, 1), np.int32)
+    passed_lanes, found = np.zeros(_MOST_TARGETS, np.uint32), np.zeros((1, PANEL))
+    pair = pair_scratch(symbols, longest)
+    return _Scratch(tables, column, pair, lengths, bounds, passed_lanes, only_id, only_hit, found)
+
+
+class _Data(NamedTuple):
+    queries: Texts
+    targets: Texts
+    signatures: Signatures
+    scratch: _Scratch
+
+
+@functools.cache
+def _kernels(longest: int) -> tuple[Callable[..., None], Callable[..., int]]:
+    """The list kernel and the block kernel for strings of up to this length.
+
+    numba does not compile a branch whose whole condition is a false constant, so short strings compile less.
+    """
+    beyond_32, beyond_word = longest > 32, longest > WORD
+
+    @macro
+    def sweep(scratch: _Scratch, panel: Panel, targets: Targets) -> int:
+        narrow, medium, wide = scratch.tables
+        if panel.rows <= 16:
+            return sweep_short(narrow, panel, targets)
+        if beyond_word:  # noqa: SIM102
+            if not fits_window(wide, panel):
+                return sweep_stripes(medium, scratch.column, scratch.pair, panel, targets)
+        if beyond_32:
+            if not fits_window(medium, panel):
+                return sweep_window(wide, panel, targets)
+            if panel.rows > 32:
+                return sweep_window(medium, panel, targets)
+        return sweep_short(medium, panel, targets)
+
+    @macro
+    def distance(data: _Data, query: int, targets: Ids, out: Values) -> None:
+        """The distance is symmetric, so the targets can take the lanes."""
+        scratch, start = data.scratch, 0
+        while len(targets) - start > _FEW:
+            ids = targets[start : start + PANEL]
+            for lane in range(PANEL):
+                scratch.bounds[lane] = NO_LIMIT if lane < len(ids) else -1
+            bounds, scratch.only_id[0] = lanes.load(scratch.bounds, 0, PANEL), query
+            panel = new_panel(data.targets, ids, bounds, scratch.lengths, scratch.bounds)
+            sweep(
+                scratch,
+                panel,
+                Targets(data.queries, scratch.only_id, len(scratch.only_id), scratch.only_hit, scratch.found),
+            )
+            for lane in range(len(ids)):
+                out[start + lane] = scratch.found[0, lane]
+            start += len(ids)
+        text = text_of(data.queries, query)
+        if beyond_word:  # noqa: SIM102
+            if text.length > WORD:
+                for slot in range(start, len(targets)):
+                    out[slot] = pair_distance(scratch.pair, text, text_of(data.targets, targets[slot]))
+                return
+        if start < len(targets):
+            from_one_word(scratch.pair, text, data.targets, targets[start:], out[start:])
+
+    @macro
+    def block(data: _Data, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, out: Values) -> int:
+        scratch, count = data.scratch, len(targets)
+        if count <= 100:  # few, and so scattered
+            for target in targets:
+                lanes.prefetch(data.targets.symbols, data.targets.offsets[target])
+        panel = new_panel(data.queries, queries, whole_limits(limits), scratch.lengths, scratch.bounds)
+        if panel.longest < NO_LIMIT:
+            count = sift_by_letters(
+                data.signatures, queries, targets, limits, hit_targets, scratch.passed_lanes
+            )
+        else:
+            for index in range(count):
+                hit_targets[index] = index
+        return sweep(scratch, panel, Targets(data.targets, targets, count, hit_targets, out)) if count else 0
+
+    return distance, block
 
 
 @macro
-def _text(texts: _Texts, index: int) -> NDArray[Any]:
-    return texts.symbols[texts.offsets[index] : texts.offsets[index + 1]]
+def _sift(data: _Data, queries: Ids, targets: Ids, limits: Values, passed: Ids, passed_lanes: Ids) -> int:
+    return sift_by_letters(data.signatures, queries, targets, limits, passed, passed_lanes)
 
 
-@inline
-def _step(matches: Any, rises: Any, falls: Any, enters_rising: Any, enters_falling: Any) -> Any:
-    """The next column, and how each row changed. `enters_*` say that of the row above the first."""
-    matches = matches | enters_falling
-    same = (((matches & rises) + rises) ^ rises) | matches | falls
-    grows, shrinks = falls | ~(same | rises), rises & same
-    above_grows, above_shrinks = (grows + grows) | enters_rising, (shrinks + shrinks) | enters_falling
-    return above_shrinks | ~(same | above_grows), above_grows & same, grows, shrinks
-
-
-@inline
-def _toggle(places: NDArray[np.uint64], stripe: NDArray[Any]) -> None:
-    for row in range(len(stripe)):
-        places[stripe[row]] ^= np.uint64(1) << np.uint64(row)
-
-
-@inline
-def _rows(length: int) -> Any:
-    return ~np.uint64(0) >> np.uint64(_WORD - length) if length else np.uint64(0)
-
-
-@kernel
-def _long_pair(data: _Strings, query: NDArray[Any], target: NDArray[Any]) -> int:
-    """For a query of any length, in stripes of 64 rows."""
-    one, top, distance = np.uint64(1), np.uint64(_WORD - 1), len(target)
-    for column in range(len(target)):
-        data.carries[column] = 1
-    for start in range(0, len(query), _WORD):
-        stripe = query[start : start + _WORD]
-        _toggle(data.places, stripe)
-        rises, falls = ~np.uint64(0), np.uint64(0)
-        for column in range(len(target)):
-            carry = np.uint64(data.carries[column])
-            rises, falls, grows, shrinks = _step(
-                data.places[target[column]], rises, falls, carry & one, carry >> one
-            )
-            data.carries[column] = (grows >> top) | ((shrinks >> top) << one)
-        _toggle(data.places, stripe)
-        distance += lanes.popcount(rises & _rows(len(stripe))) - lanes.popcount(falls & _rows(len(stripe)))
-    return distance
-
-
-@inline
-def _distance(data: _Strings, query: int, targets: Ids, out: Values) -> None:
-    text = _text(data.queries, query)
-    if len(text) > _WORD:
-        for slot in range(len(targets)):
-            out[slot] = _long_pair(data, text, _text(data.targets, targets[slot]))
-        return
-    _toggle(data.places, text)
-    rows = _rows(len(text))
+@macro
+def _bound(data: _Data, query: int, targets: Ids, limit: float, out: Values) -> None:
+    """A list kernel sees no limit, so this is where the band and the early stop serve lists."""
+    text = text_of(data.queries, query)
     for slot in range(len(targets)):
-        if slot + 2 * _AHEAD < len(targets):
-            lanes.prefetch(data.targets.offsets, targets[slot + 2 * _AHEAD])
-            lanes.prefetch(data.targets.symbols, data.targets.offsets[targets[slot + _AHEAD]])
-        target, rises, falls = _text(data.targets, targets[slot]), ~np.uint64(0), np.uint64(0)
-        for symbol in target:
-            rises, falls, _, _ = _step(data.places[symbol], rises, falls, np.uint64(1), np.uint64(0))
-        out[slot] = len(target) + lanes.popcount(rises & rows) - lanes.popcount(falls & rows)
-    _toggle(data.places, text)
-
-
-@kernel
-def _sweep(
-    data: _Strings,
-    table: Any,
-    queries: Ids,
-    targets: Ids,
-    limits: Values,
-    hit_targets: Ids,
-    hit_estimates: Values,
-) -> int:
-    """A block with one query in each lane of `table`'s dtype, which must have a bit for each character."""
-    dtype, shortest, longest = table.dtype, np.inf, -np.inf
-    for lane in range(len(queries)):
-        text = _text(data.queries, queries[lane])
-        table[-1, lane] = _rows(len(text))
-        for row in range(len(text)):
-            table[text[row], lane] |= np.uint64(1) << np.uint64(row)
-        if limits[lane] >= 0:
-            shortest, longest = (
-                min(shortest, len(text) - limits[lane]),
-                max(longest, len(text) + limits[lane]),
-            )
-    rows, reach = lanes.load(table, (len(table) - 1) * PANEL, PANEL), lanes.load(limits, 0, PANEL)
-    bounds = lanes.convert(
-        lanes.where(reach >= 0, lanes.where(reach < 2.0**30, reach, 2.0**30), -1), np.int32
-    )
-    hits = 0
-    for index in range(len(targets)):
-        target = _text(data.targets, targets[index])
-        # Strings differ by at least the difference of their lengths.
-        if shortest <= len(target) <= longest:
-            falls = lanes.fill(0, dtype, PANEL)
-            rises = ~falls
-            for symbol in target:
-                rises, falls, _, _ = _step(
-                    lanes.load(table, np.int64(symbol) * PANEL, PANEL), rises, falls, 1, 0
-                )
-            # Raised by 64 so that it stays positive in an unsigned lane.
-            change = lanes.popcount(rises & rows) + _WORD - lanes.popcount(falls & rows)
-            distances = lanes.convert(change, np.int32) + (len(target) - _WORD)
-            if lanes.bits(distances <= bounds):
-                hits = add_hit(hit_targets, hit_estimates, hits, index, lanes.convert(distances, np.float64))
-    for lane in range(len(queries)):
-        for symbol in _text(data.queries, queries[lane]):
-            table[symbol, lane] = 0
-    return hits
-
-
-@inline
-def _block(
-    data: _Strings, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, hit_estimates: Values
-) -> int:
-    if len(targets) <= 100:  # few, and so scattered
-        for target in targets:
-            lanes.prefetch(data.targets.symbols, data.targets.offsets[target])
-    longest = 0
-    for query in queries:
-        longest = max(longest, len(_text(data.queries, query)))
-    if longest <= 16:
-        return _sweep(data, data.short, queries, targets, limits, hit_targets, hit_estimates)
-    if longest <= 32:
-        return _sweep(data, data.medium, queries, targets, limits, hit_targets, hit_estimates)
-    if longest <= _WORD:
-        return _sweep(data, data.long, queries, targets, limits, hit_targets, hit_estimates)
-    for index in range(len(targets)):
-        target = _text(data.targets, targets[index])
-        hit_targets[index] = index
-        for lane in range(len(queries)):
-            text = _text(data.queries, queries[lane])
-            is_possible = abs(len(text) - len(target)) <= limits[lane]
-            hit_estimates[index, lane] = _long_pair(data, text, target) if is_possible else np.inf
-    return len(targets)
+        other = text_of(data.targets, targets[slot])
+        if text.length >= _LONG and 0 <= limit < text.length // 4:
+            out[slot] = pair_within(data.scratch.pair, text, other, int(limit))
+        else:
+            out[slot] = abs(text.length - other.length)
