@@ -32,8 +32,10 @@ from ._bit_counters import WORDS, add_columns, at_least, depth_for
 from ._overlaps import jaccard, least_share
 
 _TILE = 64 * WORDS
-_MOST_QUERIES = 2**17
+_MOST_QUERIES = 2**18
 """In one pass over the tiles. The more there are, the more often a tile is used while it is in the cache."""
+_AHEAD = 8
+"""The cache lines of the next tile that each query fetches."""
 
 
 class BitColumns(NamedTuple):
@@ -44,13 +46,16 @@ class BitColumns(NamedTuple):
 
 
 class _Queue(NamedTuple):
-    """For each slot, in the order of their sizes."""
+    """The slots are in the order of their sizes."""
 
     members: NDArray[np.uint32]
-    starts: NDArray[np.int64]  # in `members`
+    starts: NDArray[np.int64]  # of each slot, in `members`
     sizes: NDArray[np.int64]
-    homes: Ids  # the tile at which it begins
-    under_way: NDArray[np.uint32]  # scratch
+    homes: Ids  # the tile at which each slot begins
+    under_way: NDArray[Any]  # scratch: all that a visit reads of a slot, side by side
+
+
+_UNDER_WAY = np.dtype([("start", np.int64), ("reach", np.float64), ("slot", np.uint32), ("size", np.int32)])
 
 
 def suits(form: SparseForm) -> bool:
@@ -102,7 +107,7 @@ def search(space: Space, form: SparseForm, index: BitColumns, state: Tally | Lis
         sizes = form.queries.sums[rows].astype(np.int64)
         homes = index.sizes[_TILE::_TILE].searchsorted(sizes)
         queue = _Queue(
-            form.queries.columns, form.queries.offsets[rows], sizes, homes, np.empty(len(own), np.uint32)
+            form.queries.columns, form.queries.offsets[rows], sizes, homes, np.empty(len(own), _UNDER_WAY)
         )
         scan(probe, index, part, queue, aligned_zeros((65, WORDS), np.uint64))
         for field, changed in zip(fields, part, strict=True):
@@ -112,7 +117,7 @@ def search(space: Space, form: SparseForm, index: BitColumns, state: Tally | Lis
     space.run(task, passes, chunk=1)
 
 
-def _scan(take: Callable[..., None]) -> Callable[..., None]:
+def _scan(take: Callable[..., None], *, needs_distances: bool) -> Callable[..., None]:
     """A search that hands each target in reach to `take`, which lowers the reach."""
 
     @inline
@@ -120,9 +125,12 @@ def _scan(take: Callable[..., None]) -> Callable[..., None]:
         index: BitColumns, first: int, state: Any, slot: Any, size: int, planes: Ids, least: int
     ) -> None:
         """From the most shared members down, since the first targets can put the rest out of reach."""
+        smallest, largest = _size_range(index, first)
+        least += jaccard(size + smallest, least) > state.reach[slot]  # `_needed` errs on the low side
         depth, shared, taken = depth_for(size), least + 1, lanes.fill(0, np.uint64, WORDS)
-        while lanes.bits(at_least(planes, depth, shared) != 0):
-            shared += 1
+        if needs_distances or jaccard(size + largest, least) > state.reach[slot]:
+            while shared <= size and lanes.bits(at_least(planes, depth, shared) != 0):
+                shared += 1
         while shared > least:
             shared -= 1
             enough = at_least(planes, depth, shared)
@@ -140,42 +148,60 @@ def _scan(take: Callable[..., None]) -> Callable[..., None]:
                         take(state, slot, index.ids[place], index.weights[place], distance)
                         if state.reach[slot] < 0:
                             return
-            least = _needed(state.reach[slot], size + index.sizes[first])
+            least = max(least, _needed(state.reach[slot], size + smallest))
+
+    @inline
+    def visit(
+        probe: Probe,
+        index: BitColumns,
+        state: Any,
+        queue: _Queue,
+        planes: Ids,
+        count: int,
+        tile: int,
+        step: int,
+    ) -> int:
+        """Show a tile to the first `count` slots under way, and keep those that stay open."""
+        first, bits, under_way, kept, visits = tile * _TILE, index.bits[tile], queue.under_way, 0, 0
+        smallest, largest = _size_range(index, first)
+        for place in range(count):
+            _prefetch_members(queue.members, under_way[np.uint64(min(place + 6, count - 1))]["start"])
+            query = under_way[place]
+            size: Any = np.int64(query["size"])
+            least = _needed(query["reach"], size + smallest)
+            if least <= min(size, largest):
+                for line in range(visits * _AHEAD, min((visits + 1) * _AHEAD, bits.size // 8)):
+                    lanes.prefetch(index.bits, (tile + step) * bits.size + 8 * line)
+                visits += 1
+                lanes.prefetch(state.reach, query["slot"])
+                if add_columns(bits, queue.members, query["start"], size, least, planes):
+                    take_all(index, first, state, query["slot"], size, planes, least)
+                    query["reach"] = state.reach[query["slot"]]
+            under_way[np.uint64(kept)] = query
+            kept += query["reach"] >= 0
+        book_pairs(probe, visits * WORDS)
+        return kept
 
     @kernel
     def scan(probe: Probe, index: BitColumns, state: Any, queue: _Queue, planes: Ids) -> None:
         """Each query goes up the tiles from its home, and then down from below it."""
-        tiles, total, under_way = len(index.bits), len(queue.homes), queue.under_way
-        joined = count = 0
-        for step in range(2 * tiles):
-            is_rising = step < tiles
-            tile = step if is_rising else 2 * tiles - 1 - step
-            if step == tiles:
-                joined = count = 0
-            while joined < total:
-                under_way[count] = joined if is_rising else total - 1 - joined
-                if (queue.homes[under_way[count]] <= tile) != is_rising:
-                    break
-                count, joined = count + (state.reach[under_way[count]] >= 0), joined + 1
-            first, bits, kept, visits = tile * _TILE, index.bits[tile], 0, 0
-            smallest, largest = index.sizes[first], index.sizes[min(first + _TILE, len(index.sizes)) - 1]
-            for place in range(count):
-                _prefetch_members(
-                    queue.members, queue.starts[under_way[np.uint64(min(place + 4, count - 1))]]
-                )
-                slot = under_way[place]
-                size = queue.sizes[slot]
-                least = _needed(state.reach[slot], size + smallest)
-                if least <= min(size, largest):
-                    visits += 1
-                    if add_columns(bits, queue.members, queue.starts[slot], size, least, planes):
-                        take_all(index, first, state, slot, size, planes, least)
-                under_way[np.uint64(kept)] = slot
-                kept += state.reach[slot] >= 0
-            count = kept
-            book_pairs(probe, visits * WORDS)
+        tiles, total = len(index.bits), len(queue.homes)
+        for step in (1, -1):
+            slot, count = 0 if step > 0 else total - 1, 0
+            for tile in range(0, tiles, 1) if step > 0 else range(tiles - 1, -1, -1):
+                while 0 <= slot < total and (queue.homes[slot] <= tile) == (step > 0):
+                    query = queue.under_way[count]
+                    query["slot"], query["reach"] = slot, state.reach[slot]
+                    query["start"], query["size"] = queue.starts[slot], queue.sizes[slot]
+                    slot, count = slot + step, count + (state.reach[slot] >= 0)
+                count = visit(probe, index, state, queue, planes, count, tile, step)
 
     return scan
+
+
+@inline
+def _size_range(index: BitColumns, first: int) -> tuple[int, int]:
+    return index.sizes[first], index.sizes[min(first + _TILE, len(index.sizes)) - 1]
 
 
 @inline
@@ -195,4 +221,4 @@ def _take_nearer(lists: Lists, slot: int, target: int, _weight: int, distance: f
     offer(lists, slot, target, distance)
 
 
-_count, _collect = _scan(_take_neighbour), _scan(_take_nearer)
+_count, _collect = _scan(_take_neighbour, needs_distances=False), _scan(_take_nearer, needs_distances=True)

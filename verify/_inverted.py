@@ -3,15 +3,14 @@
 import numpy as np
 
 from farpoint import Space
-from farpoint.kernels import Lists, Tally
+from farpoint.kernels import Ids, Lists, SparseForm, SparseRows, Tally
 
 from . import _bit_columns, _list_search, _postings
 from ._indexed import Indexed
 
 _FEW = 4096
 """So few objects are scanned in less time than the index's kernels take to load."""
-_NEAR = 0.01
-"""See `_has_few_dimensions`."""
+_SAMPLE = 128
 
 
 class Inverted(Indexed):
@@ -24,9 +23,7 @@ class Inverted(Indexed):
         return space.packed.sparse is not None
 
     def beats_cells(self, space: Space) -> bool:
-        return len(space) >= _FEW and not space.keep(
-            (self.name, "dimensions"), lambda: _has_few_dimensions(space)
-        )
+        return len(space) >= _FEW and not space.keep((self.name, "cells"), lambda: _suits_cells(space))
 
     def search(self, space: Space, state: Tally | Lists) -> bool | None:
         assert space.packed.sparse is not None
@@ -40,21 +37,30 @@ class Inverted(Indexed):
         return None
 
 
-def _has_few_dimensions(space: Space) -> bool:
-    """Whether a typical row has one of a few others within a small share of its own sum, in level.
-
-    A few columns, or a few large ones, then decide the distances. Cells prune such data well, and overlaps
-    in float32 blur it.
-    """
+def _suits_cells(space: Space) -> bool:
     assert space.packed.sparse is not None
-    form = space.packed.sparse()
+    form, rng = space.packed.sparse(), space.rng("inverted")
     if not form.power:
         return False
-    rng = space.rng("inverted")
-    targets = rng.choice(len(form.targets.sums), min(128, len(form.targets.sums)), replace=False)
+    sample = rng.choice(len(form.targets.sums), min(_SAMPLE, len(form.targets.sums)), replace=False)
+    return _is_crowded(form.targets, sample) or _has_few_dimensions(space, form, sample)
+
+
+def _is_crowded(rows: SparseRows, sample: Ids) -> bool:
+    """Whether two rows share over a quarter of their columns. A block kernel then reads less than lists."""
+    columns = np.concatenate([rows.columns[rows.offsets[row] : rows.offsets[row + 1]] for row in sample])
+    others_holding = np.bincount(columns)[columns] - 1
+    return bool(4 * others_holding.sum() > len(columns) * len(sample))
+
+
+def _has_few_dimensions(space: Space, form: SparseForm, sample: Ids) -> bool:
+    """Whether most rows differ from one of the sample by under a hundredth of their own sum.
+
+    A few large columns then decide the distances. Cells prune such data well, and float32 blurs it.
+    """
     near = []
-    for row in rng.integers(len(form.queries.sums), size=9):
+    for row in space.rng("inverted queries").integers(len(form.queries.sums), size=9):
         query = row + space.first_query
-        nearest = space.packed.gauge(space.distances(query, targets[targets != query]).min(initial=np.inf))
-        near.append(nearest < (_NEAR * form.queries.sums[row]) ** (1 / form.power))
+        nearest = space.packed.gauge(space.distances(query, sample[sample != query]).min(initial=np.inf))
+        near.append(nearest < (form.queries.sums[row] / 100) ** (1 / form.power))
     return bool(np.mean(near) > 0.5)

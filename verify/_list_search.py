@@ -15,14 +15,16 @@ from farpoint.kernels import (
     Ids,
     Lists,
     Probe,
+    Radius,
     SparseForm,
     SparseRows,
     Tally,
     book_pairs,
     collect_among,
-    distances,
     empty_lists,
+    estimates,
     inline,
+    is_within,
     kernel,
     lanes,
     offer,
@@ -59,7 +61,7 @@ _EFFORT = Effort(1 / 64, 1 / 8, 64)
 
 class _Goal(NamedTuple):
     wanted: int  # neighbours
-    r: float
+    radius: Radius
     level: float  # no neighbour's is higher
     ample: tuple[Any, Any]
     effort: Effort
@@ -96,7 +98,7 @@ def _count(
         prefetch_query(index, rows, tally.queries[slots[min(place + 1, len(slots) - 1)]] - first_query)
         query = load_query(index, rows, first_query, id_, scratch.terms)
         level, sure = level_of(index, tally.radius.possible), level_of(index, tally.radius.sure)
-        goal = _Goal(tally.k - tally.counts[slot], tally.radius.r, level, ample(index, query, sure), effort)
+        goal = _Goal(tally.k - tally.counts[slot], tally.radius, level, ample(index, query, sure), effort)
         found = _count_by_rarest(probe, index, query, scratch, goal)
         if found < 0:
             found = _count_by_sweep(probe, index, query, scratch, goal)
@@ -107,12 +109,12 @@ def _count(
 
 @inline
 def _count_by_sweep(probe: Probe, index: Postings, query: Query, scratch: Scratch, goal: _Goal) -> int:
-    found, swept, must_share = 0, 0, goal.r < index.orthogonal and not query.is_signed
+    found, swept, must_share = 0, 0, goal.radius.r < index.orthogonal and not query.is_signed
     while swept < len(index.rough_sums):
         hits, swept = sweep_band(probe, index, query, scratch, swept, goal.level, must_share)
         for hit in range(hits):
             target, shared = scratch.hits[hit], scratch.hit_overlaps[hit]
-            is_sure = _is_ample(index, goal, target, shared)
+            is_sure = _is_ample(index, query, goal, target, shared)
             if not is_sure and level_bounds(index, query, target, shared)[0] > goal.level:
                 continue
             found += _weight_within(probe, index, query, goal, target, is_sure)
@@ -122,8 +124,11 @@ def _count_by_sweep(probe: Probe, index: Postings, query: Query, scratch: Scratc
 
 
 @inline
-def _is_ample(index: Postings, goal: _Goal, target: Any, shared: Any) -> bool:
-    return shared > goal.ample[0] * abs(index.rough_sums[target]) + goal.ample[1]  # type: ignore[no-any-return]
+def _is_ample(index: Postings, query: Query, goal: _Goal, target: Any, shared: Any) -> bool:
+    """Whether so much overlap makes a neighbour. Sets tie with r by the thousand, so theirs is exact."""
+    if shared > goal.ample[0] * abs(index.rough_sums[target]) + goal.ample[1]:
+        return True
+    return not index.power and level_bounds(index, query, target, shared)[1] <= goal.radius.r
 
 
 @inline
@@ -133,8 +138,8 @@ def _weight_within(
     """The target's weight, or 0 if it is no neighbour."""
     if not is_sure:
         probe.found[-1] = target
-        distances(probe, query.id, probe.found[-1:], probe.values)
-        if probe.values[0] > goal.r:
+        estimates(probe, query.id, probe.found[-1:], probe.values)
+        if not is_within(probe, goal.radius, query.id, probe.found[-1:], 0, probe.values[0]):
             return 0
     weight = np.int64(index.small_weights[target])
     return weight if weight < 255 else probe.weights[target]  # type: ignore[return-value]
@@ -192,11 +197,13 @@ def _follow_rarest(
                 if not index.power:
                     shared += np.float32(lanes.popcount(index.common_bits[target] & query.common_bits))
                 if (
-                    shared >= slope * index.rough_sums[target] + base
-                    and shared > _SETTLED
-                    and target != query.id
+                    shared < slope * index.rough_sums[target] + base
+                    or shared == _SETTLED
+                    or target == query.id
                 ):
-                    is_sure = not query.is_signed and _is_ample(index, goal, target, shared)
+                    continue
+                is_sure = not query.is_signed and _is_ample(index, query, goal, target, shared)
+                if is_sure or index.power:
                     weight = _weight_within(probe, index, query, goal, target, is_sure)
                     overlaps[target], found = _SETTLED, found + weight
                     allowed += pace * (weight > 0)

@@ -197,10 +197,23 @@ def test_auto_chooses_by_the_data():
     for data, metric, r, verifier in [
         (rows, "jaccard", 0.9, "inverted"),
         (rows, "l2", 9, "inverted"),
+        (sparse.csr_array(np.random.default_rng(0).random((5000, 30), np.float32).round()), "l2", 3, "cells"),
         (dated, "l2", 30, "cells"),
         (rows[:1000], "jaccard", 0.9, "cells"),
     ]:
         assert farpoint.detect(data, r, 3, metric=metric).stats.verifier == verifier
+
+
+@pytest.mark.parametrize(("metric", "width"), [("jaccard", 900), ("jaccard", 9000), ("cosine", 900)])
+def test_a_graph_with_exact_lists_and_new_objects(metric, width):
+    rows = words(600, width, 5)
+    ours, plain = (
+        farpoint.Index(rows[40:], metric=metric, graph=graph, verifier=verifier)
+        for graph, verifier in (("mrpg", "inverted"), ("none", "linear"))
+    )
+    assert 0 < len(plain.detect(0.7, 5).outliers) < 600
+    assert np.array_equal(ours.detect(0.7, 5).outliers, plain.detect(0.7, 5).outliers)
+    assert np.array_equal(ours.score_new(rows[:50], 5), plain.score_new(rows[:50], 5))
 
 
 def test_other_objects_fall_back_on_the_cells():
