@@ -39,6 +39,8 @@ class KDTree(Indexed):
     def search(self, space: Space, state: Tally | Lists) -> bool | None:
         if not len(state.queries):
             return True
+        if isinstance(state, Lists) and state.ids[:, 0].max() >= 0:
+            return False
         with space.step("kdtree"):
             tree = space.keep("kdtree", lambda: _target_tree(space))
             queries = _query_tree(space, tree, state.queries)

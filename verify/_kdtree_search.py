@@ -21,13 +21,14 @@ from farpoint.kernels import (
     inline,
     kernel,
     lanes,
-    offer,
     select,
     widen,
 )
 
 from ._kdtree_bounds import Ruler, in_reach, leaf_to_box, leaf_to_point, point_to_box, scale_for, sure_total
 from ._kdtree_build import DEEPEST, ID, LEAF, WEIGHT, Tree, first_lanes
+
+_HALVINGS = 10
 
 
 class Scratch(NamedTuple):
@@ -152,7 +153,7 @@ def _weigh(probe: Probe, tree: Tree, leaf: Any, totals: Any, sure: float, tally:
 def collect_points(
     probe: Probe, tree: Tree, ruler: Ruler, queries: Tree, start: int, stop: int, lists: Lists, stack: Ids
 ) -> int:
-    """Finish the exact lists of the queries from `start` to `stop`. Returns the pairs examined.
+    """Fill the empty exact lists of the queries from `start` to `stop`. Returns the pairs examined.
 
     The points in reach are held, with their estimates, in the probe's scratch. The reach shrinks as they
     gather, and only those still in it at the end are given their reference distances.
@@ -181,26 +182,57 @@ def collect_points(
             pairs += node.stop - node.start - (held - before)
             if held >= enough:
                 held, reach = _tighten(probe, held, length, reach)
-                scale, enough = scale_for(ruler, reach), held + held // 2 + 1
+                scale, enough = scale_for(ruler, reach), held + held // 4 + 1
         if held > length:
             held, reach = _tighten(probe, held, length, reach)
         distances(probe, query, probe.found[:held], probe.values)
-        for index in range(held):
-            offer(lists, slot, probe.found[index], probe.values[index])
+        _fill(lists.ids[slot], lists.values[slot], probe.found[:held], probe.values[:held])
         lists.reach[slot] = reach
     return pairs
 
 
 @kernel
 def _tighten(probe: Probe, held: int, length: int, reach: float) -> tuple[int, float]:
-    """Keep the held points that may be among the `length` nearest. Returns their number, and their reach."""
+    """Keep the held points that may be among the `length` nearest. Returns their number, and their reach.
+
+    Bisection finds an estimate that `length` of them do not exceed. Its passes run in vectors, and so cost
+    far less than a selection.
+    """
     ids, values = probe.found[:held], probe.values[:held]
-    select(values, ids, length)
-    farthest = 0.0
-    for index in range(length):
-        farthest = max(farthest, values[index])
-    reach, kept = min(reach, widen(probe, farthest)), length
-    for index in range(length, held):
-        ids[kept], values[kept] = ids[index], values[index]
-        kept += values[index] <= reach
-    return kept, reach
+    low, high = 0.0, reach
+    if reach == np.inf:
+        high = 0.0
+        for value in values:
+            high = max(high, value)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        count = _count_below(values, middle)
+        low, high = (middle, high) if count < length else (low, middle)
+        if count == length:
+            break
+    reach, kept = min(reach, widen(probe, high)), np.uint64(0)
+    for index in range(held):
+        value = values[index]
+        ids[kept], values[kept] = ids[index], value
+        kept += np.uint64(value <= reach)
+    return int(np.int64(kept)), reach
+
+
+@inline
+def _count_below(values: Values, bound: float) -> int:
+    count = 0
+    for index in range(len(values)):
+        count += values[index] < bound
+    return count
+
+
+@kernel
+def _fill(listed_ids: Ids, listed_values: Values, ids: Ids, values: Values) -> None:
+    """Put the nearest of `ids` into an empty list, each straight into its place."""
+    select(values, ids, len(listed_ids))
+    values = values[: len(listed_ids)]
+    for index in range(len(values)):
+        place = _count_below(values, values[index])
+        while listed_ids[place] >= 0:  # taken by a tie
+            place += 1
+        listed_ids[place], listed_values[place] = ids[index], values[index]
