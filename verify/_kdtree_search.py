@@ -16,6 +16,7 @@ from farpoint.kernels import (
     Probe,
     Tally,
     Values,
+    book_pairs,
     distances,
     estimates,
     inline,
@@ -66,12 +67,12 @@ def _descend(tree: Tree, point: Values, k: int, stack: Ids) -> tuple[int, int]:
 @kernel
 def count_leaves(
     probe: Probe, tree: Tree, ruler: Ruler, queries: Tree, groups: Any, tally: Tally, scratch: Scratch
-) -> int:
-    """Finish the counts of the queries in each leaf among the nodes `groups`. Returns the pairs examined.
+) -> None:
+    """Finish the counts of the queries in each leaf among the nodes `groups`.
 
     A leaf's queries share one traversal, each in a lane, and a lane closes at k.
     """
-    scale, pairs = scale_for(ruler, tally.radius.possible), 0
+    scale = scale_for(ruler, tally.radius.possible)
     sure, (stack, counts) = sure_total(ruler, scale, tally.radius.sure), scratch
     for index in range(len(groups)):
         first, size = groups[index].start, groups[index].stop - groups[index].start
@@ -83,7 +84,7 @@ def count_leaves(
         # than r clears all of its own.
         cleared = _enclosing(tree, crowd, ruler, scale, sure, queries, first)
         cleared = cleared if tree.nodes[crowd].weight > tally.k else 0
-        waiting = 0
+        waiting = pairs = 0
         for lane in range(size):
             so_far = tally.counts[slots[lane]] if slots[lane] >= 0 else tally.k
             is_open = (so_far < tally.k) & (cleared >> lane & 1 == 0)
@@ -117,7 +118,7 @@ def count_leaves(
             if slots[lane] >= 0:
                 tally.counts[slots[lane]] = counts[lane]
                 tally.reach[slots[lane]] = -1.0 if counts[lane] >= tally.k else tally.radius.possible
-    return pairs
+        book_pairs(probe, pairs)
 
 
 @inline
@@ -152,15 +153,15 @@ def _weigh(probe: Probe, tree: Tree, leaf: Any, totals: Any, sure: float, tally:
 @kernel
 def collect_points(
     probe: Probe, tree: Tree, ruler: Ruler, queries: Tree, start: int, stop: int, lists: Lists, stack: Ids
-) -> int:
-    """Fill the empty exact lists of the queries from `start` to `stop`. Returns the pairs examined.
+) -> None:
+    """Fill the empty exact lists of the queries from `start` to `stop`.
 
     The points in reach are held, with their estimates, in the probe's scratch. The reach shrinks as they
     gather, and only those still in it at the end are given their reference distances.
     """
-    length, pairs = lists.ids.shape[1], 0
+    length = lists.ids.shape[1]
     for place in range(start, stop):
-        slot, point = queries.labels[ID, place], queries.columns[:, place]
+        slot, point, pairs = queries.labels[ID, place], queries.columns[:, place], 0
         if slot < 0:
             continue
         query, reach, held, enough = lists.queries[slot], lists.reach[slot], 0, length
@@ -179,7 +180,7 @@ def collect_points(
                 probe.found[held] = tree.labels[ID, node.start + lanes.lowest_bit(near)]
                 held, near = held + (probe.found[held] != query), near & (near - 1)
             estimates(probe, query, probe.found[before:held], probe.values[before:held])
-            pairs += node.stop - node.start - (held - before)
+            pairs += node.stop - node.start - (held - before)  # `estimates` books its own
             if held >= enough:
                 held, reach = _tighten(probe, held, length, reach)
                 scale, enough = scale_for(ruler, reach), held + held // 4 + 1
@@ -188,7 +189,7 @@ def collect_points(
         distances(probe, query, probe.found[:held], probe.values)
         _fill(lists.ids[slot], lists.values[slot], probe.found[:held], probe.values[:held])
         lists.reach[slot] = reach
-    return pairs
+        book_pairs(probe, pairs)
 
 
 @kernel

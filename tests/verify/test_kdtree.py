@@ -14,7 +14,6 @@ from farpoint._space.space import partition_of, search, with_queries
 from farpoint.kernels import Points
 from farpoint.metrics import Minkowski
 from farpoint.testing import check_verifier
-from farpoint.verify import _kdtree
 from farpoint.verify._kdtree_build import ID, LEAF, build_tree
 
 
@@ -30,8 +29,8 @@ class BareMinkowski(Minkowski):
 
 
 def tree_space(objects, metric="l2", verifier="kdtree", threads=2):
-    parts = resolve_graph("none"), resolve_verifier(verifier)
-    return steps.prepare(objects, resolve_metric(metric), 0, Workers(threads), *parts)
+    use = steps.Use(resolve_graph("none"), resolve_verifier(verifier), is_kept=False)
+    return steps.prepare(objects, resolve_metric(metric), 0, Workers(threads), use)
 
 
 def cloud(kind, size=700, width=3):
@@ -150,41 +149,24 @@ def test_the_tree_is_shallow_and_alike_on_any_number_of_threads(kind):
     assert sizes.sum() < 1.5 * len(rows) * np.log2(len(rows))
 
 
-@pytest.fixture
-def pairs_examined(monkeypatch):
-    examined = []
-
-    def noting(search):
-        return lambda *arguments: examined.append(search(*arguments))
-
-    for name in ("count_leaves", "collect_points"):
-        monkeypatch.setattr(_kdtree, name, noting(getattr(_kdtree, name)))
-
-    def during(ask, *arguments):
-        examined.clear()
-        ask(*arguments)
-        assert examined
-        return sum(examined)
-
-    return during
-
-
-def test_one_extreme_point_costs_the_others_little(pairs_examined):
+def test_one_extreme_point_costs_the_others_little():
     costs = []
     for last in (0.0, 1e15):
         rows = cloud("extreme", 20_000)
         rows[-1] = last
         space, others = tree_space(rows), np.arange(len(rows) - 1)
-        costs.append(
-            [pairs_examined(space.count_within, others, 0.3, 10), pairs_examined(space.nearest, others, 10)]
-        )
+        space.count_within(others, 0.3, 10)
+        counting = space.distance_count
+        space.nearest(others, 10)
+        costs.append([counting, space.distance_count - counting])
     assert (np.array(costs[1]) < 2 * np.array(costs[0])).all()
-    assert np.max(costs) < 1000 * len(rows)
+    assert 10 * len(rows) < np.min(costs) <= np.max(costs) < 1000 * len(rows)
 
 
-def test_a_crowded_node_clears_its_points_without_a_pair(pairs_examined):
+def test_a_crowded_node_clears_its_points_without_a_pair():
     space = tree_space(np.random.default_rng(0).random((20_000, 2)))
-    assert pairs_examined(space.count_within, np.arange(len(space)), 0.4, 200) == 0
+    assert (space.count_within(np.arange(len(space)), 0.4, 200) >= 200).all()
+    assert space.distance_count == 0
 
 
 def test_auto_chooses_by_size_and_dimension():
