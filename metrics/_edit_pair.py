@@ -27,6 +27,8 @@ from farpoint.kernels import Ids, Values, inline, kernel, lanes
 WORD = 64
 NO_LIMIT = 2**30
 """Beyond any distance, and a length can still be added to it in 32 bits."""
+ZERO: Any = np.int64(0)
+"""Starts a count that is handed to other functions. numba would compile each once more for a literal 0."""
 
 
 class Texts(NamedTuple):
@@ -97,13 +99,13 @@ def _net_rise(rises: Any, falls: Any, rows: int) -> int:
 def from_one_word(scratch: PairScratch, side: Text, texts: Texts, ids: Ids, out: Values) -> None:
     """The distances from a string of up to `WORD` symbols."""
     zero = np.uint64(0)
-    _toggle(scratch.places, side, 0, side.length)
+    _toggle(scratch.places, side, ZERO, side.length)
     for slot in range(len(ids)):
         top, rises, falls = text_of(texts, ids[slot]), ~zero, zero
         for at in range(top.length):
             rises, falls, _, _ = step(scratch.places[symbol_at(top, at)], rises, falls, zero, zero)
         out[slot] = top.length + _net_rise(rises, falls, side.length)
-    _toggle(scratch.places, side, 0, side.length)
+    _toggle(scratch.places, side, ZERO, side.length)
 
 
 @kernel
@@ -140,7 +142,7 @@ def pair_within(scratch: PairScratch, side: Text, top: Text, limit: int) -> int:
 @inline
 def pair_distance(scratch: PairScratch, side: Text, top: Text) -> int:
     """Tries narrow bands first: they settle a near pair, and soon give up on a far one."""
-    limit = WORD
+    limit = ZERO + WORD
     while True:
         limit = limit if 4 * limit < min(side.length, top.length) else NO_LIMIT
         distance = pair_within(scratch, side, top, limit)

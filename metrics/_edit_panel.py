@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.kernels import PANEL, Ids, Values, aligned_zeros, inline, lanes
+from farpoint.kernels import PANEL, Ids, Values, aligned_zeros, inline, kernel, lanes
 
 from ._edit_pair import NO_LIMIT, WORD, Text, Texts, symbol_at, text_of
 
@@ -86,15 +86,15 @@ def width_of(table: Any) -> Any:
     return np.int64(lanes.largest(lanes.popcount(~lanes.fill(0, table.dtype, 1))))
 
 
-@inline
-def mark(table: Any, panel: Panel, stripe: int) -> None:
-    """Enter one stripe of the panel's rows."""
+@kernel
+def toggle(table: Any, panel: Panel, stripe: int) -> None:
+    """Enter one stripe of the panel's rows, or take it out again."""
     width, first = width_of(table), stripe * table.shape[1]
     for lane in range(len(panel.ids)):
         text = text_of(panel.texts, panel.ids[lane])
         bit = 1
         for row in range(stripe * width, min((stripe + 1) * width, text.length)):
-            table.flat[np.uint64((first + symbol_at(text, row)) * PANEL + lane)] |= bit
+            table.flat[np.uint64((first + symbol_at(text, row)) * PANEL + lane)] ^= bit
             bit += bit
 
 
@@ -103,13 +103,9 @@ def clear(table: Any, panel: Panel, stripes: int) -> None:
     if table.shape[1] < 16 * len(panel.ids):
         for row in range(stripes * table.shape[1]):
             lanes.store(table, row * PANEL, lanes.fill(0, table.dtype, PANEL))
-        return
-    width = width_of(table)
-    for stripe in range(stripes):
-        for lane in range(len(panel.ids)):
-            text = text_of(panel.texts, panel.ids[lane])
-            for row in range(stripe * width, min((stripe + 1) * width, text.length)):
-                table[stripe, symbol_at(text, row), lane] = 0
+    else:
+        for stripe in range(stripes):
+            toggle(table, panel, stripe)
 
 
 @inline

@@ -26,7 +26,7 @@ from numpy.typing import NDArray
 
 from farpoint.kernels import PANEL, Ids, Values, inline, kernel, lanes, run_chunks
 
-from ._edit_pair import Text, Texts, symbol_at, text_of
+from ._edit_pair import ZERO, Text, Texts, symbol_at, text_of
 from ._edit_panel import Panel, Targets, matches_at, target_at, whole_limits
 
 _BITS = 64
@@ -136,7 +136,7 @@ def _padded(targets: Targets, place: int, length: int) -> Text:
 
 @inline
 def _extend(table: Any, text: Text, at: int, unmatched: Any) -> Any:
-    matches = matches_at(table, 0, text, at)
+    matches = matches_at(table, ZERO, text, at)
     return (unmatched + (unmatched & matches)) | (unmatched & ~matches)
 
 
@@ -150,9 +150,9 @@ def sift_by_order(table: Any, panel: Panel, targets: Targets) -> int:
         return targets.size
     lengths = lanes.convert(lanes.load(panel.lengths, 0, PANEL), table.dtype)
     too_far = lanes.convert(lanes.load(panel.bounds, 0, PANEL) + 1, table.dtype)
-    place = kept = 0
+    place = kept = ZERO
     while place < targets.size and 2 * kept <= place + 4:
-        end, length = min(place + 4, targets.size), 0
+        end, length = min(place + 4, targets.size), ZERO
         for other in range(place, end):
             length = max(length, target_at(targets, other)[1].length)
         first, second = _padded(targets, place, length), _padded(targets, place + 1, length)

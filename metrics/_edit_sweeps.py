@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from farpoint.kernels import PANEL, Ids, inline, kernel, lanes
 
-from ._edit_pair import PairScratch, Text, pair_within, step, text_of
-from ._edit_panel import Panel, Targets, clear, greatest, mark, matches_at, target_at, width_of
+from ._edit_pair import ZERO, PairScratch, Text, pair_within, step, text_of
+from ._edit_panel import Panel, Targets, clear, greatest, matches_at, target_at, toggle, width_of
 from ._edit_screen import sift_by_order
 from ._shared import add_hit
 
@@ -51,7 +51,7 @@ def _next_stop(start: int, slack: int, length: int) -> int:
 
 @inline
 def _next_column(table: Any, text: Text, at: int, column: Any) -> Any:
-    rises, falls, _, _ = step(matches_at(table, 0, text, at), column[0], column[1], 0, 0)
+    rises, falls, _, _ = step(matches_at(table, ZERO, text, at), column[0], column[1], 0, 0)
     return rises, falls
 
 
@@ -72,8 +72,8 @@ def sweep_short(table: Any, panel: Panel, targets: Targets) -> int:
         lanes.load(panel.bounds, 0, PANEL),
         _first_rows(table, lanes.load(panel.lengths, 0, PANEL)),
     )
-    zeros, hits = lanes.fill(0, table.dtype, PANEL), 0
-    mark(table, panel, 0)
+    zeros, hits = lanes.fill(0, table.dtype, PANEL), ZERO
+    toggle(table, panel, ZERO)
     size = sift_by_order(table, panel, targets)
     for place in range(0, size, 2):
         first, one = target_at(targets, place)
@@ -86,8 +86,8 @@ def sweep_short(table: Any, panel: Panel, targets: Targets) -> int:
         if second != first:
             found = _finish(table, other, shared, others, in_use)
             hits = _report(targets, hits, second, found, found <= bounds)
-    clear(table, panel, 1)
-    return hits
+    clear(table, panel, ZERO + 1)
+    return hits  # type: ignore[no-any-return]
 
 
 @inline
@@ -103,13 +103,13 @@ def sweep_window(table: Any, panel: Panel, targets: Targets) -> int:
     lengths, bounds = lanes.load(panel.lengths, 0, PANEL), lanes.load(panel.bounds, 0, PANEL)
     width, zeros = width_of(table), lanes.fill(0, table.dtype, PANEL)
     last_base, widest = max(panel.rows - width, 0), lanes.largest(bounds)
-    hits, marked = 0, 0
+    hits, marked = ZERO, ZERO
     for place in range(targets.size):
         index, text = target_at(targets, place)
         above, below = (text.length - panel.shortest) >> 1, (panel.longest - text.length) >> 1
         slack, gaps = min(widest, 2 * above, 2 * below), lengths - text.length
         rises, falls, risen, found = ~zeros, zeros, lanes.fill(0, np.int32, PANEL), gaps
-        is_open, start, base = abs(gaps) <= bounds, 0, 0
+        is_open, start, base = abs(gaps) <= bounds, ZERO, ZERO
         while start < text.length and lanes.bits(is_open):
             stop = _next_stop(start, slack, text.length)
             if base < last_base and stop + below > base + width:
@@ -118,7 +118,7 @@ def sweep_window(table: Any, panel: Panel, targets: Targets) -> int:
                 rises, falls, base = ~(~rises >> slide), falls >> slide, base + slide
                 stop = stop if base == last_base else min(stop, base + width - below)
             while marked * width < base + width:
-                mark(table, panel, marked)
+                toggle(table, panel, marked)
                 marked += 1
             stripe, shift = base // width, base & (width - 1)
             if shift:
@@ -136,7 +136,7 @@ def sweep_window(table: Any, panel: Panel, targets: Targets) -> int:
             is_open, start = is_open & (found <= bounds), stop
         hits = _report(targets, hits, index, found, is_open)
     clear(table, panel, marked)
-    return hits
+    return hits  # type: ignore[no-any-return]
 
 
 class _Band(NamedTuple):
@@ -191,19 +191,19 @@ def sweep_stripes(table: Any, column: Ids, pair: PairScratch, panel: Panel, targ
     """
     lengths, bounds = lanes.load(panel.lengths, 0, PANEL), lanes.load(panel.bounds, 0, PANEL)
     fits, zeros = lengths <= STRIPE * len(table), lanes.fill(0, np.uint32, PANEL)
-    hits, marked, band, band_length = 0, 0, _Band(0, 0, 0, 0), -1
+    hits, marked, band, band_length = ZERO, ZERO, _Band(ZERO, ZERO, ZERO, ZERO), -1
     for place in range(targets.size):
         index, text = target_at(targets, place)
         gaps = lengths - text.length
         is_possible = abs(gaps) <= bounds
-        is_open, found, start, begun = is_possible & fits, gaps, 0, 0
+        is_open, found, start, begun = is_possible & fits, gaps, ZERO, ZERO
         if text.length != band_length:
             band, band_length = _band(lengths, gaps, bounds, is_open), text.length
         while start < text.length and lanes.bits(is_open):
             stop = _next_stop(start, band.slack, text.length)
             while begun < _stripes_reached(band, stop):
                 if begun == marked:
-                    mark(table, panel, marked)
+                    toggle(table, panel, marked)
                     marked += 1
                 lanes.store(column, 2 * begun * PANEL, ~zeros)
                 lanes.store(column, (2 * begun + 1) * PANEL, zeros)
@@ -219,7 +219,7 @@ def sweep_stripes(table: Any, column: Ids, pair: PairScratch, panel: Panel, targ
         alone = lanes.bits(is_possible & ~fits)
         while alone:
             lane, alone = lanes.lowest_bit(alone), alone & (alone - 1)
-            own, limit = text_of(panel.texts, panel.ids[lane]), panel.bounds[lane]
+            own, limit = text_of(panel.texts, panel.ids[lane]), ZERO + panel.bounds[lane]
             targets.estimates[hits - 1, lane] = pair_within(pair, own, text, limit)
     clear(table, panel, marked)
-    return hits
+    return hits  # type: ignore[no-any-return]

@@ -13,9 +13,14 @@ import farpoint
 import reference
 from farpoint._space.space import with_queries
 from farpoint.kernels import PANEL, kernel
-from farpoint.metrics import _edit_panel
+from farpoint.metrics import _edit_panel, _levenshtein
 from farpoint.metrics._edit_screen import sift_by_letters
 from samples import by_id, space_of
+
+
+@pytest.fixture(autouse=True)
+def no_job_is_small(monkeypatch):
+    monkeypatch.setattr(_levenshtein, "_SMALL_JOB", 0)
 
 
 def by_rows(one, others):
@@ -47,7 +52,7 @@ def family(length, letters="acgt"):
         for place in rng.integers(length, size=edits):
             edited = edited[:place] + drawn(rng.integers(2)) + edited[place + rng.integers(2) :]
         strings.append(edited[:length])
-    strings = list(dict.fromkeys(strings))
+    strings = list(dict.fromkeys([*strings, letters]))
     return strings, np.array([by_rows(one, strings) for one in strings])
 
 
@@ -71,9 +76,9 @@ def compiled(block):
     return call
 
 
-def check_block(length):
+def check_block(length, letters="acgt"):
     """The block kernel itself: each lane alone at each limit, then all lanes with limits of their own."""
-    strings, matrix = family(length)
+    strings, matrix = family(length, letters)
     packed = space_of(strings, "levenshtein", shortcuts=False).packed
     data, everyone, rng = packed.data(), np.arange(len(strings), dtype=np.int32), np.random.default_rng(0)
     block = compiled(packed.block)
@@ -111,9 +116,11 @@ def test_counts_and_lists_on_the_boundary(length, letters):
     check_boundaries(space, everyone, matrix)
 
 
-def test_each_lane_keeps_to_its_own_limit():
-    check_block(72)
-    check_block(150)
+@pytest.mark.parametrize("length", [16, 32, 72, 150])
+@pytest.mark.parametrize("small_job", [0, 2**34])
+def test_each_lane_keeps_to_its_own_limit(length, small_job, monkeypatch):
+    monkeypatch.setattr(_levenshtein, "_SMALL_JOB", small_job)
+    check_block(length)
 
 
 def test_strings_too_long_for_the_table_are_measured_alone(monkeypatch):
@@ -152,9 +159,16 @@ def test_one_huge_string_among_words():
     assert found.outliers.tolist() == [*reference.outliers(matrix, 4, 3), len(strings)]
 
 
-def test_a_processor_without_wide_vectors_agrees():
-    settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
-    folder = Path(__file__).parent
-    settings["PYTHONPATH"] = os.pathsep.join(map(str, (folder, folder.parent)))
-    program = f"from {Path(__file__).stem} import check_block; check_block(72); check_block(150)"
+def check_a_large_alphabet():
+    _levenshtein._SMALL_JOB = 0
+    for length in (16, 32, 150):
+        check_block(length, "".join(map(chr, range(0x4E00, 0x4F20))))
+
+
+def test_a_large_alphabet_on_a_processor_without_wide_vectors():
+    """Each has all the sweeps compiled again, so they share one run."""
+    here = Path(__file__)
+    folders = os.pathsep.join(map(str, here.parents[:2]))
+    settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "PYTHONPATH": folders}
+    program = f"import {here.stem}; {here.stem}.check_a_large_alphabet()"
     subprocess.run([sys.executable, "-c", program], env=os.environ | settings, check=True)
