@@ -7,8 +7,6 @@ import importlib
 import sys
 from typing import TYPE_CHECKING
 
-from . import _names
-
 if TYPE_CHECKING:
     from importlib.machinery import ModuleSpec
     from typing import Any
@@ -41,8 +39,6 @@ if TYPE_CHECKING:
     from ._space.graph import Graph as Graph
     from ._space.space import Space as Space
 
-__version__ = _names.VERSION
-
 _SUBMODULES = (
     "graphs",
     "inputs",
@@ -57,7 +53,7 @@ class _PicklePathFinder:
     """Lets `_pickles` see farpoint's own modules load, and stand in for those that old pickles name."""
 
     def find_spec(self, name: str, path: "Any" = None, target: "Any" = None) -> "ModuleSpec | None":
-        if not name.startswith("farpoint.") or name == "farpoint._pickles":
+        if not name.startswith("farpoint.") or name in ("farpoint._pickles", "farpoint._names"):
             return None
         later = [one for one in sys.meta_path[sys.meta_path.index(self) + 1 :] if hasattr(one, "find_spec")]
         specs = filter(None, (finder.find_spec(name, path, target) for finder in later))
@@ -68,15 +64,19 @@ class _PicklePathFinder:
 
 sys.meta_path.insert(0, _PicklePathFinder())
 
-if not TYPE_CHECKING:
-    __all__ = sorted(_names.HOMES)
+if TYPE_CHECKING:
+    __version__: str
+else:
 
     def __getattr__(name: str) -> object:
+        names = importlib.import_module(f"{__name__}._names")
         if name in _SUBMODULES:
             return importlib.import_module(f"{__name__}.{name}")
-        if name not in _names.HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_names.HOMES[name]}"), name)
+        if name in names.HOMES:
+            return getattr(importlib.import_module(f"{__name__}.{names.HOMES[name]}"), name)
+        if name in ("__all__", "__version__"):
+            return sorted(names.HOMES) if name == "__all__" else names.VERSION
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return [*__all__, *_SUBMODULES, "__version__"]
+        return [*__getattr__("__all__"), *_SUBMODULES, "__version__"]

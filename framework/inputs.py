@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import MAX_COLUMNS, MAX_STRING_LENGTH
 from farpoint._space.frames import holds_vectors, is_frame, named_columns, refuse_lazy_frame
-from farpoint._space.sparse_rows import tidy_copy
+from farpoint._space.sparse_rows import is_sparse, tidy_copy
 
 from .kernels._threads import run_chunks
 
@@ -25,11 +25,6 @@ __all__ = ["as_objects", "as_rows", "as_sets", "as_strings", "is_sparse", "whole
 
 _LARGEST_VALUE = 1e300
 """Leaves room to add differences without overflow."""
-
-
-def is_sparse(data: Any) -> bool:
-    """Whether `data` is a SciPy sparse matrix or array. It does not import SciPy."""
-    return "scipy.sparse" in sys.modules and bool(sys.modules["scipy.sparse"].issparse(data))
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
@@ -217,7 +212,8 @@ def _frozen(item: Any, row: int, metric: str) -> frozenset[Any]:
         members = frozenset(item)
     except TypeError as error:
         raise InputError(f"Row {row} cannot be made a set ({error}). Use hashable members.") from None
-    if any(member is not None and _is_missing(member) for member in members):
+    is_plain = set(map(type, members)) <= {str, int}
+    if not is_plain and any(member is not None and _is_missing(member) for member in members):
         raise InputError(f"Row {row} holds NaN or NA, which equals nothing. Remove it from the set.")
     return members
 
@@ -309,7 +305,7 @@ def _first_fault(values: NDArray[Any]) -> tuple[tuple[int, ...], str] | None:
     if not values.size or not (is_float or values.dtype.itemsize == 8):
         return None
     limit: Any = np.float64(_LARGEST_VALUE) if is_float else 2**53
-    faults = []
+    faults: list[bool] = []
 
     def check(start: int, stop: int) -> None:
         step = max(1, 2**18 // values[:1].nbytes)  # so that the second pass finds them in the cache

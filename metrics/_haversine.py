@@ -4,6 +4,7 @@ import functools
 import math
 import numbers
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -49,8 +50,20 @@ class Haversine(Metric):
         if self.radians not in (True, False):
             raise InputError(f"haversine's radians must be True or False, not {self.radians!r}.")
 
+    def check_columns(self, names: Sequence[str]) -> None:
+        """Swapping them quietly would misread the bare arrays that are later given in the frame's order."""
+        if len(names) != 2:
+            return
+        first, second = (re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower() for name in names)
+        if (_LONGITUDE.search(first) and not _LATITUDE.search(first)) or (
+            _LATITUDE.search(second) and not _LONGITUDE.search(second)
+        ):
+            raise InputError(
+                f"'haversine' needs latitude and then longitude, but the columns are {names[0]!r} and "
+                f"{names[1]!r}. Select them in the order {[*names][::-1]!r}, or rename them."
+            )
+
     def prepare(self, data: Any) -> Any:
-        _refuse_swapped_names(data)
         rows = as_rows(data, self.name)
         if not rows.shape[0]:
             return np.empty((0, 2))
@@ -80,22 +93,6 @@ class Haversine(Metric):
             )
 
         return with_queries(pack, stored, lambda rows: _places(rows, right_angle))
-
-
-def _refuse_swapped_names(data: Any) -> None:
-    """Swapping them quietly would misread the bare arrays that are later given in the frame's order."""
-    # An Arrow table's `columns` are the values.
-    names = list(getattr(data, "column_names" if hasattr(type(data), "column_names") else "columns", ()))
-    if len(names) != 2:
-        return
-    first, second = (re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower() for name in names)
-    if (_LONGITUDE.search(first) and not _LATITUDE.search(first)) or (
-        _LATITUDE.search(second) and not _LONGITUDE.search(second)
-    ):
-        raise InputError(
-            f"'haversine' needs latitude and then longitude, but the columns are {names[0]!r} and "
-            f"{names[1]!r}. Select them in the order {names[::-1]!r}, or rename them."
-        )
 
 
 def _refuse_out_of_range(rows: Values, radians: bool) -> None:

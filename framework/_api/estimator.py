@@ -168,7 +168,9 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         refuse_lazy_frame(X)
         if not reset:
             X = in_column_order(X, self.index_._origin.columns)
-        if (metric := resolve_metric(self.metric)).takes == "numbers":
+        metric = resolve_metric(self.metric)
+        metric.check_columns(column_names(X) or ())
+        if metric.takes == "numbers":
             rows = as_rows(X, metric.name) if _is_foreign_to_scikit_learn(X) else X
             return validate_data(self, rows, accept_sparse="csr", reset=reset)
         if len(getattr(X, "shape", ())) == 2:

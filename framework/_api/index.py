@@ -201,7 +201,14 @@ class Index:
         """
         asked, nearest, settings = checked_question(r, k), nearest_count(explain), self._settings
         return new_objects.detect_new(
-            self._built, settings.metric, self._origin, data, asked, nearest, settings.workers()
+            self._built,
+            settings.metric,
+            self._origin,
+            data,
+            asked,
+            settings.verifier,
+            nearest,
+            settings.workers(),
         )
 
     def score_new(self, data: Any, k: int) -> NDArray[np.float64]:

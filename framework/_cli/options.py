@@ -73,7 +73,9 @@ def read_for(metric_name: str, source: str, read_options: ReadOptions, *, quiet:
         raise InputError(
             f"{source} is a saved index, but this command builds its own graphs. Give it the data."
         )
-    dataset = read_dataset(source, read_options, wants=resolve_metric(metric_name).takes)
+    metric = resolve_metric(metric_name)
+    dataset = read_dataset(source, read_options, wants=metric.takes)
+    metric.check_columns(dataset.columns)
     if not quiet:
         for note in dataset.notes:
             say(note)

@@ -12,6 +12,7 @@ import numpy as np
 
 from farpoint._files import ReadOptions
 from farpoint._runtime.errors import InputError
+from farpoint._space.frames import column_names
 from farpoint._space.packing import form_of
 
 from .folders import Folder, read_file
@@ -50,6 +51,7 @@ def load(runner: TaskRunner, data: Any) -> list[Part]:
         loaded = runner.run(_prepare, _drained(runner.compute(_row_blocks(data))))
         _check(loaded, [f"Part {index}" for index in range(len(loaded))])
     else:
+        runner.settings.metric.check_columns(column_names(data) or ())
         loaded = _send(runner, runner.settings.metric.prepare(data))
     starts = itertools.accumulate((done.note.size for done in loaded), initial=0)
     parts = (
@@ -112,6 +114,7 @@ def _prepare(job: Job, block: Any) -> tuple[Any, _Survey]:
     if (shape and shape[0] == 0) or (isinstance(block, list) and not block):
         return None, _Survey()
     try:
+        job.settings.metric.check_columns(column_names(block) or ())
         objects = job.settings.metric.prepare(block)
     except InputError as error:
         return None, _Survey(error=error)
@@ -123,6 +126,7 @@ def _prepare(job: Job, block: Any) -> tuple[Any, _Survey]:
 def _read(job: Job, file: Path, options: ReadOptions) -> tuple[Any, _Survey]:
     try:
         dataset, rows, columns = read_file(file, options, job.settings.metric.takes)
+        job.settings.metric.check_columns(dataset.columns)
     except InputError as error:
         return None, _Survey(error=error)
     objects, survey = _prepare(job, dataset.objects)

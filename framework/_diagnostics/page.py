@@ -1,10 +1,8 @@
 """The audit as one HTML page."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 from farpoint._pages import render, svg
 
@@ -13,15 +11,13 @@ from .findings import about_one, called
 from .neighbourhood import Neighbourhood
 from .tables import by_step, side_by_side
 
-if TYPE_CHECKING:
-    from .report import Audit
-
 _CASES_SHOWN = 8
 
 
 def write(
-    audit: Audit, neighbourhoods: Sequence[Neighbourhood | None], question: str, method: list[str]
+    audit: Any, neighbourhoods: Sequence[Neighbourhood | None], question: str, method: list[str]
 ) -> str:
+    """`audit` is the `Audit`, which the template reads."""
     graphs, r = audit.graphs, audit.r
     captions = {
         plots.by_hops: "The share of an object's neighbours that a monotonic path of so many hops reaches.",

@@ -160,4 +160,7 @@ def _degrees(figure: Figure, title: str, graphs: Graphs, spreads: list[Degrees])
 
 
 def _legend(axes: Axes, graphs: Graphs, corner: Literal["lower left", "lower right"]) -> None:
-    axes.legend(axes.lines, [graph.name[:40] for graph in graphs], loc=corner)
+    # Named afterwards, since older matplotlibs leave out a label that starts with an underscore.
+    legend = axes.legend(axes.lines, ["graph"] * len(graphs), loc=corner)
+    for text, graph in zip(legend.get_texts(), graphs, strict=False):
+        text.set_text(graph.name[:40])

@@ -50,10 +50,11 @@ def table_dataset(table: Table, options: ReadOptions, wants: str) -> Dataset:
         summary = counted(len(objects), noun)
     if table.names or len(chosen) < len(table.columns):
         summary += f" from column{'s' * (len(chosen) > 1)} {table.titles(chosen)}"
+    names = [table.names[index] for index in chosen] if table.names else []
     labels = None
     if id_index is not None:
         labels = [label or "" for label in _take(table.columns[id_index].texts(), kept)]
-    return Dataset(objects, labels, kept, [f"Read {summary}.", *table.notes])
+    return Dataset(objects, labels, kept, [f"Read {summary}.", *table.notes], names)
 
 
 def matrix_table(matrix: NDArray[Any], options: ReadOptions, notes: list[str]) -> Table:

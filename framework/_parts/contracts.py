@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,6 +57,9 @@ class Metric(Part, ABC):
 
     takes: str = "any"
     """What to read from a file: `numbers`, `text`, `sets` or `any`."""
+
+    def check_columns(self, names: Sequence[str]) -> None:
+        """Raise `InputError` if the names of a frame's or a file's columns show that they do not suit it."""
 
     @abstractmethod
     def prepare(self, data: Any) -> Any:

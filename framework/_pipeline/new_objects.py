@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from farpoint._parts.contracts import Metric, Question
+from farpoint._parts.contracts import Metric, Question, Verifier
 from farpoint._parts.resolve import resolve_verifier
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.workers import Workers
-from farpoint._space.frames import in_column_order
+from farpoint._space.frames import column_names, in_column_order
 from farpoint._space.graph import Graph
 from farpoint._space.space import Space, for_question, search_nearby, with_queries
 from farpoint.kernels import Ids, Values, empty_lists
@@ -37,6 +37,7 @@ def detect_new(
     origin: Origin,
     data: Any,
     question: Question,
+    verifier: Verifier,
     nearest: int,
     workers: Workers,
 ) -> Result:
@@ -48,8 +49,9 @@ def detect_new(
     if space is not None and k <= built.size and len(ids):
         with space.step("filter"):
             entered = Built(space, graph=None if built.graph is None else _entered(space, built.graph, ids))
-        # Not the index's verifier: one from a plugin need not expect objects that weigh nothing.
-        verdicts = judge(entered, question, resolve_verifier("cells"), ids)
+        # Only a verifier that offers a search is bound to expect objects from outside.
+        verifier = verifier if verifier.search_for(space) else resolve_verifier("cells")
+        verdicts = judge(entered, question, verifier, ids)
         outliers, verified = (verdicts.outliers - ids[0]).astype(np.int64), len(verdicts.verified)
         stats = stats_of(
             workers,
@@ -72,6 +74,7 @@ def _as_queries(built: Built, metric: Metric, data: Any, workers: Workers) -> tu
     with workers.step("prepare"):
         if built.space is not None:
             _refuse_bare_row(data, built.space.objects.shape)
+        metric.check_columns(column_names(data) or ())
         objects = metric.prepare(data)
         if built.space is None:
             return None, np.arange(objects.shape[0], dtype=np.int32), objects

@@ -76,7 +76,7 @@ def outranking(built: Built, bar: Question, verifier: Verifier, earlier: Ids, la
     parts = [Verdicts(earlier, np.zeros(len(earlier), np.int64), earlier[:0], "none")]
     if score > 0:
         parts = [judge(built, Question(math.nextafter(score, 0), k), verifier, earlier)]
-    if not math.isinf(score):
+    if len(later) and not math.isinf(score):
         parts.append(judge(built, bar, verifier, later))
     outliers, counts, verified, names = zip(*parts, strict=True)
     return Verdicts(np.concatenate(outliers), np.concatenate(counts), np.concatenate(verified), names[-1])
@@ -133,21 +133,27 @@ class _Search:
                 if self.builder is not None and len(ids) == len(self.space):
                     self.built = build(self.space, self.builder, Question(r, self.k), bounds=False)
                     self.builder = None
-                ahead = self._ahead_of(rest, r, self.space.positions[pilot.ids[-1]])
-                if quota + len(ahead) >= count:
-                    return self._first(count, pilot, self._scored(ahead))
+                ahead = self._ahead_of(rest, pilot)
+                if quota + len(ahead.ids) >= count:
+                    return self._first(count, pilot, ahead)
                 quota *= 2
         return self._first(count, self._scored(ids))
 
-    def _ahead_of(self, ids: Ids, score: float, position: int) -> Ids:
-        is_earlier = self.space.positions[ids] < position
+    def _ahead_of(self, ids: Ids, pilot: _Scored) -> _Scored:
+        """Those of `ids` that outrank the last of `pilot`."""
+        score, position = float(pilot.scores[-1]), self.space.positions[pilot.ids[-1]]
+        # Where ties are rare, one search that lets them all through is cheaper than two.
+        ties_are_rare = 0 < score < math.inf and len(np.unique(pilot.scores[-8:])) == 8
+        is_earlier = (self.space.positions[ids] < position) | ties_are_rare
         bar, verifier = Question(score, self.k), self.verifier
         if scans_cells(self.space) and verifier.choose(self.space, ids, bar).name == "cells":
             verifier = _ScoringScan(self.scores)
         verdicts = outranking(self.built, bar, verifier, ids[is_earlier], ids[~is_earlier])
         self.verifier_name = verdicts.verifier
         self.kept[verdicts.verified] = self.verified[verdicts.verified] = True
-        return verdicts.outliers
+        found = self._scored(verdicts.outliers)
+        is_ahead = (found.scores > score) | (self.space.positions[found.ids] < position)
+        return _Scored(found.ids[is_ahead], found.scores[is_ahead])
 
     def _scored(self, ids: Ids) -> _Scored:
         self.kept[ids] = True

@@ -15,6 +15,7 @@ from farpoint._parts.contracts import GraphBuilder, Metric, Part, Question, Veri
 from farpoint._runtime.errors import InputError, PluginError
 from farpoint._runtime.limits import MAX_OBJECTS, require_memory
 from farpoint._runtime.workers import Workers
+from farpoint._space.frames import column_names
 from farpoint._space.graph import Graph, checked_graph
 from farpoint._space.space import (
     Space,
@@ -93,6 +94,7 @@ def prepare(
             )
         if isinstance(data, np.ndarray):
             require_memory(data.nbytes + 64 * size, f"A working copy of {size:,} objects")
+        metric.check_columns(column_names(data) or ())
         objects = metric.prepare(data)
         if not (isinstance(objects, np.ndarray) or is_sparse(objects)):
             raise PluginError(

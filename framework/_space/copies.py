@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.inputs import is_sparse
 from farpoint.kernels import Ids, kernel, lanes, run_chunks
 
-from .sparse_rows import first_sparse_copies
+from .sparse_rows import first_sparse_copies, is_sparse
 
 _FEW_SPARSE_ROWS, _FEW_HASHED = 4096, 20_000
 """So few do not repay loading a kernel."""

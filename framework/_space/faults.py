@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from farpoint._runtime.errors import PluginError
-from farpoint.inputs import is_sparse
 from farpoint.kernels import Packed, Probe
 from farpoint.kernels._entries import FAILED
 from farpoint.kernels._probe import InvalidDistance, failed_call, invalid_distance, measure_pairs
 from farpoint.kernels._python import PythonPacked
+
+from .sparse_rows import is_sparse
 
 _SHORT = reprlib.Repr()
 _SHORT.maxlist = _SHORT.maxfrozenset = _SHORT.maxset = 12

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._runtime.errors import InputError
-from farpoint.inputs import is_sparse
 from farpoint.kernels import Ids, Packed, aligned_zeros, run_chunks
 
 from .copies import first_copies
 from .faults import abbreviated
+from .sparse_rows import is_sparse
 
 
 class Packing:

@@ -13,6 +13,11 @@ _ENTRIES = 2**18
 """In a chunk of rows, on average. So many stay in the cache from one pass to the next."""
 
 
+def is_sparse(data: Any) -> bool:
+    """Whether `data` is a SciPy sparse matrix or array. It does not import SciPy."""
+    return "scipy.sparse" in sys.modules and bool(sys.modules["scipy.sparse"].issparse(data))
+
+
 def tidy_copy(given: Any, is_usable: Callable[[NDArray[Any]], bool]) -> Any:
     """A copy as a CSR array with ascending columns, if that is all that `given` needs. Otherwise None.
 

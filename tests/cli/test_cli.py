@@ -94,6 +94,7 @@ def test_progress_bars_appear_only_when_wanted(monkeypatch, capsys):
         return abs(one - other)
 
     monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("FORCE_COLOR", "1")  # as rich called it before version 14
     monkeypatch.setenv("TERM", "xterm")
     for on_terminal in (False, True):
         monkeypatch.setattr("farpoint._pipeline.settings.on_terminal", lambda answer=on_terminal: answer)

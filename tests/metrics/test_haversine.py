@@ -2,6 +2,8 @@
 
 import math
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -122,3 +124,16 @@ def test_an_index_keeps_the_options(tmp_path):
     wanted = reference.outliers(haversine_distances(rows), 0.4, 2)
     for again in (farpoint.load(tmp_path / "places.fpi"), pickle.loads(pickle.dumps(index))):
         assert again.detect(0.4, 2).outliers.tolist() == wanted
+
+
+def test_the_command_line_and_the_estimator_see_the_names_too(tmp_path):
+    frame = pd.DataFrame({"longitude": [2.4, 2.5, 13.4], "latitude": [48.9, 48.8, 52.5]})
+    frame.to_csv(path := tmp_path / "places.csv", index=False)
+    asked = [sys.executable, "-m", "farpoint", "detect", path, "-r", "50", "-k", "1", "--metric", "haversine"]
+    refused = subprocess.run(asked, capture_output=True, text=True)
+    assert refused.returncode == 2
+    assert "needs latitude and then longitude" in refused.stderr
+    reordered = [*asked, "--columns", "latitude,longitude", "--format", "ids"]
+    assert subprocess.run(reordered, capture_output=True, text=True).stdout == "2\n"
+    with pytest.raises(farpoint.InputError, match="needs latitude and then longitude"):
+        farpoint.OutlierDetector(1, radius=50, metric="haversine").fit(frame)

@@ -95,7 +95,6 @@ def test_the_callers_data_is_neither_changed_nor_relied_on():
         (list(np.ma.masked_equal([[1, 2], [1, -9]], -9)), "l2", "Row 1 holds a masked"),
         (list(np.array([1, 2], "M8[s]")), "l2", "real numbers, not datetime64"),
         (list(np.array([1, 2], "m8[s]")), "l2", "real numbers, not timedelta64"),
-        (scipy.sparse.coo_array(np.ones((2, 2, 2))), "l2", "Reshape"),
         (pd.Series(["a", None]), "levenshtein", "row 1 is missing.*Remove or fill in"),
         ([{1}, {pd.NA}], "jaccard", "Row 1 holds NaN or NA"),
         ([[True, False], [True]], "jaccard", "ragged: row 1"),
@@ -193,3 +192,9 @@ def test_a_graph_may_come_with_its_distances():
     for graph in ((ids, distances), (distances, ids), [ids, distances], tuple(map(tuple, ids))):
         stats = (result := farpoint.detect(P, 1, 2, graph=graph)).stats
         assert (result.outliers.tolist(), stats.graph, stats.candidates) == ([0, 3, 4], "array", 3)
+
+
+def test_sparse_data_of_three_dimensions_is_refused():
+    pytest.importorskip("scipy", "1.15", "earlier versions cannot make it")
+    with pytest.raises(farpoint.InputError, match="Reshape"):
+        farpoint.detect(scipy.sparse.coo_array(np.ones((2, 2, 2))), 1, 1)

@@ -69,7 +69,7 @@ def _ends_inside(rows):
 
 WORDS = [*samples.objects_for("levenshtein", 100), "ß", "aßb", ""]
 SETS = [*samples.objects_for("jaccard", 600), {"new"}, {"new", "newer", 1}, set()]
-SPARSE = sparse.random_array((640, 900), density=0.004, rng=0).toarray() + np.eye(640, 900)
+SPARSE = np.maximum(np.random.default_rng(0).random((640, 900)) * 250 - 249, np.eye(640, 900))
 
 
 @pytest.mark.parametrize(
