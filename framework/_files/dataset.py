@@ -39,7 +39,7 @@ class Dataset:
     `objects` is a 2-D array (perhaps read-only), a CSR matrix, or a list of strings, frozensets or 1-D
     arrays. `labels` names each object. `positions` gives each object's data row in the file, and is None
     when no row was skipped. `notes` say what was read; they quote the file, so they go through
-    `terminal_text` on their way to a terminal. `columns` are the names of those that were read, if they have any.
+    `terminal_text` on their way to a terminal. `columns` names those that were read.
     """
 
     objects: Any
