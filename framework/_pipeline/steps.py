@@ -110,10 +110,10 @@ def prepare(
             return renumbered(space)
         if meter_of(space).runs_python:
             warn_if_slow(metric.describe(), call_seconds, len(space), builds_graph=use.builds_graph)
-        is_shared = space.objects is objects
-        space = (
-            renumbered(space) if use.wants_cells(space) else compacted(space, copy=use.is_kept and is_shared)
-        )
+        if use.wants_cells(space):
+            space = renumbered(space, coarse=not (use.is_kept or use.builds_graph))
+        else:
+            space = compacted(space, copy=use.is_kept and space.objects is objects)
         partition_of(space).search_for = use.verifier.search_for
         return space
 

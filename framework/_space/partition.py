@@ -84,12 +84,16 @@ def one_cell(meter: Meter) -> Cells:
     return Cells(members[:1], np.array([0, len(members)], np.int32), members, np.array([np.inf]), nearby)
 
 
-def divide(meter: Meter) -> Cells:
-    """About sqrt(n) cells, which balances the cost of choosing a cell against that of scanning one."""
+def divide(meter: Meter, *, coarse: bool = False) -> Cells:
+    """About sqrt(n) cells, which balances the cost of choosing a cell against that of scanning one.
+
+    `coarse` makes half as many, for one question: most of its scans stop long before their cell ends.
+    """
     if not divides(meter):
         return one_cell(meter)
     distinct = np.flatnonzero(meter.packing.weights).astype(np.int32)
-    centres = meter.rng("cells").choice(distinct, min(math.isqrt(len(distinct)), _MOST_CELLS), replace=False)
+    count = min(math.isqrt(len(distinct)) // (2 if coarse else 1), _MOST_CELLS)
+    centres = meter.rng("cells").choice(distinct, count, replace=False)
     return around(meter, centres[_chain(meter, centres)])
 
 

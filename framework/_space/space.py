@@ -233,10 +233,10 @@ def compacted(space: Space, *, copy: bool) -> Space:
     return Space(packing, Partition(), space._workers)
 
 
-def renumbered(space: Space) -> Space:
+def renumbered(space: Space, *, coarse: bool = False) -> Space:
     """A copy in which the members of each cell sit together. It uses up `space`, to spare the memory."""
     packing, workers = space._meter
-    cells = partition.divide(space._meter)
+    cells = partition.divide(space._meter, coarse=coarse)
     objects, (ordered, new_ids) = take(space.objects, cells.members), partition.renumbered(cells)
     stored = StoredSpace(objects, new_ids[space.ids], ordered, calibration(packing.packed))
     del packing.packed

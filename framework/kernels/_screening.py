@@ -16,8 +16,9 @@ from ._packed import PANEL, STRETCH, Ids, Screen, Values
 
 _FEW_LANES = 5
 """Up to this many passing queries are quicker one by one than as a panel."""
-_REST = 7
-"""The calls that go without the screen, after one in which it saved less than half of the work."""
+_LONGEST_REST = 127
+"""After a call in which it saved under half of the work, a screen rests for twice as many calls as before."""
+_RESTING, _REST = PANEL + 1, PANEL + 2
 
 
 class Entries(NamedTuple):
@@ -36,7 +37,7 @@ class _Screening(NamedTuple):
     passed_lanes: NDArray[np.uint32]  # for each hit
     passed: Ids  # (PANEL + 1, STRETCH): targets to measure, for each lane and, last, for the whole panel
     passed_hits: Ids  # the hit that each of them is
-    counts: Ids  # the length of each row of `passed`, and then the calls left to rest
+    counts: Ids  # the length of each row of `passed`, the calls left to rest, and the last rest
     found: Ids
     places: Ids
     estimates: Values
@@ -57,7 +58,7 @@ def screened(metric: Entries, screen: Screen, first_query: int, ledger: Ids) -> 
     data = _Screening(
         *(metric, entries, first_query, ledger, np.empty(STRETCH + 1, np.uint32), passed, passed_hits),
         *(
-            np.zeros(PANEL + 2, np.int32),
+            np.zeros(PANEL + 3, np.int32),
             found,
             places,
             np.empty((STRETCH + 1, PANEL)),
@@ -98,8 +99,8 @@ def _block(
     data: _Screening, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, out: Values
 ) -> int:
     metric, counts, reach = data.metric, data.counts, lanes.load(limits, 0, PANEL)
-    if metric.for_block and (counts[-1] > 0 or lanes.bits(reach >= np.inf)):
-        counts[-1] = max(counts[-1] - 1, 0)
+    if metric.for_block and (counts[_RESTING] > 0 or lanes.bits(reach >= np.inf)):
+        counts[_RESTING] = max(counts[_RESTING] - 1, 0)
         given = (metric.context, queries, targets, limits, hit_targets, out)
         return call_block(metric.for_block, data.ledger, given)  # type: ignore[no-any-return]
     hits = _sort_passes(data, queries, targets, limits, hit_targets, out)
@@ -121,7 +122,9 @@ def _block(
             hit = data.passed_hits[PANEL, data.found[index]]
             lanes.store(out, hit * PANEL, lanes.load(data.estimates, index * PANEL, PANEL))
     if data.screen.for_block and 2 * (cost // _FEW_LANES + len(passed)) > len(targets):
-        counts[-1] = _REST
+        counts[_RESTING] = counts[_REST] = min(2 * counts[_REST] + 1, _LONGEST_REST)
+    else:
+        counts[_REST] //= 2
     return hits
 
 
