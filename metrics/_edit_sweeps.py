@@ -150,10 +150,13 @@ class _Band(NamedTuple):
 
 @inline
 def _band(lengths: Any, gaps: Any, bounds: Any, is_open: Any) -> _Band:
+    # No distance exceeds the greater length, which spares a quarter of the table even without a limit.
+    greater = lengths - lanes.where(gaps < 0, gaps, 0)
+    reach = lanes.where(bounds < greater, bounds, greater)
     return _Band(
         greatest(lengths, is_open, 0),
-        greatest(bounds - gaps, is_open, 0) >> 1,
-        greatest(bounds + gaps, is_open, 0) >> 1,
+        greatest(reach - gaps, is_open, 0) >> 1,
+        greatest(reach + gaps, is_open, 0) >> 1,
         greatest(bounds - abs(gaps), is_open, 0),
     )
 
