@@ -16,7 +16,8 @@ symbol of each string. So
     distance >= the greater length - the length of the longest common subsequence.
 
 The last is found bit-parallel (Crochemore and others, IPL 2001), in three operations a column to Myers' ten.
-Taking in symbols from around the target can only lengthen it.
+Taking in symbols from around the target can only lengthen it, and so can counting every symbol of the query
+that does not fit in one word.
 """
 
 from typing import Any, NamedTuple
@@ -27,13 +28,13 @@ from numpy.typing import NDArray
 from farpoint.kernels import PANEL, Ids, Values, inline, kernel, lanes, run_chunks
 
 from ._edit_pair import ZERO, Text, Texts, symbol_at, text_of
-from ._edit_panel import Panel, Targets, matches_at, target_at, whole_limits
+from ._edit_panel import Panel, Targets, matches_at, target_at, whole_limits, width_of
 
 _BITS = 64
 _MOST_TOKENS = 2**15
 _SAMPLE, _SAMPLED_LENGTH = 1024, 256
 _LONGEST_BY_ORDER = 128
-"""A limit that lets longer targets reach a short panel rules out little, and may not fit in a lane."""
+"""Where longer targets are in reach, one word of the query rules out too few of them."""
 
 
 class Signatures(NamedTuple):
@@ -142,14 +143,15 @@ def _extend(table: Any, text: Text, at: int, unmatched: Any) -> Any:
 
 @inline
 def sift_by_order(table: Any, panel: Panel, targets: Targets) -> int:
-    """Move the targets that may be in reach to the front, and count them. `table` holds all of the rows.
+    """Move the targets that may be in reach to the front, and count them. It uses `table`'s stripe 0.
 
     Four go side by side, or each step would wait for the last. It gives up where most targets pass.
     """
     if panel.longest > _LONGEST_BY_ORDER:
         return targets.size
-    lengths = lanes.convert(lanes.load(panel.lengths, 0, PANEL), table.dtype)
+    lengths, width = lanes.convert(lanes.load(panel.lengths, 0, PANEL), table.dtype), width_of(table)
     too_far = lanes.convert(lanes.load(panel.bounds, 0, PANEL) + 1, table.dtype)
+    too_far += lanes.where(lengths > width, lengths - width, 0)
     place = kept = ZERO
     while place < targets.size and 2 * kept <= place + 4:
         end, length = min(place + 4, targets.size), ZERO

@@ -103,8 +103,9 @@ def sweep_window(table: Any, panel: Panel, targets: Targets) -> int:
     lengths, bounds = lanes.load(panel.lengths, 0, PANEL), lanes.load(panel.bounds, 0, PANEL)
     width, zeros = width_of(table), lanes.fill(0, table.dtype, PANEL)
     last_base, widest = max(panel.rows - width, 0), lanes.largest(bounds)
-    hits, marked = ZERO, ZERO
-    for place in range(targets.size):
+    toggle(table, panel, ZERO)
+    hits, marked = ZERO, ZERO + 1
+    for place in range(sift_by_order(table, panel, targets)):
         index, text = target_at(targets, place)
         above, below = (text.length - panel.shortest) >> 1, (panel.longest - text.length) >> 1
         slack, gaps = min(widest, 2 * above, 2 * below), lengths - text.length
