@@ -93,6 +93,12 @@ def transposed(rows: Values, queries: Ids, column: int) -> Any:
     )
 
 
+@inline
+def _ahead(rows: Values, four: Any) -> int:
+    """Where to fetch from meanwhile. The processor cannot tell that four streams in a row are one."""
+    return (four[0] + (8 if four[3] - four[0] == 3 else 0)) * rows.shape[1]  # type: ignore[no-any-return]
+
+
 def panel_sums(step: Callable[..., Any]) -> Callable[..., Any]:
     """Makes a kernel that folds `step(totals, panel's column, target's value)` over each of four targets.
 
@@ -100,24 +106,27 @@ def panel_sums(step: Callable[..., Any]) -> Callable[..., Any]:
     """
 
     @inline
-    def of_two(panel: Values, rows: Values, one: int, other: int, zeros: Any, stride: int) -> Any:
+    def of_two(panel: Values, rows: Values, one: int, other: int, ahead: int, zeros: Any, stride: int) -> Any:
         first, second, column = zeros, zeros, 0
         while column < len(panel):
             values, place = lanes.load(panel, column * PANEL, PANEL), np.uintp(column)
             first = step(first, values, rows[np.uintp(one), place])
             second = step(second, values, rows[np.uintp(other), place])
+            lanes.prefetch(rows, ahead + 2 * column)
             column += stride
         return first, second
 
     @inline
     def in_pairs(panel: Values, rows: Values, four: Any, zeros: Any, stride: int) -> Any:
-        first, second = of_two(panel, rows, four[0], four[1], zeros, stride)
-        third, fourth = of_two(panel, rows, four[2], four[3], zeros, stride)
+        ahead = _ahead(rows, four)
+        first, second = of_two(panel, rows, four[0], four[1], ahead, zeros, stride)
+        third, fourth = of_two(panel, rows, four[2], four[3], ahead + 2 * len(panel), zeros, stride)
         return first, second, third, fourth
 
     @inline
     def of_four(panel: Values, rows: Values, four: Any, zeros: Any, stride: int) -> Any:
         first, second, third, fourth, column = zeros, zeros, zeros, zeros, 0
+        ahead = _ahead(rows, four)
         # A `stride` of 1 that LLVM cannot see stops it unrolling the loop, which would spill the sums.
         while column < len(panel):
             values, place = lanes.load(panel, column * PANEL, PANEL), np.uintp(column)
@@ -125,6 +134,7 @@ def panel_sums(step: Callable[..., Any]) -> Callable[..., Any]:
             second = step(second, values, rows[np.uintp(four[1]), place])
             third = step(third, values, rows[np.uintp(four[2]), place])
             fourth = step(fourth, values, rows[np.uintp(four[3]), place])
+            lanes.prefetch(rows, ahead + 4 * column)
             column += stride
         return first, second, third, fourth
 
