@@ -13,13 +13,15 @@ from farpoint.kernels import Packed, Values, aligned_zeros, kernel, lanes
 
 from . import _reference, _storage
 from ._float_kernels import pack_rows, rounding_error
-from ._integer_kernels import LONGEST_CODE, WIDTHS, pack_codes
+from ._integer_kernels import WIDTHS, code_error, pack_codes
 from ._sparse_kernels import pack_sparse_directions
 from ._storage import Dense
 
 _CHORD_ERROR = 2.0**-22
 """Rounding a unit vector to float32 moves it by at most 2**-24. This covers two of them twice over, which
 leaves room for the float64 arithmetic of the normalisation and of the reference."""
+_CODE_LENGTH = 16_000
+"""Rounded rows of this length still have squared distances that fit int32."""
 _STEP = 16
 _ROUNDER = 1.5 * 2.0**52
 """Added to a small float64, this leaves the nearest integer in its lowest bits."""
@@ -50,19 +52,19 @@ class _Direction(Metric):
             return pack_sparse_directions(objects, self._formula(), self._chord)
         values = _storage.plain(objects)
         width = values.shape[1]
-        # Rounding moves each column of two rows by at most a half. 1% more covers all other rounding.
-        code_error = 1.01 * math.sqrt(width)
-        is_coded = width in WIDTHS and 100 * code_error < LONGEST_CODE * _near_chord(values)
+        is_coded = width in WIDTHS and 100 * code_error(width) < _CODE_LENGTH * _near_chord(values)
 
         def encode(rows: Values) -> Dense:
             plain = _storage.plain(rows)
             return Dense(
-                plain, _scaled_rows(plain, *((LONGEST_CODE, np.int16) if is_coded else (1, np.float32)))
+                plain, _scaled_rows(plain, *((_CODE_LENGTH, np.int16) if is_coded else (1, np.float32)))
             )
 
         if is_coded:
-            chords["gauge"] = lambda distance: LONGEST_CODE * self._chord(distance)
-            return pack_codes(encode(values), encode, self._formula(), absolute_error=code_error, **chords)
+            chords["gauge"] = lambda distance: _CODE_LENGTH * self._chord(distance)
+            return pack_codes(
+                encode(values), encode, self._formula(), absolute_error=code_error(width), **chords
+            )
         error = {"relative_error": rounding_error(width, np.float32), "absolute_error": _CHORD_ERROR}
         return pack_rows(encode(values), encode, 2, self._formula(), **error, **chords)
 
@@ -150,6 +152,4 @@ def _near_chord(values: Values) -> float:
     """How close the closer directions of a sample come to one another."""
     few = _storage.sample(values)
     few /= abs(few).max(axis=1, keepdims=True)
-    units = few / np.linalg.norm(few, axis=1, keepdims=True)
-    cosines = np.einsum("ik,jk->ij", units, units) - 2 * np.eye(len(units))
-    return math.sqrt(max(0.0, 2 - 2 * np.quantile(cosines.max(axis=1), 0.75)))
+    return _storage.near_distance(few / np.linalg.norm(few, axis=1, keepdims=True))

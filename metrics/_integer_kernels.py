@@ -30,8 +30,6 @@ from ._storage import Dense, Encoder
 
 WIDTHS = range(32, 2**15 + 1)
 """Narrower rows do not fill a vector, and wider ones could overflow int32."""
-LONGEST_CODE = 16_000
-"""Rounded rows of this length still have squared distances that fit int32."""
 
 
 class IntegerRows(NamedTuple):
@@ -39,25 +37,31 @@ class IntegerRows(NamedTuple):
     targets: Words
     panel: Panel
     sums: Values  # (4, PANEL) of scratch
+    unit: float  # what a distance of 1 between the rows stands for
 
 
 def pack_bytes(stored: Dense, encode: Encoder, power: float) -> Packed:
     """For a `power` of 1 or 2. The sums are exact, so they give the reference distance."""
-    return _pack(stored, encode, BYTE_SQUARES if power == 2 else BYTE_GAPS, None, {})
+    return _pack(stored, encode, BYTE_SQUARES if power == 2 else BYTE_GAPS, None, 1.0, {})
 
 
-def pack_codes(stored: Dense, encode: Encoder, formula: Formula, **error: Any) -> Packed:
-    """`error` has the `Packed` fields that relate distances on the int16 `fast` to `formula` on `values`.
+def code_error(width: int) -> float:
+    """Rounding moves each column of two rows by at most a half. 1% more covers all float arithmetic."""
+    return 1.01 * math.sqrt(width)
 
-    It must leave room for a root in float32.
+
+def pack_codes(stored: Dense, encode: Encoder, formula: Formula, unit: float = 1.0, **error: Any) -> Packed:
+    """An estimate is the distance on the int16 `fast` times `unit`.
+
+    `error` has the `Packed` fields that relate it to `formula` on `values`.
     """
-    return _pack(stored, encode, SHORT_SQUARES, formula, error)
+    return _pack(stored, encode, SHORT_SQUARES, formula, unit, error)
 
 
 def _pack(
-    stored: Dense, encode: Encoder, kind: Sum, formula: Formula | None, error: dict[str, Any]
+    stored: Dense, encode: Encoder, kind: Sum, formula: Formula | None, unit: float, error: dict[str, Any]
 ) -> Packed:
-    targets, sketch = with_terms(stored.fast, kind), Sketch(stored.fast, kind.power, error)
+    targets, sketch = with_terms(stored.fast, kind), Sketch(stored.fast, kind.power, error, unit)
     estimate, block = _kernels(kind)
     distance = on_first(dense_distance(formula)) if formula else estimate
 
@@ -65,7 +69,7 @@ def _pack(
         own = targets if queries is stored else with_terms(queries.fast, kind)
 
         def data() -> tuple[Reference, IntegerRows]:
-            rows = IntegerRows(own, targets, new_panel(targets), aligned_zeros((4, PANEL), np.int32))
+            rows = IntegerRows(own, targets, new_panel(targets), aligned_zeros((4, PANEL), np.int32), unit)
             return dense_data(queries.values, stored.values, 2), rows
 
         screen = sketch.screen_for(queries.fast)
@@ -85,7 +89,7 @@ def _kernels(kind: Sum) -> tuple[Callable[..., None], Callable[..., int]]:
         for slot in range(len(targets)):
             fetch_ahead(data.targets.words, targets, slot)
             total = np.float64(sum_pair(data.queries, query, data.targets, targets[slot]))
-            out[slot] = math.sqrt(total) if power == 2 else total
+            out[slot] = data.unit * (math.sqrt(total) if power == 2 else total)
 
     @inline
     def largest_sums(limits: Any) -> Any:
@@ -111,10 +115,12 @@ def _kernels(kind: Sum) -> tuple[Callable[..., None], Callable[..., int]]:
     ) -> int:
         data, hits = both[1], as_index(0)
         load_panel(data.panel, data.queries, queries, as_index(flip))
-        bounds = largest_sums(lanes.load(limits, 0, PANEL))
+        bounds = largest_sums(lanes.load(limits, 0, PANEL) / data.unit)
         for index in range(0, len(targets), 4):
             sums = sum_panel(data.panel, data.targets, four_from(targets, index))
             hits = report(sums, bounds, data.sums, index, len(targets), hit_targets, hit_estimates, hits)
+        for start in range(0, hits * PANEL if data.unit != 1 else 0, PANEL):
+            lanes.store(hit_estimates, start, lanes.load(hit_estimates, start, PANEL) * data.unit)
         return hits
 
     return estimate, block

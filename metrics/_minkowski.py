@@ -16,6 +16,7 @@ from farpoint.kernels import Packed, Values, aligned_zeros
 from . import _integer_kernels, _reference, _storage
 from ._float_kernels import pack_rows, rounding_error, underflow_error
 from ._fourth_powers import are_far_apart, pack_fourth_powers
+from ._rounded_rows import pack_rounded_rows
 from ._sparse_kernels import pack_sparse_norm
 from ._storage import Dense, Encoder
 
@@ -88,22 +89,29 @@ def pack_norm(rows: Any, power: float) -> Packed:
     def alike(queries: Values) -> Values | None:
         return _storage.recoded(queries, values.dtype, offset)
 
+    def in_floats(dtype: Any, low: float, high: float) -> Packed:
+        def fitting(queries: Values) -> Values | None:
+            same = alike(queries)
+            return same if same is not None and _fits(_span(same, low, high), width, power, dtype) else None
+
+        fast = partial(_storage.frozen, dtype=np.float64 if dtype == np.float64 else values.dtype)
+        return _pack_floats(Dense(values, fast(values)), _encoder(fitting, fast), power)
+
     stored, encode = Dense(values, values), _encoder(alike, lambda same: same)
     if values.dtype == np.uint8 and width in _integer_kernels.WIDTHS:
         if power in (1, 2):
             return _integer_kernels.pack_bytes(stored, encode, power)
         if power == 4 and are_far_apart(values):
             return pack_fourth_powers(stored, encode)
+    if power == 2 and (
+        packed := pack_rounded_rows(values, lambda size: in_floats(values.dtype, -size, size))
+    ):
+        return packed
     if power == 0:
         return pack_rows(stored, encode, power, _reference.minkowski)
     if power == math.inf or (power.is_integer() and power <= 16):
         low, high = (0.0, 255.0) if values.dtype == np.uint8 else map(float, _storage.extremes(values))
         span = high - low
-
-        def fitting(dtype: Any, queries: Values) -> Values | None:
-            same = alike(queries)
-            is_fit = same is not None and _fits(_span(same, low, high), width, power, dtype)
-            return same if is_fit else None
 
         def whole(queries: Values) -> Values | None:
             same = alike(queries)
@@ -114,13 +122,11 @@ def pack_norm(rows: Any, power: float) -> Packed:
         if is_whole and power in (1, math.inf) and span * width < 2**24:  # float32 sums these exactly
             return pack_rows(stored, _encoder(whole, lambda same: same), power, _reference.minkowski)
         if values.dtype != np.float64 and _fits(span, width, power, np.float32):
-            return _pack_floats(stored, _encoder(partial(fitting, np.float32), lambda same: same), power)
+            return in_floats(np.float32, low, high)
         if _fits(1.0, width, power, np.float32) and (packed := _pack_rounded(values, alike, power)):
             return packed
         if _fits(span, width, power, np.float64):
-            widened = partial(_storage.frozen, dtype=np.float64)
-            encode = _encoder(partial(fitting, np.float64), widened)
-            return _pack_floats(Dense(values, widened(values)), encode, power)
+            return in_floats(np.float64, low, high)
     return _reference.pack_dense(values, _reference.minkowski, power, alike)
 
 

@@ -35,8 +35,8 @@ Run = Callable[..., None]
 _WIDTHS = range(17, 2**15 + 1)
 """Narrower rows are measured as quickly as they are screened, and wider ones could overflow int32."""
 _MOST_AXES = 384
-_ROWS_FOR_AN_AXIS = 640
-"""Projecting on an axis costs about four scans, and the more rows there are, the more scans lie ahead."""
+_ROWS_FOR_AN_AXIS = 1500
+"""Projecting on an axis costs about ten scans, and the more rows there are, the more scans lie ahead."""
 _FARTHEST = 2.0**14
 """Scaled rows are clipped to this before they are projected, so that nothing overflows."""
 _STEP = 16
@@ -49,10 +49,10 @@ class _Coding(NamedTuple):
 
 
 class Sketch:
-    """Screens for estimates that are Minkowski distances to `rows`, with the `error` fields of `Packed`."""
+    """Screens for estimates that are distances to `rows` times `unit`. `error` has fields of `Packed`."""
 
-    def __init__(self, rows: Values, power: float, error: dict[str, Any]) -> None:
-        self._rows, self._power = rows, power
+    def __init__(self, rows: Values, power: float, error: dict[str, Any], unit: float = 1.0) -> None:
+        self._rows, self._power, self._unit = rows, power, unit
         self._stored: Codes | None = None
         self._relative, self._absolute = error.get("relative_error", 0.0), error.get("absolute_error", 0.0)
 
@@ -72,7 +72,7 @@ class Sketch:
             targets = self._stored = self._stored or _encoded(self._rows, coding, power, run)
             queries = targets if rows is self._rows else _encoded(rows, coding, power, run)
         # The 1e-5 covers axes that are orthonormal only to float32's precision.
-        stretch = coding.scale * (1 + 1e-5 + 2 * self._relative)
+        stretch = coding.scale / self._unit * (1 + 1e-5 + 2 * self._relative)
         return code_screen(queries, targets, power, stretch, stretch * self._absolute)
 
 

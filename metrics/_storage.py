@@ -1,5 +1,6 @@
 """Chooses how dense rows are stored: as narrow as their values allow."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -49,6 +50,14 @@ def extremes(rows: Values, axis: int | None = None) -> tuple[Any, Any]:
 
 def sample(rows: Values) -> Values:
     return rows[:: -(-len(rows) // 48)].astype(np.float64)
+
+
+def near_distance(few: Values) -> float:
+    """How close the closer rows of a sample come to one another."""
+    products = np.einsum("ik,jk->ij", few, few)
+    squares = products.diagonal()[:, np.newaxis] + products.diagonal() - 2 * products
+    np.fill_diagonal(squares, squares.max())
+    return math.sqrt(max(0.0, np.quantile(squares.min(axis=1), 0.25)))
 
 
 def plain(rows: Values) -> Values:
