@@ -10,7 +10,7 @@ import numpy as np
 
 from farpoint.kernels import Values
 
-_VARIANCE_KEPT = 0.94
+_VARIANCE_KEPT = 0.91
 """With less, too many pairs pass a screen on the axes; with more, it costs more than it saves."""
 _BLAS_LIMIT = threading.Lock()
 

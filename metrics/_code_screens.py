@@ -63,6 +63,14 @@ def largest_code(power: int) -> int:
     return 79 if power == 2 and _sums_wrap() else MIDDLE
 
 
+def least_saving() -> int:
+    """How many words shorter than its row a code must be, to make up for the pairs that pass.
+
+    Those wait for memory, which matters less where the sums are slower.
+    """
+    return 8 if _sums_wrap() else 24
+
+
 def longest_usual_distance(power: int) -> float:
     """How far apart most codes may lie before their sums wrap around."""
     return 2 ** (17 / power) if _sums_wrap() else math.inf

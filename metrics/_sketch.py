@@ -26,14 +26,14 @@ from numpy.typing import NDArray
 from farpoint.kernels import Screen, Values, aligned_zeros, kernel, lanes
 
 from ._axes import one_blas_thread, principal_axes
-from ._code_screens import MIDDLE, Codes, code_screen, largest_code, longest_usual_distance
+from ._code_screens import MIDDLE, Codes, code_screen, largest_code, least_saving, longest_usual_distance
 from ._integer_products import word_count
 from ._storage import frozen
 
 Run = Callable[..., None]
 
-_WIDTHS = range(17, 2**15 + 1)
-"""Narrower rows are measured as quickly as they are screened, and wider ones could overflow int32."""
+_WIDEST = 2**15
+"""Wider codes could overflow int32."""
 _MOST_AXES = 384
 _ROWS_FOR_AN_AXIS = 1500
 """Projecting on an axis costs about ten scans, and the more rows there are, the more scans lie ahead."""
@@ -57,7 +57,7 @@ class Sketch:
         self._relative, self._absolute = error.get("relative_error", 0.0), error.get("absolute_error", 0.0)
 
     def screen_for(self, queries: Values) -> Callable[[Run], Screen | None] | None:
-        may_pay = queries.shape[1] in _WIDTHS and self._power in (1, 2)
+        may_pay = self._power in (1, 2) and queries.shape[1] <= _WIDEST and _pays(self._rows, 1)
         return functools.partial(self._screen, queries) if may_pay else None
 
     @functools.cached_property
@@ -76,6 +76,10 @@ class Sketch:
         return code_screen(queries, targets, power, stretch, stretch * self._absolute)
 
 
+def _pays(rows: Values, code_count: int) -> bool:
+    return rows.shape[1] * rows.itemsize // 4 - word_count(code_count, np.uint8) >= least_saving()
+
+
 def _coding(rows: Values, power: int) -> _Coding | None:
     size, width = rows.shape
     count = min(max(256, size // 100), 2048, 2**22 // width)
@@ -88,7 +92,7 @@ def _coding(rows: Values, power: int) -> _Coding | None:
     sample -= centre
     most = min(_MOST_AXES, width * 2 // 3, count // 5, max(16, size // _ROWS_FOR_AN_AXIS))
     axes = principal_axes(sample, most) if power == 2 else None
-    if axes is None and rows.dtype == np.uint8:
+    if not _pays(rows, width if axes is None else axes.shape[1]):
         return None
     values = (sample if axes is None else sample @ axes).astype(np.float64)
     usual_size = np.quantile(abs(values).max(axis=1), 0.9)

@@ -14,7 +14,8 @@ import reference
 from farpoint._parts.resolve import resolve_metric
 from farpoint.kernels import PANEL, kernel, lanes
 from farpoint.kernels._entries import block_entry, call_block, call_sieve, flatten, sieve_entry
-from farpoint.metrics import _code_screens, _sketch
+from farpoint.metrics import _code_screens, _rounded_rows, _sketch
+from farpoint.testing import check_metric
 
 
 @kernel
@@ -78,7 +79,7 @@ KINDS = ["normal", "heavy tails", "few axes", "few axes, heavy tails"]
     ("kind", "metric"), [*itertools.product(KINDS, ["l1", "l2", "cosine"]), ("far", "l2")]
 )
 def test_screens_pass_every_pair_up_to_the_boundary(kind, metric, extreme):
-    for width in (17, 67):
+    for width in (96, 131):
         rows = rows_of(kind, width)
         if extreme:
             rows[[0, 5], 3] = extreme  # they are neighbours
@@ -99,7 +100,7 @@ def test_screens_pass_every_pair_up_to_the_boundary(kind, metric, extreme):
     ],
 )
 def test_screens_reject_most_misses_whatever_one_row_holds(metric, kind):
-    rows = rows_of(kind, 67)
+    rows = rows_of(kind, 131)
     radii = np.sort(reference.distance_matrix(rows, metric))[:, 3]
     usual = passes(resolve_metric(metric).pack(rows), radii, len(rows))[1:, 1:].sum()
     rows[0, 3] = 255 if rows.dtype == np.uint8 else 99999999
@@ -109,7 +110,7 @@ def test_screens_reject_most_misses_whatever_one_row_holds(metric, kind):
 
 
 def test_screens_serve_outside_queries():
-    rows = rows_of("few axes", 67)
+    rows = rows_of("few axes", 131)
     rows[-5:] *= 3
     matrix = reference.distance_matrix(rows, "l2")[250:, :250]
     radii = np.sort(matrix)[:, 3]
@@ -158,6 +159,28 @@ def test_fourth_powers_of_bytes_keep_their_bound(width):
     limits = np.sort(found)[:, 20]
     is_hit = found <= limits[:, None]
     assert np.array_equal(by_panels(packed, limits, 300)[is_hit], found[is_hit])
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_rounded_floats_keep_their_bound(dtype, monkeypatch):
+    """Half of the rows round up in every column and half down. Queries from outside may have any length."""
+    monkeypatch.setattr(_rounded_rows, "_FEWEST_VALUES", 0)
+    rng, metric = np.random.default_rng(0), resolve_metric("l2")
+    rows = rng.choice([-1500, 1500], (100, 64)) * np.linspace(1, 0.7, 100)[:, None]
+    unit = metric.pack(rows).data()[1].unit
+    rows = ((np.rint(rows / unit) + np.resize([0.499, -0.499], (100, 1))) * unit).astype(dtype)
+    rows[1] = -rows[0]
+    stored = metric.pack(rows)
+    assert stored.data()[1].unit == unit
+    for queries in (rows, -2 * rows, -2.5 * rows, -1e6 * rows):
+        packed = stored if queries is rows else stored.for_queries(queries)
+        matrix = reference.minkowski(np.vstack([queries, rows]), 2)[:100, 100:]
+        found = by_panels(packed, np.full(100, np.inf), 100)
+        assert np.allclose(found, matrix, rtol=packed.relative_error, atol=packed.absolute_error)
+        assert packed.absolute_error >= stored.absolute_error
+    check_metric("l2", rows[:40])
+    rows[7, 7] = 99999999
+    assert metric.pack(rows).absolute_error <= stored.absolute_error
 
 
 @kernel

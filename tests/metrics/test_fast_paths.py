@@ -127,7 +127,7 @@ def test_a_sphere_of_near_ties(metric, width):
 def test_sketches_never_hide_a_pair_on_the_boundary(metric, dtype, stray):
     """The rows lie in a plane, where a sketch's distance is the true one but for its rounding."""
     rng = np.random.default_rng(0)
-    rows = (rng.integers(1, 40, (600, 3)) @ rng.integers(0, 3, (3, 40)) + 1).astype(dtype)
+    rows = (rng.integers(1, 40, (600, 3)) @ rng.integers(0, 3, (3, 160)) + 1).astype(dtype)
     if dtype != np.uint8:
         rows = rows / dtype(7)
         rows[5] += stray
