@@ -17,6 +17,7 @@ from farpoint.kernels import PANEL, Ids, Screen, Values, inline, lanes
 from ._integer_products import (
     BYTE_GAPS,
     BYTE_SQUARES,
+    HAS_VNNI,
     Panel,
     Words,
     load_panel,
@@ -54,13 +55,9 @@ class _Screening(NamedTuple):
     panel_errors: Values
 
 
-def _sums_wrap() -> bool:
-    return not (lanes.has_feature("avx512vnni") or lanes.has_feature("avxvnni"))
-
-
 def largest_code(power: int) -> int:
     """Two products of 79 and `MIDDLE + 79` are the most that 16 bits hold without saturating."""
-    return 79 if power == 2 and _sums_wrap() else MIDDLE
+    return MIDDLE if HAS_VNNI or power == 1 else 79
 
 
 def least_saving() -> int:
@@ -68,12 +65,12 @@ def least_saving() -> int:
 
     Those wait for memory, which matters less where the sums are slower.
     """
-    return 8 if _sums_wrap() else 24
+    return 24 if HAS_VNNI else 8
 
 
 def longest_usual_distance(power: int) -> float:
     """How far apart most codes may lie before their sums wrap around."""
-    return 2 ** (17 / power) if _sums_wrap() else math.inf
+    return math.inf if HAS_VNNI else 2 ** (17 / power)
 
 
 def code_screen(queries: Codes, targets: Codes, power: int, stretch: float, slack: float) -> Screen:
@@ -95,7 +92,7 @@ def _note(passed_targets: Ids, passed_lanes: Ids, count: int, index: int, passin
 
 @functools.cache
 def _screen(power: int) -> Callable[..., int]:
-    sum_panel, flip = panel_summer(_SUMS[power], in_halves=_sums_wrap()), _SUMS[power].flip
+    sum_panel, flip = panel_summer(_SUMS[power], in_halves=not HAS_VNNI), _SUMS[power].flip
 
     @inline
     def passing(sums: Any, reach: Any, error: float) -> int:

@@ -23,6 +23,7 @@ from farpoint.kernels import PANEL, Ids, Values, aligned_zeros, inline, kernel, 
 from ._panels import TILE, as_index, fetch, panel_sums, transposed
 from ._storage import frozen, in_chunks
 
+HAS_VNNI = lanes.has_feature("avx512vnni") or lanes.has_feature("avxvnni")
 _STEP = 16
 
 
@@ -66,11 +67,6 @@ def _least_bytes(queries: Any, targets: Any) -> Any:
 
 
 @inline
-def _subtract_least_bytes(totals: Any, queries: Any, targets: Any) -> Any:
-    return _add_byte_products(totals, queries | -1, _least_bytes(queries, targets))
-
-
-@inline
 def _add_byte_products_in_halves(totals: Any, queries: Any, targets: Any) -> Any:
     """Each half of a total takes two of the word's products, and wraps around in int16."""
     unsigned, signed = lanes.reinterpret(targets, np.uint8), lanes.reinterpret(queries, np.int8)
@@ -82,6 +78,14 @@ def _add_byte_products_in_halves(totals: Any, queries: Any, targets: Any) -> Any
 @inline
 def _subtract_least_bytes_in_halves(totals: Any, queries: Any, targets: Any) -> Any:
     return _add_byte_products_in_halves(totals, queries | -1, _least_bytes(queries, targets))
+
+
+@inline
+def _subtract_least_bytes(totals: Any, queries: Any, targets: Any) -> Any:
+    if HAS_VNNI:
+        return _add_byte_products(totals, queries | -1, _least_bytes(queries, targets))
+    halves = _subtract_least_bytes_in_halves(totals & 0, queries, targets)
+    return _add_short_products(totals, (totals & 0) | 0x00010001, halves)
 
 
 BYTE_SQUARES = Sum(_add_byte_products, 0x7F7F7F7F, 2)

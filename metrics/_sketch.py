@@ -77,7 +77,7 @@ class Sketch:
 
 
 def _pays(rows: Values, code_count: int) -> bool:
-    return rows.shape[1] * rows.itemsize // 4 - word_count(code_count, np.uint8) >= least_saving()
+    return int(rows.shape[1]) * rows.itemsize // 4 - word_count(code_count, np.uint8) >= least_saving()
 
 
 def _coding(rows: Values, power: int) -> _Coding | None:

@@ -63,7 +63,12 @@ def near_distance(few: Values) -> float:
 def plain(rows: Values) -> Values:
     """The same values as uint8, float32 or float64."""
     kinds = (np.uint8, np.float32, np.float64)
-    return frozen(rows, next(kind for kind in kinds if kind is np.float64 or np.can_cast(rows.dtype, kind)))
+    kind = next(kind for kind in kinds if kind is np.float64 or np.can_cast(rows.dtype, kind))
+    if rows.dtype == kind:
+        return frozen(rows, kind)
+    cast = aligned_zeros(rows.shape, kind)
+    in_chunks(lambda part: np.copyto(cast[part], rows[part]), rows)
+    return frozen(cast, kind)
 
 
 def narrowest(rows: Values) -> tuple[Values, np.float64]:

@@ -58,11 +58,16 @@ def added_products(builder: Any, totals: Any, left: Any, right: Any) -> Any:
             return _by_registers(builder, name, size, _INT32, totals, *words)
     # Two products of whole bytes can saturate int16, so the bytes are widened first.
     for one, other in _even_and_odd_bytes(builder, left, right) if has_bytes else [(left, right)]:
-        if has_feature("avx2") and bits % 256 == 0:
-            totals = builder.add(totals, _by_registers(builder, "avx2.pmadd.wd", 256, _INT32, one, other))
-        else:
-            totals = builder.add(totals, paired_products(builder, one, other))
+        totals = builder.add(totals, _pairs_by_registers(builder, one, other))
     return totals
+
+
+def _pairs_by_registers(builder: Any, left: Any, right: Any) -> Any:
+    """`paired_products`, by the instruction's name, so that no other optimisation can disturb the pattern."""
+    for feature, size, name in (("avx512bw", 512, "avx512.pmaddw.d.512"), ("avx2", 256, "avx2.pmadd.wd")):
+        if has_feature(feature) and 16 * left.type.count % size == 0:
+            return _by_registers(builder, name, size, _INT32, left, right)
+    return paired_products(builder, left, right)
 
 
 def _even_and_odd_bytes(builder: Any, unsigned: Any, signed: Any) -> list[tuple[Any, Any]]:

@@ -209,7 +209,12 @@ def test_products_are_numpys():
         assert np.array_equal(out[2].view(np.int16), halves)
 
 
-PROCESSORS = {"generic": "", "haswell": "+avx2,+fma,+ssse3", "alderlake": "+avx2,+fma,+ssse3,+avxvnni"}
+PROCESSORS = {
+    "generic": "",
+    "haswell": "+avx2,+fma,+ssse3",
+    "alderlake": "+avx2,+fma,+ssse3,+avxvnni",
+    "skylake-avx512": "+avx2,+fma,+ssse3,+avx512f,+avx512bw",
+}
 
 
 @pytest.mark.parametrize("name", PROCESSORS)
@@ -225,10 +230,11 @@ def test_other_processors_give_the_same_answers(name):
 
 
 if __name__ == "__main__":
-    assert not lanes.has_feature("avx512bw")
+    assert not lanes.has_feature("avx512vnni")
     test_products_are_numpys()
-    if sys.argv[1] != "alderlake":  # its kernels are the others' but for that one instruction
+    if sys.argv[1] in ("generic", "haswell"):  # the rest differ only in that one function
         test_blocks_of_bytes_are_exact("l2")
         test_rounding_that_pulls_pairs_apart_in_every_column(2)
     if sys.argv[1] == "haswell":
+        test_blocks_of_bytes_are_exact("l1")
         test_rounding_that_pulls_pairs_apart_in_every_column(1)
