@@ -17,7 +17,7 @@ columns.
   once an entry of that diagonal exceeds the limit, the distance does too.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,7 @@ from farpoint.kernels import Ids, Values, inline, kernel, lanes
 WORD = 64
 NO_LIMIT = 2**30
 """Beyond any distance, and a length can still be added to it in 32 bits."""
-ZERO: Any = np.int64(0)
+ZERO = cast(int, np.int64(0))
 """Starts a count that is handed to other functions. numba would compile each once more for a literal 0."""
 
 

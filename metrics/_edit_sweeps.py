@@ -87,7 +87,7 @@ def sweep_short(table: Any, panel: Panel, targets: Targets) -> int:
             found = _finish(table, other, shared, others, in_use)
             hits = _report(targets, hits, second, found, found <= bounds)
     clear(table, panel, ZERO + 1)
-    return hits  # type: ignore[no-any-return]
+    return hits
 
 
 @inline
@@ -137,7 +137,7 @@ def sweep_window(table: Any, panel: Panel, targets: Targets) -> int:
             is_open, start = is_open & (found <= bounds), stop
         hits = _report(targets, hits, index, found, is_open)
     clear(table, panel, marked)
-    return hits  # type: ignore[no-any-return]
+    return hits
 
 
 class _Band(NamedTuple):
@@ -226,4 +226,4 @@ def sweep_stripes(table: Any, column: Ids, pair: PairScratch, panel: Panel, targ
             own, limit = text_of(panel.texts, panel.ids[lane]), ZERO + panel.bounds[lane]
             targets.estimates[hits - 1, lane] = pair_within(pair, own, text, limit)
     clear(table, panel, marked)
-    return hits  # type: ignore[no-any-return]
+    return hits
