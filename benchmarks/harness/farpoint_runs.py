@@ -4,20 +4,22 @@ import logging
 import os
 import subprocess
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numba.core import event
-from workloads import Objects, difference, size_of
+from workloads import Objects, difference
 
 import farpoint
 
 from .derived import sample
 from .measure import Figures, Task, resident_bytes, restart_peak, timed
 
-_WARM_UP_OBJECTS = 3000
+_WARM_UP_OBJECTS = 25_000
+"""Fewer would not load the kernels of screens and indexes, which small jobs go without."""
 _TOP_SHARE = 0.01
 _RESTARTED = "FARPOINT_BENCH_RESTARTED"
 
@@ -88,9 +90,8 @@ def _measured(task: Task, work: Callable[[Objects], Any]) -> tuple[Any, Figures]
     """What `work` gives for the data, once a sample has loaded its kernels, and the memory that it took."""
     data = task.workload.load()
     compilations, few = Compilations(), sample(data, _WARM_UP_OBJECTS)
-    # Some kernels serve only long scans. At this k every object needs a whole one.
-    farpoint.detect(few, task.workload.r, max(1, size_of(few) - 1), graph="none", **keywords(task))
-    work(few)
+    with warnings.catch_warnings(action="ignore"):  # in a sample, most objects may be outliers
+        work(few)
     if compilations.count and _RESTARTED not in os.environ:
         # The compiler's memory would count towards the peak, so start again with the cache filled.
         os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {_RESTARTED: "1"})

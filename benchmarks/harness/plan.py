@@ -21,7 +21,7 @@ UNANSWERED = ("top", "pynndescent", "hnswlib", "hnswlib-whole", "kernel", "kerne
 
 _PEER_METRICS = ("l1", "l2", "l4", "angular", "cosine")
 _BUILD_WORKLOADS = ("glove", "sift")
-_KERNEL_WORKLOADS = ("glove", "sift", "minilm", "ecg", "words", "taxa", "reads")
+_KERNEL_WORKLOADS = ("glove", "sift", "minilm", "ecg", "words", "taxa", "reads", "moses", "tfidf")
 
 
 class Job(NamedTuple):
