@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from farpoint.kernels import Ids, Packed, Values, inline, kernel
 
@@ -22,26 +21,12 @@ _SAFE_SUM = 1e-280
 """A sum above this has lost nothing of note to underflow."""
 
 
-class Compressed(NamedTuple):
-    """Sparse rows: row i has `values[offsets[i] : offsets[i + 1]]`, in those of `columns`."""
-
-    offsets: NDArray[np.int64]
-    columns: NDArray[Any]
-    values: Values
-
-
 class Reference(NamedTuple):
-    """What a reference distance reads. Both sides are 2-D arrays, or both `Compressed`."""
-
-    queries: Any
-    targets: Any
+    queries: Values
+    targets: Values
     left: Values
     right: Values
     power: float
-
-
-def dense_distance(formula: Formula) -> Callable[..., None]:
-    return _distance(_align_dense, formula)
 
 
 def dense_data(queries: Values, targets: Values, power: float) -> Reference:
@@ -57,60 +42,17 @@ def pack_dense(
     return with_queries(pack, values, encode)
 
 
-def pack_sparse(rows: Any, formula: Formula, power: float) -> Packed:
-    stored = _compressed(rows)
-    longest = int(np.diff(stored.offsets).max())
-
-    def pack(queries: Compressed) -> Packed:
-        room = longest + int(np.diff(queries.offsets).max())
-        return Packed(
-            data=lambda: Reference(queries, stored, np.empty(room), np.empty(room), float(power)),
-            distance=_distance(_align_sparse, formula),
-        )
-
-    return with_queries(pack, stored, _compressed)
-
-
-def _compressed(rows: Any) -> Compressed:
-    return Compressed(
-        rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data.astype(np.float64)
-    )
-
-
 @functools.cache
-def _distance(align: Callable[[Any, int, int], int], formula: Formula) -> Callable[..., None]:
+def dense_distance(formula: Formula) -> Callable[..., None]:
     @inline
     def distance(data: Reference, query: int, targets: Ids, out: Values) -> None:
         for slot in range(len(targets)):
-            width = align(data, query, targets[slot])
-            out[slot] = formula(data.left[:width], data.right[:width], data.power)
+            one, other = data.queries[query], data.targets[targets[slot]]
+            for column in range(len(one)):
+                data.left[column], data.right[column] = one[column], other[column]
+            out[slot] = formula(data.left, data.right, data.power)
 
     return distance
-
-
-@inline
-def _align_dense(data: Reference, first: int, second: int) -> int:
-    one, other = data.queries[first], data.targets[second]
-    for column in range(len(one)):
-        data.left[column], data.right[column] = one[column], other[column]
-    return len(one)
-
-
-@inline
-def _align_sparse(data: Reference, first: int, second: int) -> int:
-    queries, targets = data.queries, data.targets
-    one, one_end = queries.offsets[first], queries.offsets[first + 1]
-    other, other_end = targets.offsets[second], targets.offsets[second + 1]
-    width, past_the_end = 0, 2**63 - 1
-    while one < one_end or other < other_end:
-        one_column = queries.columns[one] if one < one_end else past_the_end
-        other_column = targets.columns[other] if other < other_end else past_the_end
-        data.left[width] = queries.values[one] if one_column <= other_column else 0.0
-        data.right[width] = targets.values[other] if other_column <= one_column else 0.0
-        one += one_column <= other_column
-        other += other_column <= one_column
-        width += 1
-    return width
 
 
 @kernel

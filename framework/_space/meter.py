@@ -25,6 +25,7 @@ _MANY_SCANS = 400
 class Meter(NamedTuple):
     packing: Packing
     workers: Workers
+    ranks_by_estimates: bool = False  # whether exact lists take estimates for distances
 
     @property
     def runs_python(self) -> bool:
@@ -59,7 +60,7 @@ class Meter(NamedTuple):
             self.workers.probe((packing.packed, packing.weights, screen), make) as (probe, data),
             naming_faults(probe, packing.packed, data, packing.metric.describe(), packing.name),
         ):
-            yield probe
+            yield probe._replace(estimates_are_exact=True) if self.ranks_by_estimates else probe
 
     def run(self, task: Task, total: int, *, chunk: int = 1024) -> None:
         def work(start: int, stop: int) -> None:

@@ -89,12 +89,21 @@ def divide(meter: Meter, *, coarse: bool = False) -> Cells:
 
     `coarse` makes half as many, for one question: most of its scans stop long before their cell ends.
     """
-    if not divides(meter):
+    if not divides(meter) or (coarse and _are_too_long(meter)):
         return one_cell(meter)
     distinct = np.flatnonzero(meter.packing.weights).astype(np.int32)
     count = min(math.isqrt(len(distinct)) // (2 if coarse else 1), _MOST_CELLS)
     centres = meter.rng("cells").choice(distinct, count, replace=False)
     return around(meter, centres[_chain(meter, centres)])
+
+
+def _are_too_long(meter: Meter) -> bool:
+    """A block kernel for long sequences gains so much from a limit, which assigning cells cannot give it,
+    that one question over a few of them is quicker without cells."""
+    packing = meter.packing
+    return bool(
+        packing.sizes is not None and packing.packed.block and len(packing) < packing.sizes.mean() ** 2 / 64
+    )
 
 
 def around(meter: Meter, centres: Ids) -> Cells:

@@ -18,12 +18,13 @@ from farpoint.kernels import (
     Tally,
     Values,
     collect_among,
-    count_among,
     estimate_panel,
     kernel,
+    macro,
     select,
     widen,
 )
+from farpoint.kernels._counting import count_in_stretches
 
 from .meter import Meter
 from .partition import BLUR, NEARBY, Cells
@@ -33,7 +34,7 @@ _MOST_CHOICES = 2**21
 """Of one chunk, which bounds a thread's scratch memory."""
 
 
-def _by_cell(scan: Callable[[Probe, Any, Ids, Ids], Any]) -> Callable[..., None]:
+def _by_cell(scan: Callable[[Probe, Any, Ids, Ids, bool], Any]) -> Callable[..., None]:
     @kernel
     def scan_choices(
         probe: Probe, state: Any, cells: Cells, slots: Ids, choices: Ids, ends: Ids, grouped: Ids, most: int
@@ -50,34 +51,47 @@ def _by_cell(scan: Callable[[Probe, Any, Ids, Ids], Any]) -> Callable[..., None]
                 if cell >= 0:
                     grouped[ends[cell]] = slots[index]
                     ends[cell] += 1
-        first = 0
+        first, is_far = 0, choices.shape[1] > _FIRST_QUOTA
         for cell in range(len(cells.centres)):
             if first < ends[cell]:
                 members = cells.members[cells.starts[cell] : cells.starts[cell + 1]]
-                scan(probe, state, grouped[first : ends[cell]], members[:most])
+                scan(probe, state, grouped[first : ends[cell]], members[:most], is_far)
             first = ends[cell]
 
     return scan_choices
 
 
-_count_by_cell, _collect_by_cell = _by_cell(count_among), _by_cell(collect_among)
+@macro
+def _collect(probe: Probe, lists: Lists, slots: Ids, targets: Ids, _is_far: bool) -> None:
+    collect_among(probe, lists, slots, targets)
 
 
-def scan(meter: Meter, cells: Cells, state: Tally | Lists, share: float = 1.0, floor: float = 0.0) -> None:
+_count_by_cell, _collect_by_cell = _by_cell(count_in_stretches), _by_cell(_collect)
+
+
+def scan(
+    meter: Meter,
+    cells: Cells,
+    state: Tally | Lists,
+    share: float = 1.0,
+    floor: float = 0.0,
+    ends: Values | None = None,
+) -> None:
     """Offer each slot every object that could matter to it, each once, until the slot closes.
 
     Args:
         share: No round is begun that takes more than this share of the cells.
         floor: A slot whose reach has fallen below this is left as it is, after the round in which it did.
+        ends: What to compare with `floor` in the place of the reach.
     """
     count, growth = len(cells.centres), 2 if floor else 4
 
     def still_open(slots: Ids) -> NDArray[np.bool_]:
-        return state.reach[slots] >= floor
+        return (state.reach[slots] >= 0) & ((state.reach if ends is None else ends)[slots] >= floor)
 
     slots = np.flatnonzero(state.reach >= 0).astype(np.int32)
     scan_nearby(meter, cells, state, slots, slice(0, 1))
-    if count == 1:
+    if count == 1 or not len(slots):
         return
     slots = slots[still_open(slots)]
     scan_nearby(meter, cells, state, slots, slice(1, NEARBY))

@@ -16,6 +16,7 @@ from farpoint.kernels._packed import calibration
 
 from . import partition, scan
 from .copies import first_copies
+from .exact_lists import scan_exactly
 from .graph import ExactLists, trusted_lists
 from .meter import Meter
 from .packing import Packing, take
@@ -186,9 +187,13 @@ def scans_cells(space: Space) -> bool:
     return space.has_cells and space._partition.search_for(space) is None
 
 
-def search_cells(space: Space, state: Tally | Lists, **limits: float) -> None:
-    """`search` by the cells, with the `limits` of `scan.scan`."""
-    scan.scan(space._meter, space._partition.cells_for(space._meter, len(state.queries)), state, **limits)
+def search_cells(space: Space, state: Tally | Lists, *, share: float = 1.0, floor: float = 0.0) -> None:
+    """`search` by the cells. A tally may stop at a `share` of them, and lists at a `floor`: see `scan`."""
+    cells = space._partition.cells_for(space._meter, len(state.queries))
+    if isinstance(state, Tally):
+        scan.scan(space._meter, cells, state, share)
+    else:
+        scan_exactly(space._meter, cells, state, floor)
 
 
 def search_nearby(space: Space, state: Tally | Lists, cells: int) -> None:
@@ -235,7 +240,7 @@ def compacted(space: Space, *, copy: bool) -> Space:
 
 def renumbered(space: Space, *, coarse: bool = False) -> Space:
     """A copy in which the members of each cell sit together. It uses up `space`, to spare the memory."""
-    packing, workers = space._meter
+    packing, workers = space._packing, space._workers
     cells = partition.divide(space._meter, coarse=coarse)
     objects, (ordered, new_ids) = take(space.objects, cells.members), partition.renumbered(cells)
     stored = StoredSpace(objects, new_ids[space.ids], ordered, calibration(packing.packed))

@@ -94,8 +94,14 @@ def count_among(probe: Probe, tally: Tally, slots: Ids, targets: Ids) -> int:
     No target may be offered to a slot twice. The slots left open are moved to the front of `slots`, and
     their number is returned.
     """
+    return count_in_stretches(probe, tally, slots, targets, False)
+
+
+@inline
+def count_in_stretches(probe: Probe, tally: Tally, slots: Ids, targets: Ids, is_far: bool) -> int:
+    """`count_among`, for a caller who may know that the targets are too far to close many slots."""
     slots = slots[: _move_open_to_front(tally.reach, slots)]
-    start, stretch = 0, (128 if probe.plain.for_block else 16)
+    start, stretch = 0, (16 if not probe.plain.for_block else STRETCH if is_far else 128)
     while start < len(targets) and len(slots):
         part = targets[start : start + stretch]
         for first in range(0, len(slots), PANEL):
