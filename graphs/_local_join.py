@@ -8,7 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farpoint.kernels import PANEL, Ids, Lists, Probe, Values, estimate_panel, inline, kernel, lanes
+from farpoint.kernels import (
+    PANEL,
+    Ids,
+    Lists,
+    Probe,
+    Values,
+    estimate_panel,
+    inline,
+    kernel,
+    lanes,
+    subkernel,
+)
 
 from ._links import Offsets, links_from
 
@@ -82,7 +93,7 @@ def _join_each(
     return stop, count
 
 
-@inline
+@subkernel
 def _join(
     probe: Probe, lists: Lists, members: Ids, width: int, scratch: _Scratch, out: Proposals, count: int
 ) -> int:

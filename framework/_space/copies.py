@@ -12,7 +12,7 @@ from farpoint.kernels import Ids, kernel, lanes, run_chunks
 
 from .sparse_rows import first_sparse_copies, is_sparse
 
-_FEW_SPARSE_ROWS, _FEW_HASHED = 4096, 20_000
+_FEW_ROWS, _FEW_HASHED = 4096, 20_000
 """So few do not repay loading a kernel."""
 _AHEAD = 16
 _MIXER = 0x9E3779B97F4A7C15
@@ -22,12 +22,16 @@ _NUMBERS = {bool, int, float, np.float64, np.int64}
 def first_copies(objects: Any) -> Ids:
     """For each object, the position of the first that is identical to it. A missed copy only costs time."""
     if is_sparse(objects):
-        if objects.shape[0] > _FEW_SPARSE_ROWS:
+        if objects.shape[0] > _FEW_ROWS:
             return first_sparse_copies(objects, first_copies)
         spans = itertools.pairwise(objects.indptr.tolist())
         return _by_key(objects.indices[a:b].tobytes() + objects.data[a:b].tobytes() for a, b in spans)
     if objects.ndim == 2 and objects.dtype != object:
-        return _by_bytes(objects)
+        return (
+            _by_bytes(objects)
+            if len(objects) >= _FEW_ROWS or objects.nbytes > 2**23
+            else _by_key(map(np.ndarray.tobytes, objects))
+        )
     if set(map(type, objects)) <= {str, frozenset}:
         return _by_hash(objects)
     return _by_key(map(_key, objects, itertools.count()))

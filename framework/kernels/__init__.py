@@ -2,7 +2,7 @@
 
 from . import lanes
 from ._booking import book_pairs
-from ._compile import inline, kernel, macro
+from ._compile import inline, kernel, macro, subkernel
 from ._counting import Radius, Tally, count_among, is_within
 from ._lists import Lists, collect_among, empty_lists, offer, select
 from ._packed import PANEL, Ids, Packed, Screen, Values
@@ -58,6 +58,7 @@ __all__ = [
     "offer",
     "run_chunks",
     "select",
+    "subkernel",
     "vantage_tree",
     "widen",
 ]

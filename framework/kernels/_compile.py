@@ -20,8 +20,13 @@ def kernel(function: Function) -> Function:
     return compile_lazily(function, _nrt=False)
 
 
+def subkernel(function: Function) -> Function:
+    """Like `kernel`, for one that only other kernels call. It compiles sooner."""
+    return compile_lazily(function, _nrt=False, no_cpython_wrapper=True)
+
+
 def inline(function: Function) -> Function:
-    """Like `kernel`, for a small step that only other kernels call."""
+    """Like `subkernel`, for a small step that is merged into its callers."""
     return compile_lazily(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 

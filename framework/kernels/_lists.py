@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import lanes
-from ._compile import inline, kernel
+from ._compile import inline, kernel, subkernel
 from ._counting import load_panel
 from ._packed import PANEL, STRETCH, Ids, Values
 from ._probe import Probe, distances, estimates, lanes_in_reach, scan_panel, widen
@@ -49,7 +49,7 @@ def offer(lists: Lists, slot: int, other: int, value: float) -> None:
     lists.reach[slot] = values[len(ids) - 1] * (1 - 2.0**-53)
 
 
-@kernel
+@subkernel
 def _offer_exactly(probe: Probe, lists: Lists, slot: int, target: Ids) -> None:
     """Offer one target at its reference distance, and put the reach back on the scale of the estimates."""
     query, last = lists.queries[slot], lists.ids[slot][-1:]
@@ -61,7 +61,7 @@ def _offer_exactly(probe: Probe, lists: Lists, slot: int, target: Ids) -> None:
             lists.reach[slot] = widen(probe, probe.column[0])
 
 
-@kernel
+@subkernel
 def _tighten(probe: Probe, hits: int, enough: int, needs_reference: bool) -> None:
     """Lower each lane's limit to a value that `enough` of the hits do not exceed, if there are many more.
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import lanes
-from ._compile import inline, kernel
+from ._compile import inline, kernel, subkernel
 from ._entries import FAILED, FAILED_TARGETS, block_entry, call_block, call_list, flatten, list_entry
 from ._packed import PANEL, STRETCH, Ids, Packed, Screen, Values, estimates_are_exact
 from ._screening import Entries, screened
@@ -138,7 +138,7 @@ def _mended(ledger: Ids, originals: Ids, query: Any, target: Any, value: float, 
     return 0.0
 
 
-@kernel
+@subkernel
 def _mend(ledger: Ids, originals: Ids, query: Any, targets: Ids, out: Values) -> None:
     for index in range(len(targets)):
         if not out[index] >= 0:
@@ -197,7 +197,7 @@ def widen(probe: Probe, bound: float) -> float:
     return bound * (1 + 1e-5 + 8 * probe.relative_error) + 8 * probe.absolute_error
 
 
-@kernel
+@subkernel
 def scan_panel(probe: Probe, width: int, targets: Ids, may_vary: bool) -> int:
     """Run the first `width` queries of `probe.panel` against up to `STRETCH` targets: see `Packed.block`.
 
@@ -212,7 +212,7 @@ def scan_panel(probe: Probe, width: int, targets: Ids, may_vary: bool) -> int:
     return _block(probe, entries.context, entry, probe.panel[:width], targets, probe.hit_estimates)
 
 
-@inline
+@subkernel
 def _block(probe: Probe, context: int, entry: int, queries: Ids, targets: Ids, out: Values) -> int:
     """By the block kernel at `entry`, or if that is 0, by lists."""
     if entry:

@@ -230,9 +230,14 @@ def _by_blocks(
         for first in range(0, len(queries), width):
             panel = queries[first : first + width]
             probe.panel[: len(panel)], probe.limits[: len(panel)] = panel, limits[panel]
-            hits = scan_panel(probe, len(panel), targets, may_vary)
+            hits = _scan_panel(probe, len(panel), targets, may_vary)
             found[np.ix_(panel, probe.hit_targets[:hits])] = probe.hit_estimates[:hits, : len(panel)].T
     return found
+
+
+@kernel
+def _scan_panel(probe: Probe, width: int, targets: Ids, may_vary: bool) -> int:
+    return scan_panel(probe, width, targets, may_vary)
 
 
 @kernel

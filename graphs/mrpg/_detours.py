@@ -10,7 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint import Graph, Space
-from farpoint.kernels import Ids, Probe, Values, begin_walk, estimates, gather, inline, kernel, select
+from farpoint.kernels import (
+    Ids,
+    Probe,
+    Values,
+    begin_walk,
+    estimates,
+    gather,
+    inline,
+    kernel,
+    select,
+    subkernel,
+)
 
 from .._links import Offsets, links_from, with_two_way_links
 
@@ -78,7 +89,7 @@ def _find_chains(probe: Probe, search: _Search, sources: Ids, chains: Ids) -> No
         _chain_detours(search, sources[slot], probe.found[:size], probe.values[:size], chains[slot])
 
 
-@kernel
+@subkernel
 def _explore(probe: Probe, search: _Search, source: int) -> int:
     """Measure what lies three hops from `source`, and two from its near pivots, into `found` and `values`.
 
@@ -102,7 +113,7 @@ def _explore(probe: Probe, search: _Search, source: int) -> int:
     return _hop(probe, search, source, _lead_from(probe, search, count, from_pivots, few), from_pivots)
 
 
-@kernel
+@subkernel
 def _lead_from(probe: Probe, search: _Search, start: int, stop: int, most: int) -> int:
     """Make the nearest of `found[start:stop]` the frontier, and return its size."""
     width = min(most, stop - start)
@@ -112,7 +123,7 @@ def _lead_from(probe: Probe, search: _Search, start: int, stop: int, most: int) 
     return width
 
 
-@kernel
+@subkernel
 def _hop(probe: Probe, search: _Search, source: int, width: int, count: int) -> int:
     before = count
     for middle in search.frontier[:width]:
@@ -131,7 +142,7 @@ def _sort(values: Values, ids: Ids) -> None:
         values[place], ids[place] = value, other
 
 
-@kernel
+@subkernel
 def _chain_detours(search: _Search, source: int, near: Ids, values: Values, chain: Ids) -> None:
     """Write `source`, then each of the sorted `near` that no monotonic path reaches, into `chain`.
 
@@ -151,7 +162,7 @@ def _chain_detours(search: _Search, source: int, near: Ids, values: Values, chai
         search.places[other] = 0
 
 
-@kernel
+@subkernel
 def _spread(search: _Search, start: int, values: Values) -> None:
     """Mark all that monotonic paths reach from `start`."""
     search.pending[0], height = start, 1
