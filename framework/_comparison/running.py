@@ -17,7 +17,8 @@ from farpoint._pipeline.result import Result
 from farpoint._pipeline.steps import Built, build, prepare
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.workers import Workers
-from farpoint._space.space import Space, for_question, kept_by_parts, make_space
+from farpoint._space.making import for_question, make_space
+from farpoint._space.space import Space, kept_by_parts
 
 from .clock import Clock, TimeLimitError
 from .plan import Contender, Plan, Trial

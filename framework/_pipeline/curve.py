@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from farpoint._parts.contracts import Question
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.workers import Workers
+from farpoint._space.making import for_question
 from farpoint._space.partition import NEARBY
-from farpoint._space.space import Space, for_question, scans_cells, search_nearby
+from farpoint._space.space import Space, scans_cells, search_nearby
 
 from .result import data_frame
 from .scores import scores_of

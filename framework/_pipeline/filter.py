@@ -18,6 +18,7 @@ from farpoint.kernels import (
     inline,
     is_within,
     kernel,
+    lanes,
 )
 
 _BATCH = 32
@@ -87,6 +88,8 @@ def greedy_count(
         links = graph.links[graph.offsets[source] : graph.offsets[source + 1]]
         for start in range(0, len(links), _BATCH):
             found = probe.found[: gather(probe, links[start : start + _BATCH], 0)]
+            for other in found:
+                lanes.prefetch(graph.pivots, other)
             estimates_within(probe, query, found, radius.possible, probe.values)
             for index in range(len(found)):
                 other = found[index]

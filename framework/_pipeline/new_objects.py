@@ -10,7 +10,8 @@ from farpoint._runtime.errors import InputError
 from farpoint._runtime.workers import Workers
 from farpoint._space.frames import column_names, in_column_order
 from farpoint._space.graph import Graph
-from farpoint._space.space import Space, for_question, search_nearby, with_queries
+from farpoint._space.making import for_question, with_queries
+from farpoint._space.space import Space, search_nearby
 from farpoint.kernels import Ids, Values, empty_lists
 
 from .explain import among_nothing, explained, with_objects

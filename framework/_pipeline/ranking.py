@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from farpoint._parts.contracts import GraphBuilder, Question, Verifier
 from farpoint._runtime.workers import Workers
 from farpoint._space.graph import trusted_lists
-from farpoint._space.space import Space, for_question, scans_cells, search_cells
+from farpoint._space.making import for_question
+from farpoint._space.space import Space, scans_cells, search_cells
 from farpoint.kernels import Ids, Values, empty_lists
 
 from .result import Ranking, Stats

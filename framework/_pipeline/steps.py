@@ -17,16 +17,8 @@ from farpoint._runtime.limits import MAX_OBJECTS, require_memory
 from farpoint._runtime.workers import Workers
 from farpoint._space.frames import column_names
 from farpoint._space.graph import Graph, checked_graph
-from farpoint._space.space import (
-    Space,
-    compacted,
-    folded,
-    for_question,
-    make_space,
-    meter_of,
-    partition_of,
-    renumbered,
-)
+from farpoint._space.making import compacted, folded, for_question, make_space, renumbered
+from farpoint._space.space import Space, meter_of, partition_of
 from farpoint.inputs import is_sparse
 from farpoint.kernels import Ids
 

@@ -10,9 +10,10 @@ from farpoint._pipeline.steps import Built
 from farpoint._runtime.errors import InputError
 from farpoint._space import partition
 from farpoint._space.graph import Graph, trusted_lists
+from farpoint._space.making import StoredSpace
 from farpoint._space.packing import Packing
 from farpoint._space.partition import Partition
-from farpoint._space.space import Space, StoredSpace, meter_of, partition_of
+from farpoint._space.space import Space, meter_of, partition_of
 from farpoint.kernels import Ids, Values
 from farpoint.kernels._packed import calibration
 

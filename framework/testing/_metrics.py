@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from farpoint._api.index import detect
 from farpoint._parts.compiled.declaration import CompiledMetric
 from farpoint._parts.resolve import resolve_metric
+from farpoint._space.making import with_queries
 from farpoint._space.meter import Meter
-from farpoint._space.space import Space, meter_of, with_queries
+from farpoint._space.space import Space, meter_of
 from farpoint.kernels import PANEL, Ids, Probe, Values, estimates, kernel
 from farpoint.kernels._packed import estimates_are_exact
 from farpoint.kernels._probe import scan_panel

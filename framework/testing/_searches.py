@@ -14,7 +14,8 @@ from farpoint._pipeline import steps
 from farpoint._pipeline.detection import answer
 from farpoint._runtime.workers import Workers
 from farpoint._space.graph import Graph, checked_graph
-from farpoint._space.space import Space, make_space
+from farpoint._space.making import make_space
+from farpoint._space.space import Space
 
 from ._examples import all_distances, prepared, smallest_failure, state_of
 

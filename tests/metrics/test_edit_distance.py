@@ -11,7 +11,7 @@ import pytest
 
 import farpoint
 import reference
-from farpoint._space.space import with_queries
+from farpoint._space.making import with_queries
 from farpoint.kernels import PANEL, kernel
 from farpoint.metrics import _edit_panel, _levenshtein
 from farpoint.metrics._edit_screen import sift_by_letters

@@ -7,7 +7,8 @@ from scipy import sparse
 import reference
 import samples
 from farpoint import InputError
-from farpoint._space.space import meter_of, with_queries
+from farpoint._space.making import with_queries
+from farpoint._space.space import meter_of
 from farpoint.kernels._packed import calibration
 
 

@@ -6,7 +6,8 @@ from scipy import sparse
 
 import farpoint
 import reference
-from farpoint._space.space import kept_by_parts, partition_of, with_queries
+from farpoint._space.making import with_queries
+from farpoint._space.space import kept_by_parts, partition_of
 from farpoint.verify import _list_search
 from farpoint.verify._inverted import Inverted
 from farpoint.verify._sweep import TARGETS_FOR_A_POSTING

@@ -10,7 +10,8 @@ import reference
 from farpoint._parts.resolve import resolve_graph, resolve_metric, resolve_verifier
 from farpoint._pipeline import steps
 from farpoint._runtime.workers import Workers
-from farpoint._space.space import partition_of, search, with_queries
+from farpoint._space.making import with_queries
+from farpoint._space.space import partition_of, search
 from farpoint.kernels import Points
 from farpoint.metrics import Minkowski
 from farpoint.testing import check_verifier
