@@ -85,7 +85,10 @@ class Packing:
     def with_queries(self, queries: Any) -> "Packing":
         """These objects, followed by the prepared `queries`, which weigh nothing."""
         queries = _in_form_of(queries, self.objects)
-        packed = self.packed.for_queries and self.packed.for_queries(queries)
+        for_queries = self.packed.for_queries
+        # A plugin may pack changed rows by a built-in metric, which would not change the queries likewise.
+        is_borrowed = _is_built_in(for_queries) and not _is_built_in(self.metric.pack)
+        packed = None if for_queries is None or is_borrowed else for_queries(queries)
         if not packed:
             both = joined([self.objects, queries])
             return Packing(
@@ -101,6 +104,10 @@ class Packing:
             sizes=None if self.sizes is None else np.concatenate([self.sizes, packed.sizes]),
             kept={},
         )
+
+
+def _is_built_in(function: Any) -> bool:
+    return str(getattr(function, "__module__", "")).startswith("farpoint.")
 
 
 def joined(collections: Sequence[Any]) -> Any:

@@ -1,7 +1,7 @@
 """What a metric hands to the framework: its objects in arrays, and the kernels that measure them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
@@ -20,6 +20,16 @@ STRETCH = 1024
 
 ListKernel = Callable[[Any, int, Ids, Values], None]
 BlockKernel = Callable[[Any, Ids, Ids, Values, Ids, Values], int]
+
+
+_MEASURES = ("data", "distance", "estimate", "gauge")
+_SHORTCUTS = {
+    "triangle_inequality": False,
+    "screen": None,
+    "for_queries": None,
+    "points": None,
+    "sparse": None,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +113,19 @@ class Packed:
     """Given `Space.run`, makes a packing with the same gauge and errors whose `block` is quicker where hits
     are rare. It is called only when hundreds of whole scans lie ahead, so it may take time. Its estimates
     may round differently from call to call."""
+
+    _history: dict[str, Any] | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        """`dataclasses.replace` with another distance drops what it would carry over about the old one."""
+        before = self._history
+        if before and any(getattr(self, name) is not before[name] for name in _MEASURES):
+            for name, blank in _SHORTCUTS.items():
+                if getattr(self, name) is before[name]:
+                    object.__setattr__(self, name, blank)
+        object.__setattr__(
+            self, "_history", {name: getattr(self, name) for name in (*_MEASURES, *_SHORTCUTS)}
+        )
 
 
 def estimates_are_exact(packed: Packed) -> bool:
