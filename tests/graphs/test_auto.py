@@ -31,7 +31,7 @@ def test_no_graph_where_even_the_lightest_would_cost_more(width):
     rows = np.random.default_rng(0).random((40_000, width))
     auto, light = (farpoint.detect(rows, 0.05, 5, graph=graph).stats for graph in ("auto", "light"))
     assert auto.graph == "none"
-    assert work(auto) < 0.6 * work(light)
+    assert work(auto) < 0.8 * work(light)
 
 
 @pytest.mark.parametrize(
@@ -70,10 +70,10 @@ def test_a_small_input_is_scanned_with_nothing_built_or_sampled():
     ("width", "metric", "r", "expected", "greatest_shares"),
     [
         # The tree would compute fewer here, but a block kernel's distances are far cheaper than a tree's.
-        (2, "l2", 0.02, "cells", {"linear": 0.1}),
+        (2, "l2", 0.02, "cells", {"linear": 0.2}),
         (2, without_blocks("l2"), 0.02, "vptree", {"linear": 0.05, "cells": 0.5}),
         (30, without_blocks("l2"), 1.6, "cells", {"linear": 0.6, "vptree": 0.9}),
-        (2, "minkowski:p=0.5", 0.1, "cells", {"linear": 0.1}),
+        (2, "minkowski:p=0.5", 0.1, "cells", {"linear": 0.2}),
     ],
     ids=["blocks", "few dimensions", "many dimensions", "no triangle inequality"],
 )

@@ -1,5 +1,7 @@
 """Objects from outside a space, against all pairs."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -95,7 +97,8 @@ SPARSE = np.maximum(np.random.default_rng(0).random((640, 900)) * 250 - 249, np.
 def test_the_stored_objects_are_not_packed_again(metric, objects, form, monkeypatch):
     cut, matrix = len(objects) - 30, reference.distance_matrix(objects, metric)
     space = samples.space_of(form(objects[:cut]), metric)
-    monkeypatch.setattr(type(space.metric), "pack", None)
+    refuse = functools.wraps(space.metric.pack)(lambda *_: pytest.fail("They were packed again."))
+    monkeypatch.setattr(type(space.metric), "pack", refuse)
     shared, ids = with_queries(space, space.metric.prepare(form(objects[cut:])))
     meter_of(shared).expect_scans(np.inf)
     check(shared, ids, matrix[cut:, :cut], samples.radius_for(metric, matrix, 9, 0.3) * (1 + 1e-9))
