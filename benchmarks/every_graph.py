@@ -15,7 +15,7 @@ from workloads import Workload, describe_machine, difference, markdown_table, re
 
 import farpoint
 
-GRAPHS = ("auto", "none", "light", "nsw", "kgraph", "mrpg-basic", "mrpg", "pynndescent", "hnswlib")
+GRAPHS = ("auto", "none", "light", "nsw", "kgraph", "vamana", "mrpg-basic", "mrpg", "pynndescent", "hnswlib")
 _REFUSAL = "cannot build under the metric"
 
 

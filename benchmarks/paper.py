@@ -14,17 +14,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 import paper_report
-from paper_report import ABLATIONS, BASELINES, GRAPHS, NO_EXACT_LISTS, SHARES, SKIPPING_KGRAPH
+from paper_report import BASELINES, GRAPHS, SHARES
 from workloads import Workload, read_workloads
 
 import farpoint
 from farpoint._comparison.rows import digest
 
-PARTS = ("graphs", "baselines", "samples", "ablation", "vptree")
+PARTS = ("graphs", "baselines", "samples", "vptree")
 REPEATED_PARTS = ("graphs", "baselines")
 OTHER_QUESTIONS = {
-    "words": ([4, 6, 7], [5, 25, 35, 45]),
-    "glove": ([0.293, 0.303, 0.323, 0.333], [10, 30, 40, 50]),
+    "words": ([4, 6, 7], [5, 30, 63]),
+    "glove": ([0.293, 0.303, 0.333], [10, 40, 63]),
 }
 EXACT_COUNT = 50_000
 """The authors' m. A sample takes the same share of it. K = 25 and K' = 100 are the defaults."""
@@ -41,33 +41,22 @@ class Job(NamedTuple):
 
 def jobs(part: str, workload: Workload, whole: float, seed: int) -> Iterator[Job]:
     def graph(label: str, share: float = 1, **questions: list) -> Job:
-        builder = "kgraph:skip_unchanged=true" if label == SKIPPING_KGRAPH else label
-        if label.startswith("mrpg"):
-            builder += f":exact_count={round(EXACT_COUNT * whole * share)}"
+        builder = label + f":exact_count={round(EXACT_COUNT * whole * share)}" * label.startswith("mrpg")
         return Job(label, share, {"graphs": {label: builder}, **questions})
 
     def baseline(verifier: str, share: float = 1) -> Job:
         return Job(verifier, share, {"graphs": [], "baselines": verifier})
 
-    def ablation(label: str, exact_count: int, steps: tuple[str, ...]) -> Job:
-        return Job(label, 1, {"graphs": {label: ",".join([f"mrpg:exact_count={exact_count}", *steps])}})
-
     if part == "graphs":
         radii, counts = OTHER_QUESTIONS[workload.name] if seed == 0 else ([], [])
         yield from (graph(label, r=[workload.r, *radii], k=[workload.k, *counts]) for label in GRAPHS)
-        yield graph(SKIPPING_KGRAPH)
     elif part == "baselines":
         yield from (baseline(verifier) for verifier in BASELINES if verifier != "vptree")
     elif part == "vptree":
         yield baseline("vptree")
-    elif part == "samples":
+    else:
         yield from (graph(label, share) for share in SHARES for label in GRAPHS)
         yield from (baseline(verifier, SHARES[0]) for verifier in BASELINES)
-    else:
-        for label, steps in ABLATIONS.items():
-            if steps:  # with all its steps, it is among the graphs
-                yield ablation(label, round(EXACT_COUNT * whole), steps)
-            yield ablation(label + NO_EXACT_LISTS, 0, steps)
 
 
 def measure(workload: Workload, objects: object, given: dict, answers: Path | None) -> dict:

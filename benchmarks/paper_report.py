@@ -12,15 +12,7 @@ from farpoint._pages import png
 
 GRAPHS = ("nsw", "kgraph", "mrpg-basic", "mrpg")
 BASELINES = ("linear", "snif", "dolphin", "vptree")
-ABLATIONS = {
-    "without both": ("connect=false", "remove_detours=false"),
-    "without Connect-SubGraphs": ("connect=false",),
-    "without Remove-Detours": ("remove_detours=false",),
-    "mrpg": (),
-}
-NO_EXACT_LISTS = ", m = 0"
-SKIPPING_KGRAPH = "kgraph with skipping"
-SHARES = (0.2, 0.4, 0.6, 0.8)
+SHARES = (0.25, 0.5)
 """The samples for the plots against n. The baselines run on the first, in case one is too slow for more."""
 PAPERS_WORDS = {
     "build_seconds": (871.27, 455.15, 707.08, 868.62),
@@ -29,8 +21,6 @@ PAPERS_WORDS = {
     "false_positives": (9569, 989, 120, 4),
 }
 """From the paper's Tables 3, 5, 6 and 7, with sizes in MB."""
-PAPERS_ABLATION = (11937, 4712, 9720, 3986)
-"""False positives on PAMAP2, the only data set for which the paper gives them."""
 
 TABLES = {
     "build_seconds": ("Build time, in seconds", GRAPHS),
@@ -51,8 +41,6 @@ CLAIMS = (
     ("MRPG-basic answers sooner than NSW and KGraph", "run_seconds", ["mrpg-basic"], GRAPHS[:2]),
     ("Both MRPGs leave fewer false positives than NSW and KGraph", "false_positives", GRAPHS[2:], GRAPHS[:2]),
     ("KGraph leaves fewer false positives than NSW", "false_positives", ["kgraph"], ["nsw"]),
-    ("Connect-SubGraphs removes false positives", "false_positives", ["mrpg"], ["without Connect-SubGraphs"]),
-    ("Remove-Detours removes false positives", "false_positives", ["mrpg"], ["without Remove-Detours"]),
     ("MRPG builds faster than KGraph (not on the paper's Words)", "build_seconds", ["mrpg"], ["kgraph"]),
     ("NSW is the slowest to build", "build_seconds", GRAPHS[1:], ["nsw"]),
     ("MRPG needs more memory than NSW and KGraph", "index_bytes", GRAPHS[:2], ["mrpg"]),
@@ -89,7 +77,6 @@ class Report:
             self._findings(),
             *map(self._table, TABLES),
             self._steps(),
-            self._ablation(),
         ]
         return "\n\n".join([*sections, *self._plots(plots)])
 
@@ -161,9 +148,8 @@ class Report:
             for value in PAPERS_WORDS.get(column, ())
         ]
         rows = [["The paper's Words", *papers]] if papers else []
-        for workload, measured in self.rows.items():
-            is_late = any(row["status"] == "timeout" for row in measured)
-            for share in (1, SHARES[0]) if is_late and "vptree" in contenders else (1,):
+        for workload in self.rows:
+            for share in (1, SHARES[0]) if column == "run_seconds" else (1,):
                 name = workload if share == 1 else f"{workload}, {share:.0%} sample"
                 rows.append([name, *self._cells(workload, contenders, column, share)])
         return f"### {title}\n\n{markdown_table(['Data', *contenders], rows)}"
@@ -171,7 +157,7 @@ class Report:
     def _steps(self) -> str:
         rows = []
         for workload in self.rows:
-            for graph in (*GRAPHS[:2], SKIPPING_KGRAPH, *GRAPHS[2:]):
+            for graph in GRAPHS:
                 if (row := self._row(workload, graph)) and row["run_seconds"] is not None:
                     steps = step_seconds(row).items()
                     build = ", ".join(f"{step} {seconds:.1f}" for step, seconds in steps if seconds >= 0.05)
@@ -180,15 +166,6 @@ class Report:
         return "### Seconds by step\n\n" + markdown_table(
             ["Data", "Graph", "Build", "Filter", "Verify"], rows
         )
-
-    def _ablation(self) -> str:
-        rows = [["The paper's PAMAP2", *(f"{value:,}" for value in PAPERS_ABLATION)]]
-        rows += [
-            [name + suffix, *self._cells(name, (label + suffix for label in ABLATIONS), "false_positives")]
-            for suffix in ("", NO_EXACT_LISTS)
-            for name in self.rows
-        ]
-        return f"### False positives without MRPG's steps\n\n{markdown_table(['Data', *ABLATIONS], rows)}"
 
     def _plots(self, folder: Path) -> Iterator[str]:
         whole = {name: self._graph_rows(name) for name in self.rows if self._row(name, GRAPHS[0])}

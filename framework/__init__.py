@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ._parts.contracts import Metric as Metric
     from ._parts.contracts import Question as Question
     from ._parts.contracts import Verifier as Verifier
+    from ._parts.given_graph import import_graph as import_graph
     from ._parts.hooks import hookimpl as hookimpl
     from ._parts.registry import register as register
     from ._pipeline.curve import Curve as Curve
@@ -43,6 +44,7 @@ _SUBMODULES = (
     "graphs",
     "inputs",
     "kernels",
+    "links",
     "metrics",
     "testing",
     "verify",

@@ -26,6 +26,7 @@ HOMES = {
     "curve": "_api.index",
     "detect": "_api.index",
     "hookimpl": "_parts.hooks",
+    "import_graph": "_parts.given_graph",
     "load": "_api.index",
     "metric": "_parts.compiled",
     "register": "_parts.registry",

@@ -17,6 +17,8 @@ from farpoint import _names
 
 _HOMES = {
     "ClusterStats": "_cluster.questions",
+    "GivenGraph": "_parts.given_graph",
+    "WithExactLists": "_parts.exact_lists",
     "_imported": "_parts.compiled.declaration",
     "_rebuilt": "_parts.compiled.declaration",
 }

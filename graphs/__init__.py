@@ -9,6 +9,7 @@ from ._light import Light
 from ._none import NoGraph
 from ._nsw import NSW
 from ._pynndescent import PyNNDescent
+from ._vamana import Vamana
 from .mrpg import MRPG, MRPGBasic
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "KGraph",
     "Light",
     "PyNNDescent",
+    "Vamana",
 ]
 
 
@@ -29,6 +31,7 @@ def farpoint_graphs() -> list[GraphBuilder]:
         MRPGBasic(),
         KGraph(),
         NSW(),
+        Vamana(),
         PyNNDescent(),
         HNSWLib(),
         Light(),

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from farpoint import Space
 from farpoint.kernels import Ids, Lists, Probe, begin_walk, estimates, gather, kernel, lanes, offer
+from farpoint.links import both_ways
 
-from ._links import both_ways
 from ._local_join import Proposals, Similar, propose
 
 _BATCH, _CHUNK = 8192, 256
@@ -43,7 +43,7 @@ def descend(space: Space, lists: Lists, *, rounds: int, tolerance: float, skip_u
 
 
 def _round(space: Space, lists: Lists, is_new: NDArray[np.bool_], *, skip_unchanged: bool) -> None:
-    new, old = both_ways(space, lists.ids, is_new), both_ways(space, lists.ids, ~is_new & (lists.ids >= 0))
+    new, old = (both_ways(space, np.where(chosen, lists.ids, -1)) for chosen in (is_new, ~is_new))
     similar = Similar(new.offsets, new.links, old.offsets, old.links, skip_unchanged)
     before = lists.ids.copy()
     for batch in space.batches(len(space), _BATCH):

@@ -4,9 +4,9 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
+from numpy.typing import NDArray
 
-from farpoint import Graph, GraphBuilder, InputError, Question, Space
+from farpoint import Graph, GraphBuilder, InputError, Question, Space, import_graph
 from farpoint.inputs import is_sparse, whole_number
 from farpoint.kernels import Ids
 
@@ -45,7 +45,7 @@ class HNSWLib(GraphBuilder):
     def _stand_in(self, space: Space) -> str | None:
         return self.stand_in or _STAND_INS.get(space.metric.name)
 
-    def build(self, space: Space) -> Graph:
+    def build(self, space: Space) -> Graph | NDArray[Any] | None:
         metric = self._stand_in(space) or space.metric.name
         if metric not in _SPACES:
             raise refusal(self.name, space)
@@ -56,12 +56,12 @@ class HNSWLib(GraphBuilder):
         arrivals = rng.permutation(len(space))
 
         def insert(ids: Ids) -> None:
-            index.add_items(rows[ids], ids, num_threads=1)
+            index.add_items(rows[ids], space.positions[ids], num_threads=1)
 
         with space.step("insert"):
             insert(arrivals[:1])  # the entry point must exist before threads share the index
             space.run(lambda _, start, stop: insert(arrivals[1:][start:stop]), len(space) - 1, chunk=256)
-        return Graph.from_lists(level_zero_links(index))
+        return import_graph(index).build(space)
 
 
 def _dense(rows: Any) -> Any:
@@ -73,25 +73,3 @@ def _dense(rows: Any) -> Any:
             f"more than {_WIDEST_SPARSE:,}. Use 'pynndescent', 'kgraph', 'nsw' or 'mrpg'."
         )
     return rows.toarray()
-
-
-def level_zero_links(index: Any) -> Ids:
-    """A row of labels for each label, padded with -1. The labels must be 0 to n - 1, in any order."""
-    state = index.__getstate__()[0]
-    if state["ser_version"] != 1:
-        raise InputError("This hnswlib stores its links in an unknown form. Install version 0.8.")
-    record = np.dtype(
-        {
-            "names": ["degree", "links", "label"],
-            "formats": [np.uint16, (np.uint32, (state["max_M0"],)), np.uint64],
-            "offsets": [0, 4, state["label_offset"]],
-            "itemsize": state["size_data_per_element"],
-        }
-    )
-    records = np.frombuffer(state["data_level0"], record, state["cur_element_count"])
-    labels = records["label"].astype(np.int32)
-    # The slots past an object's degree hold stale ids.
-    is_link = np.arange(state["max_M0"]) < records["degree"][:, np.newaxis]
-    lists = np.empty(is_link.shape, np.int32)
-    lists[labels] = np.where(is_link, labels[records["links"] * is_link], -1)
-    return lists

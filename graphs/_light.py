@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from farpoint import Graph, GraphBuilder, Space
 from farpoint.inputs import whole_number
-from farpoint.kernels import empty_lists
+from farpoint.links import both_ways
 
 from ._descent import descend, fill_at_random
-from ._links import both_ways
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,9 +23,8 @@ class Light(GraphBuilder):
     def build(self, space: Space) -> Graph:
         with space.step("partition"):
             degree = max(1, min(self.degree, len(space) - 1))
-            everyone = np.arange(len(space), dtype=np.int32)
-            lists = space.rough_nearest(degree, cells=2) if space.has_cells else empty_lists(everyone, degree)
+            lists = space.rough_nearest(degree, cells=2)
             fill_at_random(space, lists)
         with space.step("descent"):
             descend(space, lists, rounds=10, tolerance=0.03, skip_unchanged=True)
-            return both_ways(space, lists.ids, lists.ids >= 0)
+            return both_ways(space, lists.ids)

@@ -7,6 +7,7 @@ list is only *proposed*, so that threads never write where others read.
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farpoint.kernels import (
     PANEL,
@@ -18,18 +19,17 @@ from farpoint.kernels import (
     inline,
     kernel,
     lanes,
+    links_from,
     subkernel,
 )
-
-from ._links import Offsets, links_from
 
 
 class Similar(NamedTuple):
     """Each object's neighbours and reverse neighbours, split by whether the last round made the link."""
 
-    new_offsets: Offsets
+    new_offsets: NDArray[np.int64]
     new: Ids
-    old_offsets: Offsets
+    old_offsets: NDArray[np.int64]
     old: Ids
     skip_unchanged: bool  # whether two old members are spared a meeting
 

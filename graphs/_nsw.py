@@ -12,8 +12,7 @@ import numpy as np
 from farpoint import Graph, GraphBuilder, Space
 from farpoint.inputs import whole_number
 from farpoint.kernels import Ids, Probe, Values, begin_walk, estimates, gather, inline, kernel, lanes
-
-from ._links import both_ways
+from farpoint.links import both_ways
 
 _BATCH_SHARE, _LARGEST_BATCH = 32, 8192
 """The objects of a batch cannot find one another, so a batch is at most 1/32 of what came before."""
@@ -57,7 +56,7 @@ class NSW(GraphBuilder):
                 batch = np.sort(arrivals[inserted : inserted + count])
                 _insert(space, graph, batch, rng.choice(arrivals[:inserted], len(batch)), breadth)
                 inserted += len(batch)
-            return both_ways(space, graph.chosen, graph.chosen >= 0)
+            return both_ways(space, graph.chosen)
 
 
 def _empty_graph(size: int, link_count: int) -> _Growing:

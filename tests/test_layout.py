@@ -14,7 +14,7 @@ LAYERS = [
     ["_names", "_pickles", "kernels"],
     ["_runtime"],
     ["_files", "_pages"],
-    ["_space", "inputs"],
+    ["_space", "inputs", "links"],
     ["_parts"],
     ["_pipeline"],
     ["_cluster", "_store"],
@@ -46,7 +46,7 @@ def test_plugin_folders_use_only_public_names(folder):
     for path in sources(folder):
         for module, name in imports(path):
             if module.partition(".")[0] == "farpoint":
-                assert module in ("farpoint", "farpoint.inputs", "farpoint.kernels"), path
+                assert module in ("farpoint", "farpoint.inputs", "farpoint.kernels", "farpoint.links"), path
                 assert name is None or name in importlib.import_module(module).__all__, (path, name)
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom):

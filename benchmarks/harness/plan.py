@@ -20,7 +20,7 @@ UNANSWERED = ("top", "pynndescent", "hnswlib", "hnswlib-whole", "kernel", "kerne
 """The contenders that are not checked against a workload's stored answer."""
 
 _PEER_METRICS = ("l1", "l2", "l4", "angular", "cosine")
-_BUILD_WORKLOADS = ("glove", "sift")
+_BUILD_WORKLOADS = ("glove", "minilm", "sift")
 _KERNEL_WORKLOADS = ("glove", "sift", "minilm", "ecg", "words", "taxa", "reads", "moses", "tfidf")
 
 

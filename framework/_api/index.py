@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint import _cluster
-from farpoint._pipeline import new_objects, steps
+from farpoint._pipeline import export, new_objects, steps
 from farpoint._pipeline.curve import USUAL_SAMPLE, Curve, sampled_curve, warn_if_most_are_outliers
 from farpoint._pipeline.detection import answer
 from farpoint._pipeline.explain import described, nearest_count
@@ -222,6 +222,14 @@ class Index:
 
         with atomic_output(path, binary=True) as stream:
             contents.write(stream, contents_of(self))
+
+    def graph_matrix(self) -> Any:
+        """The graph as a SciPy CSR array. Row i holds the distance along each link from position i."""
+        return export.graph_matrix(self._for_one_question()[0])
+
+    def save_graph(self, path: str | os.PathLike[str]) -> None:
+        """Write `graph_matrix` to .npz, or its links with their distances to .csv, .tsv or .txt."""
+        export.save_graph(self._for_one_question()[0], path)
 
     def __getstate__(self) -> dict[str, Any]:
         added = {name: value for name, value in vars(self).items() if name not in _CONTENTS}

@@ -23,6 +23,7 @@ COMMANDS = (
     "top",
     "curve",
     "build",
+    "graph",
     "audit",
     "compare",
     "plugins",

@@ -46,6 +46,7 @@ def _sweep(flag: str, kind: click.ParamType[Any], text: str, *, required: bool =
 @click.option(
     "--shortcuts", is_flag=True, help="Give all contenders what farpoint adds to the paper's method."
 )
+@click.option("--exact-lists", type=int, metavar="N", help="Give every graph this many: 0 for none.")
 @options.seed
 @click.option(
     "--format",

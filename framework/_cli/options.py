@@ -111,4 +111,6 @@ def saved_index(
 
 def input_files(file: str, graphs: Iterable[str]) -> list[str | Path]:
     """What no output may replace: FILE, and the PATH of each `file:PATH`."""
-    return [file, *(Path(graph.partition(":")[2]).expanduser() for graph in graphs)]
+    from farpoint._parts.resolve import path_and_options
+
+    return [file, *(Path(path_and_options(graph)[0]).expanduser() for graph in graphs)]

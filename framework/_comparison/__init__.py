@@ -30,6 +30,7 @@ def compare(
     repeats: int = 1,
     time_limit: float | None = None,
     shortcuts: bool = False,
+    exact_lists: int | None = None,
     seed: int = 0,
     progress: bool | None = None,
 ) -> Comparison:
@@ -47,10 +48,12 @@ def compare(
         time_limit: The seconds that one build or one question may take.
         shortcuts: Whether all contenders get what `Index` adds to the paper's method: folded copies,
             renumbered objects and learned bounds. Otherwise none does.
+        exact_lists: How many objects get exact lists in every graph: 0 for none. By default each graph has
+            its own, so MRPG has some and the others have none.
     """
     plan = Plan(
         resolve_metric(metric),
-        contenders(graphs, verifiers, baselines),
+        contenders(graphs, verifiers, baselines, exact_lists),
         trials(r, k, sample, threads),
         whole_number("repeats", repeats, 1),
         checked_time_limit(time_limit),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from farpoint._parts.contracts import GraphBuilder, Metric, Part, Question, Verifier
+from farpoint._parts.exact_lists import with_options
 from farpoint._parts.resolve import resolve_graph, resolve_verifier
 from farpoint._pipeline.settings import checked_question
 from farpoint._runtime.errors import InputError
@@ -58,8 +59,13 @@ class Plan:
         }
 
 
-def contenders(graphs: Any, verifiers: Any, baselines: Any) -> list[Contender]:
+def contenders(graphs: Any, verifiers: Any, baselines: Any, exact_lists: int | None) -> list[Contender]:
     builders, shared = _labelled(graphs, resolve_graph), _labelled(verifiers, resolve_verifier)
+    if exact_lists is not None:
+        level = {"exact_count": whole_number("exact_lists", exact_lists, 0)}
+        builders |= {
+            label: with_options(one, level) for label, one in builders.items() if one.name != NO_GRAPH
+        }
     if builders and not shared:
         raise InputError("Each graph needs a verifier. Give at least one, such as 'linear'.")
     chosen = {label: Contender(label, builder, dict(shared)) for label, builder in builders.items()}

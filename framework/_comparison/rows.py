@@ -33,6 +33,7 @@ _COLUMNS = (
     *("graph", "verifier", *SETTINGS, "size", "seed", "shortcuts", "status"),
     *MEASURES,
     *("compile_seconds", "answer", "graph_used", "verifier_used", "error", "note"),
+    *("exact_lists", "exact_degree"),
 )
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from farpoint._files import terminal_text
 from farpoint._parts.contracts import Question, Verifier
+from farpoint._parts.exact_lists import unwrapped
 from farpoint._parts.given_graph import GivenGraph
 from farpoint._pipeline.detection import answer
 from farpoint._pipeline.result import Result
@@ -26,6 +27,9 @@ from .rows import FAILED, OK, STEP_PREFIX, TIMEOUT, WRONG, Row, digest, grouped,
 
 _WARM_UP_SIZES = 64, 1024
 """A warm-up takes an eighth of the objects, within these bounds."""
+
+_ADDED_STEPS = ("exact lists", "bounds")
+"""They may follow a build that another library did."""
 
 Answers = dict[str, NDArray[np.int64]]
 
@@ -102,7 +106,7 @@ class Runner:
         built, build_notes = None, []
         with _noting_failure(of_build, "build"):
             built, workers = clock.measure(lambda workers: self._build(contender, space, workers))
-            of_build |= _build_figures(built, workers)
+            of_build |= _build_figures(contender, built, workers)
             build_notes = _build_notes(contender, of_build) + _compile_notes(clock, "build")
         for label, verifier in contender.verifiers.items():
             for question in trial.questions:
@@ -131,7 +135,7 @@ class Runner:
             clock.run(rehearse)
 
     def _build(self, contender: Contender, space: Space, workers: Workers) -> Built:
-        if isinstance(contender.builder, GivenGraph) and len(space.ids) < len(self._order):
+        if isinstance(unwrapped(contender.builder), GivenGraph) and len(space.ids) < len(self._order):
             raise InputError("A graph made elsewhere fits only the whole data, not a sample.")
         return build(
             for_question(space, workers, cold=True), contender.builder, None, bounds=self._plan.shortcuts
@@ -165,22 +169,31 @@ class Runner:
         return figures | {"verifier_used": stats.verifier}
 
 
-def _build_figures(built: Built, workers: Workers) -> Row:
-    steps = {} if built.graph is None else workers.seconds
-    is_uncounted = built.graph is not None and workers.spent == workers.distances.get("bounds", 0)
-    return {
+def _build_figures(contender: Contender, built: Built, workers: Workers) -> Row:
+    steps, counts = {} if built.graph is None else dict(workers.seconds), workers.distances
+    if isinstance(given := unwrapped(contender.builder), GivenGraph) and given.build_seconds is not None:
+        steps["build"] = float(given.build_seconds)
+    is_uncounted = built.graph is not None and workers.spent == sum(
+        counts.get(step, 0) for step in _ADDED_STEPS
+    )
+    figures = {
         "graph_used": built.graph_name,
         "build_seconds": sum(steps.values(), 0.0),
         "build_distances": None if is_uncounted else workers.spent,
         "index_bytes": _bytes_in([built.graph, built.bounds]),
         **{STEP_PREFIX + step: seconds for step, seconds in steps.items()},
     }
+    if built.graph is not None:
+        exact = built.graph.exact
+        figures["exact_lists"], figures["exact_degree"] = (0, 0) if exact is None else exact.ids.shape
+    return figures
 
 
 def _build_notes(contender: Contender, figures: Row) -> list[str]:
     """What a reader needs in order not to misread the figures."""
-    if isinstance(contender.builder, GivenGraph):
-        return ["It was made elsewhere, so its build time is only that of taking it in."]
+    if isinstance(given := unwrapped(contender.builder), GivenGraph):
+        source = "only that of taking it in" if given.build_seconds is None else "the one given with it"
+        return [f"It was made elsewhere, so the time of its build is {source}."]
     if figures["build_distances"] is None:
         return ["Its build computed no distance through farpoint, so none could be counted."]
     return []

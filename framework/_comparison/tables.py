@@ -1,5 +1,6 @@
 """What the terminal and the page both show: tables of medians, and the notes that go with them."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,7 +28,7 @@ _SHORTCUTS = "folded copies, renumbered objects and learned bounds"
 
 def figure(row: Row, column: str) -> str:
     """A median as text, with the range of the repeats after the two totals."""
-    if row[column] is None:
+    if row.get(column) is None:
         return NA
     if column == "index_bytes":
         return _decimal(row[column] / 1e6)
@@ -62,6 +63,7 @@ def builds_table(rows: list[Row]) -> Table:
     return {
         "graph": [row["graph"] for row in builds],
         "build seconds by step": [_steps(row) for row in builds],
+        "exact lists": [figure(row, "exact_lists") for row in builds],
         "build distances": [figure(row, "build_distances") for row in builds],
         "compile s": [_decimal(sum(row["compile_seconds"] for row in group)) for group in graphs],
     }
@@ -111,6 +113,7 @@ def notes(rows: list[Row], about: Mapping[str, Any]) -> list[str]:
         lines[0] += (
             f" Preparing the objects took {_decimal(rows[0]['prepare_seconds'])} s, in no other figure."
         )
+    lines += _exact_list_notes(rows)
     if about["interrupted"]:
         lines.append("The run was INTERRUPTED, so contenders, settings or repeats are missing.")
     if (repeats := len({row["seed"] for row in rows})) > 1:
@@ -119,8 +122,39 @@ def notes(rows: list[Row], about: Mapping[str, Any]) -> list[str]:
         lines.append(f"The time limit is {about['time_limit']:g} s for each build and each question.")
     for row in rows:
         for part in ("graph", "verifier"):
-            if row[f"{part}_used"] not in (None, NO_GRAPH, row[part].partition(" #")[0]):
-                lines.append(f"The {part} {row[part]} ran as {row[f'{part}_used']}.")
+            used = row[f"{part}_used"]
+            if used not in (None, NO_GRAPH) and _without_lists(used) != _without_lists(
+                row[part].partition(" #")[0]
+            ):
+                lines.append(f"The {part} {row[part]} ran as {used}.")
     lines += [f"{row['graph']} + {row['verifier']}: {row['error']}" for row in rows if row["status"] != OK]
     lines += [f"{row['graph']} + {row['verifier']}: {row['note']}" for row in rows if row["note"]]
     return list(dict.fromkeys(lines))
+
+
+def _without_lists(name: str) -> list[str]:
+    """The name's pieces, less the number of exact lists, which has a note of its own."""
+    return [piece for piece in re.split("[:,]", name) if not piece.startswith("exact_count=")]
+
+
+def _exact_list_notes(rows: list[Row]) -> list[str]:
+    """Lists can remove more false positives than any links, so they must not pass for a better graph."""
+    graphs = [row for row in at_defaults(rows) if row.get("exact_lists") is not None]
+    groups = grouped(graphs, ("exact_lists", "exact_degree"))
+    lists = [
+        f"{first['exact_lists']:,} of length {first['exact_degree']}" if first["exact_lists"] else "none"
+        for first, *_ in groups
+    ]
+    if len(groups) < 2:
+        return [f"Exact lists in every graph: {text}." for text in lists if len(graphs) > 1 or text != "none"]
+    names = (", ".join(dict.fromkeys(row["graph"] for row in group)) for group in groups)
+    each = "; ".join(f"{text} for {name}" for text, name in zip(lists, names, strict=True))
+    is_level = len({row["exact_lists"] for row in graphs}) == 1
+    remedy = (
+        ""
+        if is_level
+        else " To compare links alone, give all the same number: --exact-lists 0, or exact_lists=0."
+    )
+    return [
+        f"The graphs DIFFER in exact lists, which remove false positives whatever the links: {each}.{remedy}"
+    ]

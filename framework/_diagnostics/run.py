@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from farpoint._api.index import Index, contents_of, prepared
 from farpoint._parts.contracts import GraphBuilder
+from farpoint._parts.exact_lists import unwrapped
 from farpoint._parts.given_graph import FILE_FORMS
 from farpoint._parts.resolve import resolve_graph, resolve_metric
 from farpoint._pipeline import steps
@@ -179,7 +180,7 @@ def _no_links(space: Space) -> Graph:
 
 def _list_length(space: Space, builder: GraphBuilder | None, graph: Graph) -> int:
     """The K of the K-NN lists: the builder's `degree`, or else the median number of links."""
-    degree = getattr(builder, "degree", None)
+    degree = getattr(builder and unwrapped(builder), "degree", None)
     if not isinstance(degree, int):
         degree = int(np.median(np.diff(graph.offsets)))
     return min(max(degree, 1), len(space) - 1)

@@ -1,10 +1,13 @@
 """A graph made elsewhere, over the caller's positions."""
 
+import math
+import numbers
 import os
 import zipfile
 import zlib
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,30 +17,37 @@ from farpoint._space.graph import Graph
 from farpoint._space.space import Space
 from farpoint.inputs import is_sparse
 
+from . import exact_lists
 from .contracts import GraphBuilder
+
+if TYPE_CHECKING:
+    from farpoint._files.ann_indexes import IndexLists
 
 FILE_FORMS = ("file", "undirected")
 """`file:PATH` takes the links as they are, and `undirected:PATH` adds the reverse of each."""
+FILE_OPTIONS = ("build_seconds", *exact_lists.OPTIONS)
+"""These may follow the path, as in `file:PATH,build_seconds=12`."""
 
 _UNREADABLE = (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile, zlib.error)
 
 
+@dataclass(eq=False, repr=False)
 class GivenGraph(GraphBuilder):
-    """Links from each of `sources` to its target. `size` is the number of objects, where it is known."""
+    """Links from each of `sources` to its target."""
 
-    def __init__(
-        self,
-        name: str,
-        sources: NDArray[Any],
-        targets: NDArray[Any],
-        size: int | None,
-        is_undirected: bool = False,
-    ) -> None:
-        self.name, self.sources, self.targets, self.size = name, sources, targets, size
-        self.is_undirected = is_undirected
+    name: str
+    sources: NDArray[Any] = ()  # type: ignore[assignment]
+    targets: NDArray[Any] = ()  # type: ignore[assignment]
+    size: int | None = None
+    """The number of objects, where it is known."""
+    is_undirected: bool = False
+    build_seconds: float | None = None
+
+    def describe(self) -> str:
+        return self.name
 
     def build(self, space: Space) -> Graph:
-        self._check(len(space.ids))
+        self._check(space)
         sources, targets = space.ids[self.sources], space.ids[self.targets]
         if self.is_undirected:
             sources, targets = np.concatenate([sources, targets]), np.concatenate([targets, sources])
@@ -50,8 +60,8 @@ class GivenGraph(GraphBuilder):
         offsets = np.concatenate([[0], np.bincount(sources[kept], minlength=len(space)).cumsum()])
         return Graph(offsets, targets[kept])
 
-    def _check(self, size: int) -> None:
-        if self.size not in (None, size):
+    def _check(self, space: Space) -> None:
+        if self.size not in (None, size := len(space.ids)):
             raise InputError(
                 f"The graph {self.name!r} has {self.size:,} rows, but there are {size:,} objects. "
                 "It needs one row for each object, in the same order."
@@ -64,13 +74,46 @@ class GivenGraph(GraphBuilder):
                 )
 
 
-def given_graph(given: Any) -> GivenGraph:
-    """From a path, a SciPy sparse matrix, or an array of neighbour lists with or without their distances."""
-    if isinstance(given, os.PathLike):
-        return read_graph("file", os.fspath(given))
-    return (
-        _from_matrix("matrix", given) if is_sparse(given) else _from_lists("array", _without_distances(given))
+def import_graph(
+    source: Any,
+    *,
+    undirected: bool = False,
+    build_seconds: float | None = None,
+    exact_count: int | None = None,
+    exact_degree: int | None = None,
+) -> GraphBuilder:
+    """A graph made elsewhere, to give as `graph`. Its ids are positions among the objects.
+
+    Args:
+        source: Neighbour lists, alone or in a pair with their distances; a SciPy sparse matrix; an hnswlib
+            index; a faiss HNSW or NSG index; or the path of one of these, of an .ivecs file or an edge list.
+        undirected: Whether to add the reverse of each link.
+        build_seconds: How long it took to make, for a comparison to show.
+        exact_count: How many objects get exact lists.
+        exact_degree: Their length, by default 100.
+    """
+    is_time = isinstance(build_seconds, numbers.Real) and 0 <= build_seconds < math.inf
+    if build_seconds is not None and not is_time:
+        raise InputError(f"build_seconds must be a number of seconds, not {build_seconds!r}.")
+    if isinstance(source, str | os.PathLike):
+        graph = _read(f"{FILE_FORMS[bool(undirected)]}:{os.fspath(source)}", os.fspath(source))
+    elif is_sparse(source):
+        graph = _from_matrix("matrix", source)
+    elif (found := _lists_in(source)) is not None:
+        graph = _from_index(found.library, found)
+    else:
+        graph = _from_lists("array", _without_distances(source))
+    graph.is_undirected, graph.build_seconds = bool(undirected), build_seconds
+    lists = {"exact_count": exact_count, "exact_degree": exact_degree}
+    return exact_lists.with_options(
+        graph, {name: value for name, value in lists.items() if value is not None}
     )
+
+
+def _lists_in(source: Any) -> "IndexLists | None":
+    from farpoint._files.ann_indexes import lists_in
+
+    return lists_in(source)
 
 
 def _without_distances(given: Any) -> Any:
@@ -81,27 +124,29 @@ def _without_distances(given: Any) -> Any:
     return given[0] if np.asarray(given[0]).dtype.kind in "iu" else given[1]
 
 
-def read_graph(form: str, path: str) -> GivenGraph:
-    """From neighbour lists in .npy, a sparse matrix in .npz, or else an edge list."""
-    name, file = f"{form}:{path}", Path(path).expanduser()
+def _read(name: str, path: str) -> GivenGraph:
+    from farpoint._files.ann_indexes import read_lists
+
+    file = Path(path).expanduser()
     try:
         if file.suffix.lower() == ".npy":
-            graph = _from_lists(name, np.load(file))
-        elif file.suffix.lower() == ".npz":
+            return _from_lists(name, np.load(file))
+        if file.suffix.lower() == ".npz":
             from scipy import sparse
 
-            graph = _from_matrix(name, sparse.load_npz(file))
-        else:
-            graph = _from_edge_list(name, file)
+            return _from_matrix(name, sparse.load_npz(file))
+        if file.suffix.lower() == ".ivecs":
+            return _from_ivecs(name, np.frombuffer(file.read_bytes(), "<i4"))
+        found = read_lists(file)
+        return _from_edge_list(name, file) if found is None else _from_index(name, found)
     except InputError:
         raise
     except _UNREADABLE as error:
         raise InputError(
             f"Cannot read the graph {path} ({getattr(error, 'strerror', None) or error}). Give neighbour "
-            "lists in .npy, a SciPy sparse matrix in .npz, or text with a source and a target on each line."
+            "lists in .npy or .ivecs, a SciPy sparse matrix in .npz, an index of hnswlib or faiss, or text "
+            "with a source and a target on each line."
         ) from error
-    graph.is_undirected = form == "undirected"
-    return graph
 
 
 def _from_lists(name: str, given: Any) -> GivenGraph:
@@ -125,6 +170,29 @@ def _is_adjacency_matrix(array: NDArray[Any]) -> bool:
     """Read as neighbour lists, it would link everything to objects 0 and 1."""
     is_square = array.ndim == 2 and array.shape[0] == array.shape[1] > 2
     return is_square and array.dtype.kind in "biuf" and bool(np.isin(array, (0, 1)).all())
+
+
+def _from_index(name: str, found: "IndexLists") -> GivenGraph:
+    """Its labels are the positions. It need not hold every object."""
+    rows, places = np.nonzero(found.lists >= 0)
+    if found.lists.max(initial=-1) >= len(found.labels):
+        raise InputError(f"The graph {name!r} is damaged: it links to an object that it does not hold.")
+    return GivenGraph(name, found.labels[rows], found.labels[found.lists[rows, places]])
+
+
+def _from_ivecs(name: str, numbers: NDArray[np.int32]) -> GivenGraph:
+    """Each list is its length and then its ids. The lengths may differ."""
+    heads, place = [], 0
+    while place < len(numbers) and (length := numbers.item(place)) >= 0:
+        heads.append(place)
+        place += 1 + length
+    if place != len(numbers) or not heads:
+        raise ValueError(f"list {max(len(heads) - 1, 0)} is cut short, or has no true length")
+    sources, targets = (
+        np.repeat(np.arange(len(heads), dtype=np.int32), numbers[heads]),
+        np.delete(numbers, heads),
+    )
+    return GivenGraph(name, sources[targets != -1], targets[targets != -1], len(heads))
 
 
 def _from_matrix(name: str, matrix: Any) -> GivenGraph:

@@ -3,13 +3,19 @@
 import ast
 import dataclasses
 import os
+import re
 from typing import Any
 
 from farpoint._runtime.errors import InputError
 
+from . import exact_lists
 from .contracts import GraphBuilder, Metric, Part, Verifier
-from .given_graph import FILE_FORMS, given_graph, read_graph
+from .given_graph import FILE_FORMS, FILE_OPTIONS, import_graph
 from .registry import KINDS, registry
+
+_MARKS_OF_GRAPHS = ("shape", "ntotal", "get_ids_list")
+"""Of an array or matrix, a faiss index and an hnswlib index."""
+_LAST_OPTION = re.compile(rf", *({'|'.join(FILE_OPTIONS)}) *=([^,]*)$")
 
 
 def resolve_metric(given: Any) -> Metric:
@@ -21,16 +27,29 @@ def resolve_metric(given: Any) -> Metric:
 
 
 def resolve_graph(given: Any) -> GraphBuilder:
-    """As for the others, or a graph made elsewhere: an array, a sparse matrix, a path, or `file:PATH`."""
+    """As for the others, or a graph made elsewhere: `file:PATH`, or anything that `import_graph` takes."""
     if isinstance(given, str):
-        form, colon, path = given.partition(":")
+        form, colon, _ = given.partition(":")
         if colon and form in FILE_FORMS:
-            return read_graph(form, path)
+            path, options = path_and_options(given)
+            return import_graph(path, undirected=form == "undirected", **options)
         if "." in form and os.path.isfile(given):  # noqa: PTH113 (Path raises on an overlong name)
             raise InputError(f"{given!r} is a file, not the name of a graph. Give it as 'file:{given}'.")
-    elif isinstance(given, os.PathLike | list | tuple) or hasattr(given, "shape"):
-        return given_graph(given)
+    elif isinstance(given, GraphBuilder):
+        return given
+    elif isinstance(given, os.PathLike | list | tuple) or any(
+        hasattr(given, mark) for mark in _MARKS_OF_GRAPHS
+    ):
+        return import_graph(given)
     return _resolve("graph", given)  # type: ignore[return-value]
+
+
+def path_and_options(given: str) -> tuple[str, dict[str, Any]]:
+    """Of `file:PATH,option=value,...`. A path may hold commas too."""
+    path, options = given.partition(":")[2], {}
+    while not os.path.exists(path) and (last := _LAST_OPTION.search(path.replace("-", "_"))):  # noqa: PTH110
+        path, options[last[1]] = path[: last.start()], _parse_value(path[last.start(2) :].strip())
+    return path, options
 
 
 def resolve_verifier(given: Any) -> Verifier:
@@ -53,14 +72,17 @@ def _resolve(kind: str, given: Any) -> Part:
 
 def _configure(part: Any, options: str) -> Part:
     fields = [field.name for field in dataclasses.fields(part)] if dataclasses.is_dataclass(part) else []
+    shared = [name for name in exact_lists.OPTIONS if isinstance(part, GraphBuilder) and name not in fields]
     changes = {}
     for option in options.split(","):
         key, equals, text = (piece.strip() for piece in option.partition("="))
-        if not equals or key.replace("-", "_") not in fields:
-            offered = f"Its options are: {', '.join(fields)}." if fields else "It has none."
+        if not equals or key.replace("-", "_") not in fields + shared:
+            offered = f"Its options are: {', '.join(fields + shared)}." if fields + shared else "It has none."
             raise InputError(f"{option!r} is not an option=value of {part.name!r}. {offered}")
         changes[key.replace("-", "_")] = _parse_value(text)
-    return dataclasses.replace(part, **changes)  # type: ignore[no-any-return]
+    lists = {name: changes.pop(name) for name in shared if name in changes}
+    configured = dataclasses.replace(part, **changes) if changes else part
+    return exact_lists.with_options(configured, lists)
 
 
 def _parse_value(text: str) -> object:

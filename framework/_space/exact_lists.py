@@ -8,7 +8,7 @@ the gauge's scale, where e is the last one's estimate. An object that is not lis
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.kernels import Lists, Probe, distances, empty_lists, kernel
+from farpoint.kernels import Lists, Probe, distances, empty_lists, kernel, sort
 from farpoint.kernels._packed import estimates_are_exact
 
 from .meter import Meter
@@ -59,11 +59,7 @@ def _settle(probe: Probe, drafts: Lists, counts: NDArray[np.int64], lists: Lists
     for slot in range(len(counts)):
         ids, values = drafts.ids[slot][: counts[slot]], drafts.values[slot]
         distances(probe, drafts.queries[slot], ids, values)
-        for index in range(1, len(ids)):
-            other, value, place = ids[index], values[index], index
-            while place and (values[place - 1], ids[place - 1]) > (value, other):
-                ids[place], values[place], place = ids[place - 1], values[place - 1], place - 1
-            ids[place], values[place] = other, value
+        sort(values[: len(ids)], ids)
         for place in range(min(len(ids), lists.ids.shape[1])):
             if values[place] < np.inf:
                 lists.ids[slot, place], lists.values[slot, place] = ids[place], values[place]

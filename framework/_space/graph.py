@@ -75,10 +75,8 @@ class Graph:
         )
 
 
-def checked_graph(given: Graph | ArrayLike, size: int, origin: object) -> Graph:
-    """A graph that compiled code may index by: every id in range, no -1, fixed dtypes, and pivots present."""
-    graph = given if isinstance(given, Graph) else Graph.from_lists(given)
-    offsets, links = np.asarray(graph.offsets), np.asarray(graph.links)
+def check_links(offsets: NDArray[Any], links: NDArray[Any], size: int) -> bool:
+    """Raise unless these are the links of `size` objects. Returns whether any is -1."""
     if offsets.shape != (size + 1,):
         raise InputError(f"The graph has {offsets.size - 1} rows, but the space has {size} objects.")
     if links.ndim != 1 or offsets.dtype.kind not in "iu" or (links.size and links.dtype.kind not in "iu"):
@@ -91,7 +89,14 @@ def checked_graph(given: Graph | ArrayLike, size: int, origin: object) -> Graph:
         raise InputError(
             f"The graph links to {culprit}, but ids run from 0 to {size - 1}, with -1 for padding."
         )
-    if lowest == -1:
+    return bool(lowest == -1)
+
+
+def checked_graph(given: Graph | ArrayLike, size: int, origin: object) -> Graph:
+    """A graph that compiled code may index by: every id in range, no -1, fixed dtypes, and pivots present."""
+    graph = given if isinstance(given, Graph) else Graph.from_lists(given)
+    offsets, links = np.asarray(graph.offsets), np.asarray(graph.links)
+    if check_links(offsets, links, size):
         offsets, links = np.concatenate([[0], np.cumsum(links >= 0)])[offsets], links[links >= 0]
     pivots = np.zeros(size, bool) if graph.pivots is None else np.asarray(graph.pivots)
     if pivots.shape != (size,) or pivots.dtype != bool:

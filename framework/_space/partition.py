@@ -85,12 +85,17 @@ def one_cell(meter: Meter) -> Cells:
 
 
 def divide(meter: Meter, *, coarse: bool = False) -> Cells:
+    """Cells, where they are allowed and repay their making."""
+    if not divides(meter) or (coarse and _are_too_long(meter)):
+        return one_cell(meter)
+    return drawn(meter, coarse=coarse)
+
+
+def drawn(meter: Meter, *, coarse: bool = False) -> Cells:
     """About sqrt(n) cells, which balances the cost of choosing a cell against that of scanning one.
 
     `coarse` makes half as many, for one question: most of its scans stop long before their cell ends.
     """
-    if not divides(meter) or (coarse and _are_too_long(meter)):
-        return one_cell(meter)
     distinct = np.flatnonzero(meter.packing.weights).astype(np.int32)
     count = min(math.isqrt(len(distinct)) // (2 if coarse else 1), _MOST_CELLS)
     centres = meter.rng("cells").choice(distinct, count, replace=False)

@@ -122,8 +122,15 @@ class Space:
         return trusted_lists(self.ids, lists.queries, lists.ids, lists.values)
 
     def rough_nearest(self, count: int, cells: int = NEARBY) -> Lists:
-        """For every id, its `count` nearest by estimate within its nearest few `cells`, at most four."""
-        everyone, division = np.arange(len(self), dtype=np.int32), self._partition.cells(self._meter)
+        """For every id, its `count` nearest by estimate within its nearest few `cells`, at most four.
+
+        If the space has no cells, it makes some for this alone.
+        """
+        everyone = np.arange(len(self), dtype=np.int32)
+        is_whole = len(self) < partition.SMALLEST_DIVIDED
+        division = (
+            self._partition.cells(self._meter) if self.has_cells or is_whole else partition.drawn(self._meter)
+        )
         lists = _empty_lists(everyone, count, exact=False)
         # Ties can crowd any number of objects into one cell.
         most = min(2 * len(self) // len(division.centres), 64 * math.isqrt(len(self)))

@@ -68,6 +68,6 @@ def _plain_settings(settings: Any) -> dict[str, Any]:
     metric, builder = settings.metric, settings.builder
     if isinstance(metric, FunctionMetric) or not isinstance(metric, Metric):
         metric = metric.function
-    if isinstance(builder, GivenGraph) or not isinstance(builder, GraphBuilder):
+    if not isinstance(builder, GraphBuilder):
         builder = {name: getattr(builder, name) for name in _GIVEN_GRAPH}
     return {"metric": metric, "builder": builder, **{name: getattr(settings, name) for name in _SETTINGS}}

@@ -4,7 +4,7 @@ from . import lanes
 from ._booking import book_pairs
 from ._compile import inline, kernel, macro, subkernel
 from ._counting import Radius, Tally, count_among, is_within
-from ._lists import Lists, collect_among, empty_lists, offer, select
+from ._lists import Lists, collect_among, empty_lists, offer, select, sort
 from ._packed import PANEL, Ids, Packed, Screen, Values
 from ._points import Points
 from ._postings import SparseForm, SparseRows
@@ -18,6 +18,7 @@ from ._probe import (
     estimates_within,
     gather,
     is_marked,
+    links_from,
     widen,
 )
 from ._threads import run_chunks
@@ -53,11 +54,13 @@ __all__ = [
     "is_within",
     "kernel",
     "lanes",
+    "links_from",
     "macro",
     "members",
     "offer",
     "run_chunks",
     "select",
+    "sort",
     "subkernel",
     "vantage_tree",
     "widen",

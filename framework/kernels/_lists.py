@@ -142,3 +142,19 @@ def select(values: Values, ids: Ids, count: int) -> None:
             low = np.int64(split) + 1  # type: ignore[assignment]
         else:
             high = np.int64(split)  # type: ignore[assignment]
+
+
+@kernel
+def sort(values: Values, ids: Ids) -> None:
+    """Put the values in rising order, with their ids. Ids break ties. It is Shell's sort, for short lists."""
+    gap = 1
+    while 9 * gap < len(ids):
+        gap = 3 * gap + 1
+    while gap:
+        for index in range(gap, len(ids)):
+            value, other, place = values[index], ids[index], index
+            while place >= gap and (values[place - gap], ids[place - gap]) > (value, other):
+                values[place], ids[place] = values[place - gap], ids[place - gap]
+                place -= gap
+            values[place], ids[place] = value, other
+        gap //= 3

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import lanes
-from ._compile import inline, kernel, subkernel
+from ._compile import inline, kernel, macro, subkernel
 from ._entries import FAILED, FAILED_TARGETS, block_entry, call_block, call_list, flatten, list_entry
 from ._packed import PANEL, STRETCH, Ids, Packed, Screen, Values, estimates_are_exact
 from ._screening import Entries, screened
@@ -272,6 +272,12 @@ def lanes_in_reach(probe: Probe, hit: int) -> int:
     row = lanes.load(probe.hit_estimates, hit * PANEL, PANEL)
     limits = lanes.load(probe.limits, 0, PANEL)
     return lanes.bits((row <= limits) & (limits >= 0))  # type: ignore[no-any-return]
+
+
+@macro
+def links_from(offsets: NDArray[np.int64], links: NDArray[Any], source: int) -> NDArray[Any]:
+    """The run of a graph's `links` that belongs to `source`."""
+    return links[offsets[source] : offsets[source + 1]]
 
 
 @inline

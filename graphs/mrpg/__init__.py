@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from farpoint import Graph, GraphBuilder, InputError, Space
 from farpoint.inputs import whole_number
+from farpoint.kernels import Values
 
 from ._connect import connect_subgraphs
 from ._detours import remove_detours
-from ._nndescent_plus import exact_lists, linked, nearest_lists
+from ._nndescent_plus import linked, nearest_lists
 from ._redundant_links import remove_links
 
 __all__ = ["MRPG"]
@@ -59,7 +60,7 @@ class MRPG(GraphBuilder):
         return deque(self.stages(space), maxlen=1)[0][1]
 
     def stages(self, space: Space) -> Iterator[tuple[str, Graph]]:
-        graph = self._nndescent_plus(space)
+        graph, spreads = self._nndescent_plus(space)
         yield "NNDescent+", graph
         if self.connect:
             with space.step("connect"):
@@ -67,14 +68,14 @@ class MRPG(GraphBuilder):
             yield "Connect-SubGraphs", graph
         if self.remove_detours:
             with space.step("remove detours"):
-                graph = remove_detours(space, graph, self.degree)
+                graph = remove_detours(space, graph, self.degree, spreads)
             yield "Remove-Detours", graph
         if self.remove_links:
             with space.step("remove links"):
                 graph = remove_links(space, graph)
             yield "Remove-Links", graph
 
-    def _nndescent_plus(self, space: Space) -> Graph:
+    def _nndescent_plus(self, space: Space) -> tuple[Graph, Values]:
         cell_start = self.cell_start and space.has_cells
         lists, pivots = nearest_lists(
             space,
@@ -86,7 +87,7 @@ class MRPG(GraphBuilder):
         )
         count = _default_exact_count(len(space)) if self.exact_count is None else self.exact_count
         with space.step("exact lists"):
-            return linked(space, lists, pivots, exact_lists(space, lists, count, self._exact_degree()))
+            return linked(space, lists, pivots, count, self._exact_degree()), lists.values.sum(axis=1)
 
     def _exact_degree(self) -> int:
         return self.exact_degree or 4 * self.degree

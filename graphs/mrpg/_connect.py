@@ -3,11 +3,11 @@
 import dataclasses
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farpoint import Graph, Space
-from farpoint.kernels import Ids, Probe, estimates, kernel
-
-from .._links import Offsets, both_ways, links_from, with_links, with_two_way_links
+from farpoint.kernels import Ids, kernel, links_from
+from farpoint.links import beam_search, both_ways, with_links
 
 _STARTS = 8
 _HOPS = 10
@@ -21,9 +21,8 @@ def connect_subgraphs(space: Space, graph: Graph, degree: int) -> Graph:
         len(space),
         chunk=16384,
     )
-    undirected = both_ways(space, lists, lists >= 0)
     joined = _join_pieces(
-        space, dataclasses.replace(graph, offsets=undirected.offsets, links=undirected.links)
+        space, dataclasses.replace(both_ways(space, lists), pivots=graph.pivots, exact=graph.exact)
     )
     if graph.exact is None:
         return joined
@@ -49,17 +48,13 @@ def _join_pieces(space: Space, graph: Graph) -> Graph:
     candidates = order[pivots[order]].astype(np.int32)
     earlier = np.searchsorted(rank[candidates], np.arange(1, count))
     starts = candidates[rng.integers(earlier[:, np.newaxis], size=(count - 1, _STARTS))]
-    queries, found = leaders[1:], np.empty(count - 1, np.int32)
-
-    def search(probe: Probe, start: int, stop: int) -> None:
-        _search(probe, graph.offsets, graph.links, queries[start:stop], starts[start:stop], found[start:stop])
-
-    space.run(search, count - 1, chunk=64)
-    return with_two_way_links(space, dataclasses.replace(graph, pivots=pivots), queries, found)
+    found = beam_search(space, graph, leaders[1:], starts, _STARTS, count=1, steps=_STARTS * _HOPS)
+    ends = np.stack([leaders[1:], found.ids[:, 0]])
+    return with_links(space, dataclasses.replace(graph, pivots=pivots), ends.ravel(), ends[::-1].ravel())
 
 
 @kernel
-def _first_links(offsets: Offsets, links: Ids, start: int, stop: int, lists: Ids) -> None:
+def _first_links(offsets: NDArray[np.int64], links: Ids, start: int, stop: int, lists: Ids) -> None:
     for source in range(start, stop):
         first = links_from(offsets, links, source)[: lists.shape[1]]
         for place in range(len(first)):
@@ -67,7 +62,7 @@ def _first_links(offsets: Offsets, links: Ids, start: int, stop: int, lists: Ids
 
 
 @kernel
-def _label_pieces(offsets: Offsets, links: Ids, pieces: Ids, queue: Ids) -> int:
+def _label_pieces(offsets: NDArray[np.int64], links: Ids, pieces: Ids, queue: Ids) -> int:
     """Breadth-first search over two-way links. Returns the number of pieces."""
     count = 0
     for root in range(len(pieces)):
@@ -80,23 +75,3 @@ def _label_pieces(offsets: Offsets, links: Ids, pieces: Ids, queue: Ids) -> int:
                 head += 1
             count += 1
     return count
-
-
-@kernel
-def _search(probe: Probe, offsets: Offsets, links: Ids, queries: Ids, starts: Ids, found: Ids) -> None:
-    """For each query, the nearest object that a greedy walk from one of its starts arrives at."""
-    for slot in range(len(queries)):
-        found[slot], best = starts[slot, 0], np.inf
-        for attempt in range(starts.shape[1]):
-            options, nearest = starts[slot][attempt : attempt + 1], np.inf
-            for _ in range(_HOPS + 1):
-                estimates(probe, queries[slot], options, probe.values)
-                current = -1
-                for index in range(len(options)):
-                    if probe.values[index] < nearest:
-                        current, nearest = options[index], probe.values[index]
-                if current < 0:
-                    break
-                if nearest < best:
-                    found[slot], best = current, nearest
-                options = links_from(offsets, links, current)

@@ -15,24 +15,30 @@ from farpoint.kernels import (
     Probe,
     Values,
     begin_walk,
+    collect_among,
+    empty_lists,
     estimates,
     gather,
-    inline,
     kernel,
+    links_from,
     select,
+    sort,
     subkernel,
 )
-
-from .._links import Offsets, links_from, with_two_way_links
+from farpoint.links import with_links
 
 _PIVOT_WEIGHT = 10
-"""How much likelier a pivot is to be sampled, since walks pass through pivots."""
+"""How much likelier a pivot is to be a source, since walks pass through pivots."""
+_DRAWN_PIVOTS = 100
+"""Times K, as in the authors' code."""
+_MOST_HOPS = 8
+_CHUNK = 256
+"""These many sources share one draw of pivots, which a block kernel can then measure."""
 
 
 class _Search(NamedTuple):
-    offsets: Offsets
+    offsets: NDArray[np.int64]
     links: Ids
-    may_lead: NDArray[np.bool_]  # the pivots without exact lists
     degree: int
     frontier: Ids
     places: Ids  # for each object, its place in the present neighbourhood plus one; otherwise zero
@@ -41,16 +47,26 @@ class _Search(NamedTuple):
 
 
 def horizon(degree: int) -> int:
-    """How many of a source's nearest objects get a monotonic path: the paper's bound on the array A."""
+    """How many of a source's nearest objects get a monotonic path. It bounds the paper's array A."""
     return 6 * degree
 
 
-def sampled_sources(space: Space, graph: Graph, degree: int) -> Ids:
-    """n / 2K objects, mostly pivots. Owners of exact lists need no paths."""
+def sampled_sources(space: Space, graph: Graph, degree: int, spreads: Values) -> Ids:
+    """n / 2K objects, mostly pivots, and n / K, mostly of large `spreads`, less the owners of exact lists.
+
+    The paper draws only the first kind. But false positives lie where the data is sparse.
+    """
     assert graph.pivots is not None
-    keys = space.rng("detours").exponential(size=len(space)) / np.where(graph.pivots, _PIVOT_WEIGHT, 1)
-    eligible = np.flatnonzero(~has_exact_list(graph))
-    return np.sort(eligible[np.argsort(keys[eligible])[: -(-len(space) // (2 * degree))]]).astype(np.int32)
+    rng, size = space.rng("detours"), len(space)
+    ranks = np.empty(size)
+    ranks[np.argsort(-spreads, kind="stable")] = np.arange(size) + size / 100
+
+    def drawn(count: int, weights: Values) -> NDArray[np.int64]:
+        return np.argpartition(rng.exponential(size=size) / weights, count - 1)[:count]
+
+    by_pivots = drawn(-(-size // (2 * degree)), np.where(graph.pivots, _PIVOT_WEIGHT, 1.0))
+    sources = np.union1d(by_pivots, drawn(-(-size // degree), ranks**-2))
+    return sources[~has_exact_list(graph)[sources]].astype(np.int32)
 
 
 def has_exact_list(graph: Graph) -> NDArray[np.bool_]:
@@ -60,57 +76,77 @@ def has_exact_list(graph: Graph) -> NDArray[np.bool_]:
     return flags
 
 
-def remove_detours(space: Space, graph: Graph, degree: int) -> Graph:
+def remove_detours(space: Space, graph: Graph, degree: int, spreads: Values) -> Graph:
+    """`spreads` says how far from each object its approximate neighbours are."""
     assert graph.pivots is not None
     degree = min(degree, len(space))
-    sources, size = sampled_sources(space, graph, degree), horizon(degree)
-    may_lead = graph.pivots & ~has_exact_list(graph)
+    sources, size = sampled_sources(space, graph, degree, spreads), horizon(degree)
+    pivots = np.flatnonzero(graph.pivots & ~has_exact_list(graph)).astype(np.int32)
     chains = np.full((len(sources), size + 1), -1, np.int32)
 
     def task(probe: Probe, start: int, stop: int) -> None:
+        count = min(_DRAWN_PIVOTS * degree, len(pivots))
+        drawn = np.sort(space.rng(f"pivots {start}").choice(pivots, count, replace=False))
+        leads = empty_lists(sources[start:stop], degree)
+        collect_among(probe, leads, np.arange(stop - start, dtype=np.int32), drawn)
         frontier, places, pending = (np.zeros(length, np.int32) for length in (degree, len(space), size + 1))
-        search = _Search(
-            graph.offsets, graph.links, may_lead, degree, frontier, places, np.zeros(size, bool), pending
-        )
-        _find_chains(probe, search, sources[start:stop], chains[start:stop])
+        search = _Search(graph.offsets, graph.links, degree, frontier, places, np.zeros(size, bool), pending)
+        _find_chains(probe, search, leads.queries, leads.ids, chains[start:stop])
 
-    space.run(task, len(sources), chunk=max(64, len(sources) // 64))
+    space.run(task, len(sources), chunk=_CHUNK)
     is_link = chains[:, 1:] >= 0
-    return with_two_way_links(space, graph, chains[:, :-1][is_link], chains[:, 1:][is_link])
+    ends = np.stack([chains[:, :-1][is_link], chains[:, 1:][is_link]])
+    return with_links(space, graph, ends.ravel(), ends[::-1].ravel())
 
 
 @kernel
-def _find_chains(probe: Probe, search: _Search, sources: Ids, chains: Ids) -> None:
+def _find_chains(probe: Probe, search: _Search, sources: Ids, leads: Ids, chains: Ids) -> None:
     for slot in range(len(sources)):
-        count = _explore(probe, search, sources[slot])
+        count = _approach(
+            probe, search, sources[slot], leads[slot], _look_around(probe, search, sources[slot])
+        )
         size = min(count, len(search.is_reached))
         select(probe.values[:count], probe.found[:count], size)
-        _sort(probe.values[:size], probe.found[:size])
+        sort(probe.values[:size], probe.found[:size])
         _chain_detours(search, sources[slot], probe.found[:size], probe.values[:size], chains[slot])
 
 
 @subkernel
-def _explore(probe: Probe, search: _Search, source: int) -> int:
-    """Measure what lies three hops from `source`, and two from its near pivots, into `found` and `values`.
+def _look_around(probe: Probe, search: _Search, source: int) -> int:
+    """Measure what lies three hops from `source`, into `found` and `values`. Returns their number.
 
     Each hop goes on only from the nearest objects of the hop before, which keeps the cost at O(K^2).
     """
-    degree = search.degree
     begin_walk(probe, source)
     search.frontier[0] = source
-    first_hop = _hop(probe, search, source, 1, 0)
-    second_hop = _hop(probe, search, source, _lead_from(probe, search, 0, first_hop, degree), first_hop)
-    count = _hop(probe, search, source, _lead_from(probe, search, first_hop, second_hop, degree), second_hop)
-    # Pivots that are not next to the source move to the front of their stretch.
-    pivots_end = first_hop
-    for index in range(first_hop, count):
-        if search.may_lead[probe.found[index]]:
-            probe.found[index], probe.found[pivots_end] = probe.found[pivots_end], probe.found[index]
-            probe.values[index], probe.values[pivots_end] = probe.values[pivots_end], probe.values[index]
-            pivots_end += 1
-    few = (degree + 1) // 2
-    from_pivots = _hop(probe, search, source, _lead_from(probe, search, first_hop, pivots_end, few), count)
-    return _hop(probe, search, source, _lead_from(probe, search, count, from_pivots, few), from_pivots)
+    start, count = 0, _hop(probe, search, source, 1, 0)
+    for _ in range(2):
+        width = _lead_from(probe, search, start, count, search.degree)
+        start, count = count, _hop(probe, search, source, width, count)
+    return count
+
+
+@subkernel
+def _approach(probe: Probe, search: _Search, source: int, leads: Ids, count: int) -> int:
+    """Add what lies two hops from those pivots among `leads` that the source's own hops did not reach.
+
+    That is how a link leaves a clump whose lists all point inward. The larger the data, the farther the drawn
+    pivots are, so the hops go on while they bring the search nearer.
+    """
+    listed = 0
+    while listed < len(leads) and leads[listed] >= 0:
+        listed += 1
+    start, count, nearest = count, gather(probe, leads[:listed], count), np.inf
+    estimates(probe, source, probe.found[start:count], probe.values[start:count])
+    for hop in range(_MOST_HOPS):
+        before = nearest
+        for value in probe.values[start:count]:
+            nearest = min(nearest, value)
+        if hop >= 2 and nearest >= before:
+            break
+        width = _lead_from(probe, search, start, count, (search.degree + 1) // 2)
+        start, count = count, _hop(probe, search, source, width, count)
+    return count
 
 
 @subkernel
@@ -132,16 +168,6 @@ def _hop(probe: Probe, search: _Search, source: int, width: int, count: int) -> 
     return count
 
 
-@inline
-def _sort(values: Values, ids: Ids) -> None:
-    for index in range(1, len(ids)):
-        value, other, place = values[index], ids[index], index
-        while place and values[place - 1] > value:
-            values[place], ids[place] = values[place - 1], ids[place - 1]
-            place -= 1
-        values[place], ids[place] = value, other
-
-
 @subkernel
 def _chain_detours(search: _Search, source: int, near: Ids, values: Values, chain: Ids) -> None:
     """Write `source`, then each of the sorted `near` that no monotonic path reaches, into `chain`.
@@ -152,18 +178,18 @@ def _chain_detours(search: _Search, source: int, near: Ids, values: Values, chai
     for place in range(len(near)):
         search.places[near[place]], search.is_reached[place] = place + 1, False
     chain[0], length = source, 1
-    _spread(search, source, values)
+    _mark_reached(search, source, values)
     for place in range(len(near)):
         if not search.is_reached[place]:
             search.is_reached[place] = True
             chain[length], length = near[place], length + 1
-            _spread(search, near[place], values)
+            _mark_reached(search, near[place], values)
     for other in near:
         search.places[other] = 0
 
 
 @subkernel
-def _spread(search: _Search, start: int, values: Values) -> None:
+def _mark_reached(search: _Search, start: int, values: Values) -> None:
     """Mark all that monotonic paths reach from `start`."""
     search.pending[0], height = start, 1
     while height:

@@ -1,9 +1,11 @@
 """Step 1, NNDescent+: approximate K-NN lists from a partitioned start, pivots, and exact K'-NN lists."""
 
+import dataclasses
+
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint import ExactLists, Graph, Space
+from farpoint import Graph, Space
 from farpoint.kernels import (
     Lists,
     Probe,
@@ -14,14 +16,14 @@ from farpoint.kernels import (
     members,
     vantage_tree,
 )
+from farpoint.links import with_exact_lists, with_links
 
 from .._descent import descend, fill_at_random
-from .._links import with_links
 
 _PIVOT_ROUNDS = 2
 """The vantage points just above the leaves are pivots. Those of 15 rounds would be a fifth of all."""
-_TOLERANCE = 0.15
-"""The descent ends when a round changes this share of the entries. The next would change far fewer."""
+_TOLERANCE = 0.01
+"""The descent ends when a round changes this share of the entries. The last to settle are sparse objects."""
 
 
 def nearest_lists(
@@ -58,33 +60,12 @@ def _meet(probe: Probe, lists: Lists, tree: VantageTree, start: int, stop: int) 
         collect_among(probe, lists, leaf, leaf)
 
 
-def exact_lists(space: Space, lists: Lists, count: int, exact_degree: int) -> ExactLists | None:
-    """Exact lists for the `count` objects whose approximate neighbours are farthest away in sum."""
-    if not count:
-        return None
-    sparsest = np.argsort(-_distance_sums(space, lists), kind="stable")[:count]
-    return space.nearest(np.sort(sparsest), exact_degree)
-
-
-def _distance_sums(space: Space, lists: Lists) -> NDArray[np.float64]:
-    """Over each object's K nearest input objects, so a folded copy counts as often as it occurs."""
-    if space.weights.max() == 1:
-        return lists.values.sum(axis=1)  # type: ignore[no-any-return]
-    sums, room = np.zeros(len(space)), lists.ids.shape[1] - (space.weights - 1)
-    for ids, values in zip(lists.ids.T, lists.values.T, strict=True):
-        taken = np.clip(room, 0, space.weights[ids])
-        sums += np.where(taken > 0, values, 0) * taken
-        room -= taken
-    return sums
-
-
-def linked(space: Space, lists: Lists, pivots: NDArray[np.bool_], exact: ExactLists | None) -> Graph:
-    """The lists as a graph, with each exact list in the place of its owner's approximate one."""
-    if exact is not None:
-        lists.ids[exact.owners] = -1
-    approximate = Graph.from_lists(lists.ids)
-    graph = Graph(approximate.offsets, approximate.links, pivots, exact)
-    if exact is None:
-        return graph
-    is_link = exact.ids >= 0
-    return with_links(space, graph, np.repeat(exact.owners, is_link.sum(axis=1)), exact.ids[is_link])
+def linked(space: Space, lists: Lists, pivots: NDArray[np.bool_], count: int, length: int) -> Graph:
+    """The lists as a graph, with `count` exact lists in the place of their owners' approximate ones."""
+    no_links = np.empty((len(space), 0), np.int32)
+    graph = with_exact_lists(space, no_links, count, length, near=lists)
+    if graph.exact is not None:
+        lists.ids[graph.exact.owners] = -1
+    is_link = lists.ids >= 0
+    graph = with_links(space, graph, np.repeat(lists.queries, is_link.sum(axis=1)), lists.ids[is_link])
+    return dataclasses.replace(graph, pivots=pivots)

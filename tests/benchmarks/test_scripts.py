@@ -1,4 +1,4 @@
-"""benchmarks/paper.py and every_graph.py, on a small made-up workload."""
+"""benchmarks/paper.py, ablation.py and every_graph.py, on a small made-up workload."""
 
 import hashlib
 import importlib
@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import farpoint
 import reference
 from samples import case
 
@@ -47,3 +48,11 @@ def test_both_scripts_notice_a_wrong_answer(run):
     assert run("every_graph", "--graphs nsw")[0] == 0
     status, report, news = run("every_graph", "--graphs nsw kgraph", OUTLIERS[1:])
     assert (status, "1 of 2 answers" in report, "nsw" in news) == (1, True, False)
+
+
+def test_the_ablation_counts_what_a_comparison_does(run):
+    cells = run("ablation", "")[1].splitlines()[-1].strip("| ").split(" | ")
+    graphs = ["mrpg:connect=false,remove_detours=false,remove_links=false", "mrpg", "kgraph", "vamana"]
+    rows = farpoint.compare(OBJECTS, 0.15, 63, metric="angular", graphs=graphs, exact_lists=0).rows
+    assert [int(cells[6]), *map(int, cells[-3:])] == [row["false_positives"] for row in rows]
+    assert int(cells[5]) == len(reference.outliers(MATRIX, 0.15, 63))

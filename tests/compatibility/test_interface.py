@@ -20,7 +20,7 @@ import farpoint
 
 LISTINGS = sorted(Path(__file__).parent.glob("interface-*.json"))
 MODULES = ["", ".graphs", ".graphs.mrpg", ".inputs", ".kernels", ".kernels.lanes", ".metrics", ".testing"]
-MODULES += [".verify"]
+MODULES += [".links", ".verify"]
 PROTOCOLS = {"__call__", "__contains__", "__getitem__", "__iter__", "__len__", "_repr_html_"}
 MADE_BY_THE_FRAMEWORK = {"Audit", "Probe", "Space"}
 """Their constructors take private things, and so are not public."""

@@ -12,6 +12,7 @@ import numpy as np
 
 import farpoint
 from farpoint.testing import check_metric
+from samples import space_of
 
 ROOT = Path(__file__).parents[2]
 
@@ -55,6 +56,17 @@ def test_the_references_metrics_conform():
     rows = np.random.default_rng(0).normal(size=(12, 3))
     check_metric(scope["plugin_l1"], rows, expected=lambda a, b: abs(a - b).sum())
     check_metric(scope["SumGap"](), rows, expected=lambda a, b: abs(a.sum() - b.sum()))
+
+
+def test_the_graph_tutorials_three_builders_make_one_graph(site, capsys):
+    scope = {"__name__": "__main__"}
+    text = (ROOT / "docs/graph-tutorial.md").read_text("utf-8")
+    exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), scope)
+    assert "All 3 answers agree" in capsys.readouterr().out
+    space = space_of(scope["data"][:200])
+    plain, *others = (scope[name]().build(space).tolist() for name in ("Pruned", "Quicker", "Compiled"))
+    assert others == [plain, plain]
+    assert 3 < (np.array(plain) >= 0).sum(axis=1).mean() < 8
 
 
 def test_the_example_package_passes_its_own_tests():

@@ -8,8 +8,8 @@ from scipy import sparse
 
 import farpoint
 import reference
+from farpoint._files.ann_indexes import lists_in
 from farpoint.graphs import HNSWLib, PyNNDescent
-from farpoint.graphs._hnswlib import level_zero_links
 from farpoint.graphs._pynndescent import _distance
 from samples import P, by_id, case, clock, radius_for, space_of
 
@@ -90,7 +90,10 @@ def test_hnswlibs_links_under_shuffled_labels():
         index = hnswlib.Index("l2", 1)
         index.init_index(400, M=2, random_seed=1)
         index.add_items(np.arange(300.0)[:, np.newaxis], labels, num_threads=1)
-        return level_zero_links(index)
+        found = lists_in(index)
+        lists = np.empty_like(found.lists)
+        lists[found.labels] = np.where(found.lists < 0, -1, found.labels[found.lists])
+        return lists
 
     labels = np.random.default_rng(0).permutation(300)
     plain = links(np.arange(300))

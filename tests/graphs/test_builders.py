@@ -6,7 +6,7 @@ from scipy.sparse import csgraph, csr_array
 
 import farpoint
 import reference
-from farpoint.graphs import NSW, KGraph
+from farpoint.graphs import NSW, KGraph, Vamana
 from samples import by_id, case, space_of
 
 ROWS = np.random.default_rng(0).normal(size=(2000, 8))
@@ -87,7 +87,7 @@ def test_nsw_is_not_quadratic_on_a_heap_of_copies():
     assert space.distance_count < len(space) ** 2 / 10
 
 
-@pytest.mark.parametrize("builder", [KGraph(degree=8), NSW(degree=8)])
+@pytest.mark.parametrize("builder", [KGraph(degree=8), NSW(degree=8), Vamana(degree=8)])
 def test_the_seed_alone_fixes_the_graph(builder):
     rows = np.random.default_rng(1).normal(size=(6000, 8))
     one, three, other = (

@@ -134,7 +134,7 @@ def test_a_planted_detour_is_bridged():
     graph = checked_graph(np.array([[2, -1], [2, -1], [0, 1]]), 3, None)
     graph = dataclasses.replace(graph, exact=space.nearest([1, 2], 1))  # leaves 0 as the only source
     assert greedy_counts(space, graph, [0], 2, 1).tolist() == [0]
-    bridged = remove_detours(space, graph, degree=2)
+    bridged = remove_detours(space, graph, 2, np.array([9.0, 1, 1]))
     assert link_sets(bridged) == [{1, 2}, {0, 2}, {0, 1}]
     assert greedy_counts(space, bridged, [0], 2, 1).tolist() == [1]
 
@@ -143,12 +143,14 @@ def test_a_planted_detour_is_bridged():
 def test_sampled_objects_lose_their_detours(cloud, degree, near_share, far_share):
     """The search goes on from `degree` objects at each hop, so the lower that is, the more it overlooks."""
     space, matrix = cloud
-    off, on = (
-        MRPG(degree=degree, remove_detours=flag, remove_links=False).build(space) for flag in (False, True)
+    off, spreads = (
+        MRPG(degree=degree, remove_detours=False, remove_links=False).build(space),
+        matrix.min(axis=1),
     )
+    on = remove_detours(space, off, degree, spreads)
     before, after = link_sets(off), link_sets(on)
     ranks_before, ranks_after = [], []
-    for source in sampled_sources(space, off, degree):
+    for source in sampled_sources(space, off, degree, spreads):
         ranks = {other: rank for rank, other in enumerate(np.argsort(matrix[source])[: horizon(degree)])}
         had, has = (
             ranks.keys() - monotonic_reach(links, source, matrix[source]) for links in (before, after)
@@ -162,6 +164,39 @@ def test_sampled_objects_lose_their_detours(cloud, degree, near_share, far_share
         assert np.less(ranks_after, nearest).sum() < share * np.less(ranks_before, nearest).sum()
     # Linking everything would also end detours. Each pair of new links must end one at least.
     assert len(on.links) - len(off.links) <= 2 * (len(ranks_before) - len(ranks_after))
+
+
+@pytest.fixture(scope="module")
+def clumps():
+    """Tight clumps, larger than K but smaller than k, in groups that are well within r."""
+    rng = np.random.default_rng(0)
+    centres = 30 * rng.normal(size=(40, 1, 1, 6)) + rng.normal(size=(40, 8, 1, 6))
+    return (centres + 0.02 * rng.normal(size=(40, 8, 24, 6))).reshape(-1, 6)
+
+
+def false_positives(rows, r, k, graph):
+    (row,) = farpoint.compare(rows, r, k, graphs=graph, exact_lists=0).rows
+    return row["false_positives"]
+
+
+def test_each_step_removes_false_positives_among_clumps(clumps):
+    def left(steps):
+        return false_positives(clumps, 5, 60, f"mrpg:degree=12,{steps}")
+
+    lists, connected = left("connect=false,remove_detours=false"), left("remove_detours=false")
+    whole = left("remove_links=false")
+    assert connected < 0.9 * lists
+    assert whole < 0.25 * connected
+    assert left("remove_links=true") <= whole + len(clumps) / 100
+
+
+def test_links_alone_beat_kgraph_on_the_sparse_fringe():
+    rows = np.random.default_rng(0).standard_t(5, size=(6000, 16))
+    for k, share in ((10, 1), (30, 0.5)):
+        r = farpoint.top(rows, 0.02, k).r
+        assert false_positives(rows, r, k, "mrpg:degree=12") < share * false_positives(
+            rows, r, k, "kgraph:degree=12"
+        )
 
 
 def test_removed_links_are_those_that_a_linked_pivot_has(cloud):
