@@ -12,7 +12,7 @@ THREADS = 2
 
 PARTS = (
     *("first", "samples", "top", "threads", "scaling"),
-    *("index", "further", "peers", "builds", "startup", "kernels"),
+    *("index", "further", "peers", "builds", "build-scaling", "startup", "kernels"),
 )
 
 ANSWER_PEERS = ("scikit-learn", "pyod", "faiss")
@@ -75,7 +75,8 @@ def _needs(workload: Workload, sample_size: int, whole_hnswlib: bool) -> Iterato
         needs["peers"] = [auto, *(Job(peer, name) for peer in ANSWER_PEERS)]
     if name in _BUILD_WORKLOADS:
         peers = Job("pynndescent", name), Job("hnswlib-whole" if whole_hnswlib else "hnswlib", name)
-        needs["builds"] = [mrpg, *peers, mrpg._replace(threads=1), Job("mrpg", tenth)]
+        needs["builds"] = [mrpg, *peers]
+        needs["build-scaling"] = [mrpg, mrpg._replace(threads=1), Job("mrpg", tenth)]
     if name in _KERNEL_WORKLOADS:
         scanned = [name, derived_name(name, ONE_LENGTH)] if name == "words" else [name]
         needs["kernels"] = [Job(side, sample, 1) for sample in scanned for side in ("kernel", "kernel-limit")]

@@ -10,7 +10,7 @@ from farpoint.kernels import Values
 
 from ._connect import connect_subgraphs
 from ._detours import remove_detours
-from ._nndescent_plus import linked, nearest_lists
+from ._nndescent_plus import linked, nearest_lists, tolerance_for
 from ._redundant_links import remove_links
 
 __all__ = ["MRPG"]
@@ -77,15 +77,16 @@ class MRPG(GraphBuilder):
 
     def _nndescent_plus(self, space: Space) -> tuple[Graph, Values]:
         cell_start = self.cell_start and space.has_cells
+        count = _default_exact_count(len(space)) if self.exact_count is None else self.exact_count
         lists, pivots = nearest_lists(
             space,
             self.degree,
             partitions=(2 if cell_start else 15) if self.partitions is None else self.partitions,
             cell_start=cell_start,
             rounds=self.descent_rounds,
+            tolerance=tolerance_for(count / len(space)),
             skip_unchanged=self.skip_unchanged,
         )
-        count = _default_exact_count(len(space)) if self.exact_count is None else self.exact_count
         with space.step("exact lists"):
             return linked(space, lists, pivots, count, self._exact_degree()), lists.values.sum(axis=1)
 
@@ -104,8 +105,8 @@ class MRPGBasic(MRPG):
 
 
 def _default_exact_count(size: int) -> int:
-    """A constant, as in the paper; fewer where that costs too many pairs, or is over a fifth of all.
+    """A constant, as in the paper; fewer where that costs too many pairs, or is over a tenth of all.
 
     It is never below 2% of the objects, so that the outliers of an ordinary question all have a list.
     """
-    return max(min(_EXACT_COUNT, _EXACT_PAIRS // size, -(-size // 5)), size // 50)
+    return max(min(_EXACT_COUNT, _EXACT_PAIRS // size, -(-size // 10)), size // 50)

@@ -22,12 +22,25 @@ from .._descent import descend, fill_at_random
 
 _PIVOT_ROUNDS = 2
 """The vantage points just above the leaves are pivots. Those of 15 rounds would be a fifth of all."""
-_TOLERANCE = 0.01
-"""The descent ends when a round changes this share of the entries. The last to settle are sparse objects."""
+
+
+def tolerance_for(listed_share: float) -> float:
+    """The descent ends when a round changes this share of the entries.
+
+    The last lists to settle are those of sparse objects. The more get exact lists, the sooner it may end.
+    """
+    return min(0.01 + 2 * listed_share, 0.15)
 
 
 def nearest_lists(
-    space: Space, degree: int, *, partitions: int, cell_start: bool, rounds: int, skip_unchanged: bool
+    space: Space,
+    degree: int,
+    *,
+    partitions: int,
+    cell_start: bool,
+    rounds: int,
+    tolerance: float,
+    skip_unchanged: bool,
 ) -> tuple[Lists, NDArray[np.bool_]]:
     """Each object's approximate `degree` nearest, and which objects are pivots."""
     degree = max(1, min(degree, len(space) - 1))
@@ -43,7 +56,7 @@ def nearest_lists(
                 pivots[tree.vantage[2 ** (tree.depth - 1) :]] = True
         fill_at_random(space, lists)
     with space.step("descent"):
-        descend(space, lists, rounds=rounds, tolerance=_TOLERANCE, skip_unchanged=skip_unchanged)
+        descend(space, lists, rounds=rounds, tolerance=tolerance, skip_unchanged=skip_unchanged)
     return lists, pivots
 
 
