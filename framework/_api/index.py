@@ -53,8 +53,8 @@ def detect(
     `explain` adds each outlier's neighbour count, score and nearest objects: three, or as many as it says.
     With a `dask.distributed.Client` the work is done on its cluster, and `data` may also be a Dask
     collection, or the path of a folder of Parquet or .npy parts.
-    The other keywords are those of `Index`. By default only as much graph is built as this one question
-    repays, and the statistics include the build.
+    The other keywords are those of `Index`. By default no graph is built, since one question does not
+    repay it. If one is, the statistics include its build.
     """
     asked, nearest = checked_question(r, k), nearest_count(explain)
     settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)

@@ -146,7 +146,7 @@ def _chunk(meter: Meter, total: int, quota: int, share: float) -> int:
     """Large chunks fill the panels, and several for each thread even out the load.
 
     Each cell meets about `share` of a chunk's queries. A small sample is cut alike on any number of threads,
-    since `auto` chooses by its count of distances.
+    so that its count of distances repeats.
     """
     if total <= 8 * PANEL:
         return 4 * PANEL

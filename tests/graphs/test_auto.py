@@ -34,22 +34,12 @@ def test_no_graph_where_even_the_lightest_would_cost_more(width):
     assert work(auto) < 0.8 * work(light)
 
 
-@pytest.mark.parametrize(
-    ("size", "group", "k", "expected"), [(15_000, 75, 45, "light"), (60_000, 120, 90, "mrpg:exact_count=0")]
-)
-def test_a_graph_saves_work_where_cells_say_nothing_of_the_neighbours(size, group, k, expected):
+def test_a_named_graph_saves_work_where_cells_say_nothing_of_the_neighbours():
     """Rows are near in groups. Noise alone orders the rest, so most groups are spread over the cells."""
-    noise = np.random.default_rng(0).integers(4, size=(size, 7))
-    rows = np.column_stack([np.arange(size) // group] * 8 + [noise])
-    metric = without_blocks("hamming")
-    auto = farpoint.detect(rows, 7, k, metric=metric).stats
-    assert auto.graph == expected
-    # Without a graph every row is scanned for. One in 101 shows what that costs.
-    space = space_of(rows, metric)
-    sample, before = np.arange(0, len(space), 101), space.distance_count
-    space.count_within(sample, 7, k)
-    scans = (space.distance_count - before) * len(space) / len(sample)
-    assert work(auto) < 0.6 * scans
+    noise = np.random.default_rng(0).integers(4, size=(15_000, 7))
+    rows = np.column_stack([np.arange(15_000) // 75] * 8 + [noise])
+    light, none = (farpoint.detect(rows, 7, 45, metric="hamming", graph=name).stats for name in ("light", "none"))
+    assert work(light) < 0.6 * work(none)
 
 
 def test_an_index_gets_mrpg_and_every_choice_can_be_named_again():
