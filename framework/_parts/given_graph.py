@@ -5,7 +5,7 @@ import numbers
 import os
 import zipfile
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,9 +35,9 @@ _UNREADABLE = (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile, zlib
 class GivenGraph(GraphBuilder):
     """Links from each of `sources` to its target."""
 
-    name: str
-    sources: NDArray[Any] = ()  # type: ignore[assignment]
-    targets: NDArray[Any] = ()  # type: ignore[assignment]
+    name: str = field()  # without the default that it would inherit
+    sources: NDArray[Any]
+    targets: NDArray[Any]
     size: int | None = None
     """The number of objects, where it is known."""
     is_undirected: bool = False

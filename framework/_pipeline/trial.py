@@ -83,7 +83,7 @@ def warn_if_slow(name: str, call_seconds: float, size: int, *, builds_graph: boo
     """For a function that runs as Python. The counts are rough: they depend on the data and the question."""
     calls = 2 * size**1.5 + size**2 / 100  # the cells, and a scan for each of 1% outliers
     if builds_graph:
-        calls += size * min(size, 3000) + size * min(size / 10, 25_000)  # a descent, and exact lists
+        calls += size * min(size, 3000) + size * min(size / 16, 25_000)  # a descent, and exact lists
     if (seconds := calls * call_seconds) < _LONG_SECONDS:
         return
     count, unit = (seconds / 3600, "hours") if seconds > 7200 else (max(seconds / 60, 2), "minutes")

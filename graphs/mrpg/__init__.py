@@ -105,8 +105,8 @@ class MRPGBasic(MRPG):
 
 
 def _default_exact_count(size: int) -> int:
-    """A constant, as in the paper; fewer where that costs too many pairs, or is over a tenth of all.
+    """A constant, as in the paper; fewer where that costs too many pairs, or is over a sixteenth of all.
 
     It is never below 2% of the objects, so that the outliers of an ordinary question all have a list.
     """
-    return max(min(_EXACT_COUNT, _EXACT_PAIRS // size, -(-size // 10)), size // 50)
+    return max(min(_EXACT_COUNT, _EXACT_PAIRS // size, -(-size // 16)), size // 50)

@@ -139,7 +139,7 @@ def test_a_comparison_says_when_exact_lists_differ_and_can_level_them():
         return [row["exact_lists"] for row in comparison.rows], str(comparison)
 
     counts, text = compared()
-    assert counts == [0, 7, 60, 60, None]
+    assert counts == [0, 7, 38, 38, None]
     assert "DIFFER in exact lists" in text
     assert "none for nsw; 7 of length 100 for kgraph" in text
     for level in (0, 50):
