@@ -115,8 +115,6 @@ def _take(job: Job, options: argparse.Namespace, log: Path) -> bool:
         notes.append(f"WRONG: {figures['wrong']}")
     if figures.get("compiled"):
         notes.append("compiled on the clock")
-    elif figures.get("loading_seconds"):
-        notes.append(f"with {figures['loading_seconds']:.3f} s of loading kernels")
     print(*notes, f"(process {time.perf_counter() - began:.0f} s)", file=sys.stderr)
     return bool(figures.get("compiled"))
 

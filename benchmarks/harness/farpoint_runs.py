@@ -97,6 +97,10 @@ def _measured(task: Task, work: Callable[[Objects], Any]) -> tuple[Any, Figures]
         os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {_RESTARTED: "1"})
     compilations, before = Compilations(), restart_peak()
     outcome, peak = work(data), resident_bytes()
+    if not compilations.count and compilations.figures()["loading_seconds"]:
+        # The sample took another way than the whole does, so it left some kernels unloaded.
+        compilations = Compilations()
+        outcome = work(data)
     memory = {
         "peak_bytes": peak,
         "added_bytes": peak - before,
