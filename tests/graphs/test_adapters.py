@@ -1,4 +1,4 @@
-"""The adapters, over the real libraries. pynndescent compiles slowly for each metric, so it has few tests."""
+"""The adapters, over the real libraries. pynndescent compiles slowly for each metric, so it builds under one."""
 
 import sys
 
@@ -39,7 +39,6 @@ def test_pynndescent():
     assert np.diff(copies.offsets).max() == 3
 
     assert check(*case("l2", 800), "l2", "pynndescent") == "pynndescent"
-    assert check(*case("angular", 800), "angular", "pynndescent") == "pynndescent"
     assert check(*case("l1", 800), "l1", "pynndescent:stand_in=l2") == "pynndescent:stand_in='l2'"
     for points, outliers in ((P, [0, 3, 4]), ([4, 4, 4], []), ([4, 5], [0, 1])):
         assert farpoint.detect(points, 1, 2, graph="pynndescent").outliers.tolist() == outliers
