@@ -1,4 +1,4 @@
-"""The adapters, over the real libraries. pynndescent compiles slowly for each metric, so it builds under one."""
+"""The adapters, over the real libraries. pynndescent compiles slowly for each metric, so it gets only one."""
 
 import sys
 

@@ -7,7 +7,6 @@ import pytest
 
 import farpoint
 from farpoint._parts.resolve import resolve_metric
-from samples import space_of
 
 
 def without_blocks(name):
@@ -38,7 +37,9 @@ def test_a_named_graph_saves_work_where_cells_say_nothing_of_the_neighbours():
     """Rows are near in groups. Noise alone orders the rest, so most groups are spread over the cells."""
     noise = np.random.default_rng(0).integers(4, size=(15_000, 7))
     rows = np.column_stack([np.arange(15_000) // 75] * 8 + [noise])
-    light, none = (farpoint.detect(rows, 7, 45, metric="hamming", graph=name).stats for name in ("light", "none"))
+    light, none = (
+        farpoint.detect(rows, 7, 45, metric="hamming", graph=name).stats for name in ("light", "none")
+    )
     assert work(light) < 0.6 * work(none)
 
 
