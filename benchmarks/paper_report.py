@@ -46,6 +46,8 @@ CLAIMS = (
     ("MRPG needs more memory than NSW and KGraph", "index_bytes", GRAPHS[:2], ["mrpg"]),
 )
 NOT_RUN = "not run"
+NOISE = 2
+"""Single timings of the same work can differ by this factor on shared cores."""
 
 
 def run_name(contender: str, share: float) -> str:
@@ -131,9 +133,11 @@ class Report:
         if not (lows := measured(lower)) or not (highs := measured(higher)):
             return NOT_RUN
         pair = (_, low), (_, high) = lows[-1], highs[0]
-        if low[f"{column}:max"] < high[f"{column}:min"]:
+        is_one_timing = column.endswith("seconds") and low[f"{column}:min"] == low[f"{column}:max"]
+        margin = NOISE if is_one_timing else 1
+        if margin * low[f"{column}:max"] < high[f"{column}:min"]:
             verdict = "Holds"
-        elif low[f"{column}:min"] > high[f"{column}:max"]:
+        elif low[f"{column}:min"] > margin * high[f"{column}:max"]:
             verdict = "**Does not hold**"
         else:
             verdict = "**No clear difference**"

@@ -47,7 +47,7 @@ def compare(
         repeats: How often to build and ask. Each repeat takes the next seed.
         time_limit: The seconds that one build or one question may take.
         shortcuts: Whether all contenders get what `Index` adds to the paper's method: folded copies,
-            renumbered objects and learned bounds. Otherwise none does.
+            renumbered objects, screens and learned bounds. Otherwise none does.
         exact_lists: How many objects get exact lists in every graph: 0 for none. By default each graph has
             its own, so MRPG has some and the others have none.
     """

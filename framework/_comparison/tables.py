@@ -23,7 +23,7 @@ _MEASURES = {
     "outliers": "outliers",
 }
 _WITH_SPREAD = ("build_seconds", "run_seconds")
-_SHORTCUTS = "folded copies, renumbered objects and learned bounds"
+_SHORTCUTS = "folded copies, renumbered objects, screens and learned bounds"
 
 
 def figure(row: Row, column: str) -> str:
