@@ -16,15 +16,9 @@ from .reading import reading_options
 
 @click.command("build")
 @options.file
-@click.option(
-    "-o",
-    "--output",
-    required=True,
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="The index to write.",
-)
+@options.required_output("The index to write.")
 @options.metric
-@click.option("--graph", default="mrpg", show_default=True, help="Likewise, as in mrpg:degree=40.")
+@options.index_graph
 @options.seed
 @options.threads
 @options.quiet

@@ -15,15 +15,9 @@ from .reading import reading_options
 
 @click.command("graph")
 @options.file
-@click.option(
-    "-o",
-    "--output",
-    required=True,
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="A SciPy matrix in .npz, or an edge list in .csv, .tsv or .txt.",
-)
+@options.required_output("A SciPy matrix in .npz, or an edge list in .csv, .tsv or .txt.")
 @options.metric
-@click.option("--graph", default="mrpg", show_default=True, help="Likewise, as in mrpg:degree=40.")
+@options.index_graph
 @options.seed
 @options.threads
 @options.quiet

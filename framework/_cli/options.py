@@ -42,7 +42,10 @@ metric = click.option(
     show_default=True,
     help="A name from `farpoint plugins`, or name:option=value,...",
 )
-graph = click.option("--graph", default="auto", show_default=True, help="Likewise, as in mrpg:degree=40.")
+graph, index_graph = (
+    click.option("--graph", default=default, show_default=True, help="Likewise, as in mrpg:degree=40.")
+    for default in ("auto", "mrpg")
+)
 verifier = click.option("--verifier", default="auto", show_default=True, help="Likewise.")
 seed = click.option("--seed", type=int, default=0, show_default=True, help="Fixes the graph, not the answer.")
 threads = click.option("--threads", type=int, help="By default, all that this process may use.")
@@ -58,6 +61,11 @@ output_format = click.option(
 )
 _OUTPUT_PATH = click.Path(dir_okay=False, path_type=Path)
 output = click.option("-o", "--output", type=_OUTPUT_PATH, help="Write here, not to standard output.")
+
+
+def required_output(help_text: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """`-o`, for a command whose result is a file."""
+    return click.option("-o", "--output", required=True, type=_OUTPUT_PATH, help=help_text)
 
 
 def outputs(help_text: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

@@ -47,7 +47,7 @@ class GivenGraph(GraphBuilder):
         return self.name
 
     def build(self, space: Space) -> Graph:
-        self._check(space)
+        self._check(len(space.ids))
         sources, targets = space.ids[self.sources], space.ids[self.targets]
         if self.is_undirected:
             sources, targets = np.concatenate([sources, targets]), np.concatenate([targets, sources])
@@ -60,8 +60,8 @@ class GivenGraph(GraphBuilder):
         offsets = np.concatenate([[0], np.bincount(sources[kept], minlength=len(space)).cumsum()])
         return Graph(offsets, targets[kept])
 
-    def _check(self, space: Space) -> None:
-        if self.size not in (None, size := len(space.ids)):
+    def _check(self, size: int) -> None:
+        if self.size not in (None, size):
             raise InputError(
                 f"The graph {self.name!r} has {self.size:,} rows, but there are {size:,} objects. "
                 "It needs one row for each object, in the same order."
@@ -92,6 +92,8 @@ def import_graph(
         exact_count: How many objects get exact lists.
         exact_degree: Their length, by default 100.
     """
+    from farpoint._files.ann_indexes import lists_in
+
     is_time = isinstance(build_seconds, numbers.Real) and 0 <= build_seconds < math.inf
     if build_seconds is not None and not is_time:
         raise InputError(f"build_seconds must be a number of seconds, not {build_seconds!r}.")
@@ -99,7 +101,7 @@ def import_graph(
         graph = _read(f"{FILE_FORMS[bool(undirected)]}:{os.fspath(source)}", os.fspath(source))
     elif is_sparse(source):
         graph = _from_matrix("matrix", source)
-    elif (found := _lists_in(source)) is not None:
+    elif (found := lists_in(source)) is not None:
         graph = _from_index(found.library, found)
     else:
         graph = _from_lists("array", _without_distances(source))
@@ -108,12 +110,6 @@ def import_graph(
     return exact_lists.with_options(
         graph, {name: value for name, value in lists.items() if value is not None}
     )
-
-
-def _lists_in(source: Any) -> "IndexLists | None":
-    from farpoint._files.ann_indexes import lists_in
-
-    return lists_in(source)
 
 
 def _without_distances(given: Any) -> Any:
@@ -180,17 +176,17 @@ def _from_index(name: str, found: "IndexLists") -> GivenGraph:
     return GivenGraph(name, found.labels[rows], found.labels[found.lists[rows, places]])
 
 
-def _from_ivecs(name: str, numbers: NDArray[np.int32]) -> GivenGraph:
+def _from_ivecs(name: str, words: NDArray[np.int32]) -> GivenGraph:
     """Each list is its length and then its ids. The lengths may differ."""
     heads, place = [], 0
-    while place < len(numbers) and (length := numbers.item(place)) >= 0:
+    while place < len(words) and (length := words.item(place)) >= 0:
         heads.append(place)
         place += 1 + length
-    if place != len(numbers) or not heads:
+    if place != len(words) or not heads:
         raise ValueError(f"list {max(len(heads) - 1, 0)} is cut short, or has no true length")
     sources, targets = (
-        np.repeat(np.arange(len(heads), dtype=np.int32), numbers[heads]),
-        np.delete(numbers, heads),
+        np.repeat(np.arange(len(heads), dtype=np.int32), words[heads]),
+        np.delete(words, heads),
     )
     return GivenGraph(name, sources[targets != -1], targets[targets != -1], len(heads))
 
