@@ -15,10 +15,9 @@ from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import require_memory
 
 from .columns import Column, ListColumn, NumberColumn, Numbers, OtherColumn, TextColumn
-from .dataset import Dataset, ReadOptions
-from .selection import Table, require_width
+from .dataset import ReadOptions
 from .source import Bytes, Source, damaged, require_room_to_unpack
-from .tables import matrix_table, row_name, table_dataset
+from .table import Table, matrix_table, require_width
 from .wording import counted, listing, quoted
 
 NPY_HEADER_BYTES = 1 << 16
@@ -27,8 +26,8 @@ LAST_CODE_POINT = 0x10FFFF
 VECS_TYPES = {"fvecs": "<f4", "bvecs": "u1", "ivecs": "<i4"}
 
 
-def read_npy(source: Source, options: ReadOptions, wants: str) -> Dataset:
-    return array_dataset(_parse_npy(source.data, source), source, options, wants)
+def read_npy(source: Source, options: ReadOptions, wants: str) -> Table:
+    return array_table(_parse_npy(source.data, source), source)
 
 
 def _parse_npy(data: Bytes, source: Source | None = None) -> NDArray[Any]:
@@ -64,7 +63,7 @@ def _parse_npy(data: Bytes, source: Source | None = None) -> NDArray[Any]:
         raise damaged(".npy", error) from error
 
 
-def read_npz(source: Source, options: ReadOptions, wants: str) -> Dataset:
+def read_npz(source: Source, options: ReadOptions, wants: str) -> Table:
     with source.stream() as stream:
         try:
             archive = zipfile.ZipFile(stream)
@@ -90,11 +89,11 @@ def read_npz(source: Source, options: ReadOptions, wants: str) -> Dataset:
             from .sparse import read_saved_matrix
 
             require_room_to_unpack(sum(part.file_size for part in archive.infolist()), "unpacking the matrix")
-            return read_saved_matrix(load, source, options, wants)
-        return array_dataset(load(_choose_array(names, options, source)), source, options, wants)
+            return read_saved_matrix(load)
+        return array_table(load(_choose_array(names, options, source)), source)
 
 
-def read_vecs(source: Source, options: ReadOptions, wants: str, *, kind: str) -> Dataset:
+def read_vecs(source: Source, options: ReadOptions, wants: str, *, kind: str) -> Table:
     """Each row is its length, as a little-endian int32, and then its values."""
     data, dtype = source.data, np.dtype(VECS_TYPES[kind])
     width = int.from_bytes(data[:4], "little", signed=True)
@@ -108,10 +107,10 @@ def read_vecs(source: Source, options: ReadOptions, wants: str, *, kind: str) ->
         raise damaged(f".{kind}", f"row {row} claims {widths[row]:,} values and the first row {width:,}")
     rows: NDArray[Any] = np.ndarray((row_count, width), dtype, data, 4, (row_bytes, dtype.itemsize))
     require_memory(rows.nbytes, "reading the vectors")
-    return array_dataset(rows.copy(), source, options, wants)
+    return array_table(rows.copy(), source)
 
 
-def read_hdf5(source: Source, options: ReadOptions, wants: str) -> Dataset:
+def read_hdf5(source: Source, options: ReadOptions, wants: str) -> Table:
     try:
         import h5py
     except ImportError as error:
@@ -150,7 +149,7 @@ def read_hdf5(source: Source, options: ReadOptions, wants: str) -> Dataset:
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
         raise damaged("HDF5", error) from error
     if sizes is None:
-        return array_dataset(array, source, options, wants)
+        return array_table(array, source)
     if (
         sizes.ndim != 1
         or sizes.dtype.kind not in "iu"
@@ -159,8 +158,7 @@ def read_hdf5(source: Source, options: ReadOptions, wants: str) -> Dataset:
     ):
         raise damaged("HDF5", f"the sizes of the sets do not add up to the length of {quoted(name)}")
     members: list[list[Any] | None] = [part.tolist() for part in np.split(array, np.cumsum(sizes)[:-1])]
-    table = Table([ListColumn(members)], None, len(sizes), row_name, source.notes)
-    return table_dataset(table, options, wants)
+    return Table([ListColumn(members)], None, len(sizes))
 
 
 def _choose_array(names: Sequence[str], options: ReadOptions, source: Source) -> str:
@@ -177,7 +175,7 @@ def _choose_array(names: Sequence[str], options: ReadOptions, source: Source) ->
     return name
 
 
-def array_dataset(array: NDArray[Any], source: Source, options: ReadOptions, wants: str) -> Dataset:
+def array_table(array: NDArray[Any], source: Source) -> Table:
     if not array.ndim or not array.size:
         raise InputError(
             f"holds an array of shape {array.shape}, with no rows of values. Save one row an object."
@@ -187,20 +185,16 @@ def array_dataset(array: NDArray[Any], source: Source, options: ReadOptions, wan
         array = array.astype(array.dtype.newbyteorder("="))
     if array.dtype.names and array.ndim == 1:
         columns = [_column(array[name]) for name in array.dtype.names]
-        return table_dataset(
-            Table(columns, array.dtype.names, len(array), row_name, source.notes), options, wants
-        )
+        return Table(columns, array.dtype.names, len(array))
     if array.ndim > 2:
         source.notes.append(f"Flattened each object of shape {array.shape[1:]} into one row.")
     matrix = array if array.ndim == 2 else array.reshape(len(array), -1)
     require_width(matrix.shape[1])
     if array.dtype.kind in "UST":
-        table = Table([_column(part) for part in matrix.T], None, len(array), row_name, source.notes)
-    elif _is_real(array.dtype):
-        table = matrix_table(matrix, options, source.notes)
-    else:
+        return Table([_column(part) for part in matrix.T], None, len(array))
+    if not _is_real(array.dtype):
         raise InputError(f"holds values of type {array.dtype}. Save them as float64, integers or str.")
-    return table_dataset(table, options, wants)
+    return matrix_table(matrix)
 
 
 def _is_real(dtype: np.dtype[Any]) -> bool:

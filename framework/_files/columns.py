@@ -57,6 +57,12 @@ class Column(ABC):
     def describe(self) -> str:
         return self.kind
 
+    def arrow(self) -> Any:
+        """Every value as an Arrow array, with nulls for the gaps."""
+        import pyarrow
+
+        return pyarrow.array(self.texts(), pyarrow.large_string())
+
 
 @dataclass
 class NumberColumn(Column):
@@ -96,9 +102,11 @@ class TextColumn(Column):
 
     @cached_property
     def _sample(self) -> list[str]:
-        filled = list(filter(None, self._cells))
-        spread = filled[:: len(filled) // SAMPLE_CELLS + 1]
-        return filled if all(map(is_missing, spread)) else spread
+        spread = list(filter(None, self._spread()))
+        return list(filter(None, self._cells)) if all(map(is_missing, spread)) else spread
+
+    def _spread(self) -> Cells:
+        return self._cells[:: len(self._cells) // SAMPLE_CELLS + 1]
 
     @cached_property
     def kind(self) -> str:
@@ -154,6 +162,20 @@ class ListColumn(Column):
         except CellError as error:
             raise CellError(error.row // width, str(error)) from None
         return flat.as_rows(len(self.rows), width)
+
+
+@dataclass
+class SparseColumn(Column):
+    """The rows of a SciPy matrix."""
+
+    rows: Any
+
+    @property
+    def kind(self) -> str:
+        return "sparse rows"
+
+    def texts(self) -> Cells:
+        return [" ".join(map("{}:{}".format, row.indices, row.data)) for row in self.rows]
 
 
 @dataclass

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-WANTS = ("numbers", "text", "sets", "any")
+WANTS = ("numbers", "text", "sets", "any", "bits", "table")
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,12 @@ class Dataset:
     """The objects of one file.
 
     `objects` is a 2-D array (perhaps read-only), a CSR matrix, or a list of strings, frozensets or 1-D
-    arrays. `labels` names each object. `positions` gives each object's data row in the file, and is None
-    when no row was skipped. `notes` say what was read; they quote the file, so they go through
-    `terminal_text` on their way to a terminal. `columns` names those that were read.
+    arrays; for a metric that takes a table, an Arrow table with nulls, or an array with NaN.
+
+    `labels` names each object. `positions` gives each object's data row in the file, and is None when no
+    row was skipped. `notes` say what was read; they quote the file, so they go through `terminal_text` on
+    their way to a terminal. `columns` names those that were read. With `recipe`, `read_dataset` reads
+    another file with the same columns and scaling.
     """
 
     objects: Any
@@ -47,3 +50,4 @@ class Dataset:
     positions: NDArray[np.int64] | None = None
     notes: list[str] = field(default_factory=list)
     columns: Sequence[str] = ()
+    recipe: dict[str, Any] = field(default_factory=dict)

@@ -16,15 +16,14 @@ import pyarrow.csv
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import require_memory
 
-from .arrow import arrow_numbers, is_numeric
+from .arrow import ArrowText, arrow_numbers, is_numeric, is_text
 from .columns import EXACT_INTEGERS, CellError, Cells, Column, NumberColumn, TextColumn
-from .dataset import Dataset, ReadOptions
+from .dataset import ReadOptions
 from .decoding import Text
 from .layout import Layout, Record, find_layout, records
-from .selection import Table
 from .source import Source
 from .spelling import MISSING_WORDS, decimal_mark, is_missing, mostly_numbers
-from .tables import table_dataset
+from .table import Table
 from .wording import counted, quoted
 
 BLOCK_BYTES = 1 << 20
@@ -33,7 +32,7 @@ LARGEST_BLOCK = 2**31 - 1
 TOTAL = re.compile(r"(?:grand )?totals?:?|sum:?|summe|gesamt|totale|totaal", re.IGNORECASE)
 
 
-def read_delimited(source: Source, text: Text, options: ReadOptions, wants: str) -> Dataset:
+def read_delimited(source: Source, text: Text, options: ReadOptions, wants: str) -> Table:
     layout = find_layout(text, options, wants)
     source.notes += layout.notes
     require_memory(2 * len(text.data), "reading the table")
@@ -42,18 +41,7 @@ def read_delimited(source: Source, text: Text, options: ReadOptions, wants: str)
     def locate(row: int) -> str:
         return f"line {next(islice(_data_records(layout), row, None)).line}"
 
-    table = Table(rows.columns(), layout.names, rows.count, locate, source.notes)
-    dataset = table_dataset(table, options, wants)
-    if (
-        wants == "sets"
-        and isinstance(dataset.objects, np.ndarray)
-        and not np.isin(dataset.objects, (0, 1)).all()
-    ):
-        raise InputError(
-            "a table of sets holds only 0 and 1. Leave other columns out with --exclude, or, if each line "
-            "lists a set's members, give --input-format lines."
-        )
-    return dataset
+    return Table(rows.columns(), layout.names, rows.count, locate)
 
 
 def _data_records(layout: Layout) -> Iterator[Record]:
@@ -100,12 +88,14 @@ class _Rows:
         )
 
     def _parse_all(self) -> Any:
-        def starts_as_text(index: int) -> bool:
-            cells = [row.fields[index] for row in self.layout.sample[:8] if index < len(row.fields)]
-            return not all(map(is_missing, cells)) and not mostly_numbers(cells)
-
+        types = {}
+        for index, key in enumerate(self.keys):
+            cells = [row.fields[index] for row in self.layout.sample if index < len(row.fields)]
+            if not all(map(is_missing, cells[:8])) and not mostly_numbers(cells[:8]):
+                repeats = 2 * len(set(cells)) <= len(cells)
+                types[key] = pa.dictionary(pa.int32(), pa.string()) if repeats else pa.string()
         return self._parse(
-            column_types={key: pa.string() for index, key in enumerate(self.keys) if starts_as_text(index)},
+            column_types=types,
             null_values=[*MISSING_WORDS, *map(str.lower, MISSING_WORDS)],
             true_values=[],
             false_values=[],
@@ -116,8 +106,8 @@ class _Rows:
         """Whether Arrow saw the rows as `records` does: none blank, and no quote out of place."""
         data, start = self.layout.body.data, self.layout.body.start
         for column in self.table.columns if self.has_quotes else ():
-            for chunk in column.chunks if pa.types.is_string(column.type) else ():
-                if re.search(rb'[\r\n"]', memoryview(chunk.buffers()[2])):
+            for chunk in column.chunks if is_text(column.type) else ():
+                if re.search(rb'[\r\n"]', memoryview(getattr(chunk, "dictionary", chunk).buffers()[2])):
                     return False
         blank = np.ones(self.table.num_rows, bool)
         numeric = [column for column in self.table.columns if is_numeric(column.type)]
@@ -169,7 +159,7 @@ class _Rows:
 
     def _strings(self, index: int) -> Any:
         key = self.keys[index]
-        if pa.types.is_string(self.table[key].type):
+        if is_text(self.table[key].type):
             return self.table[key]
         return self._parse(include_columns=[key], column_types={key: pa.string()})[key]
 
@@ -193,7 +183,9 @@ class _Rows:
         for index, parsed in enumerate(self.table.columns):
             spelled = partial(self._cells, index, count)
             column: Column = TextColumn(spelled, decimal)
-            if is_numeric(parsed.type):
+            if is_text(parsed.type):
+                column = ArrowText(parsed.slice(0, count), decimal, trim=True)
+            elif is_numeric(parsed.type):
                 numbers = arrow_numbers(parsed.slice(0, count))
                 if pa.types.is_integer(parsed.type) or self._trusts_floats(numbers.values):
                     column = NumberColumn(numbers, spelled)
@@ -210,10 +202,7 @@ class _Rows:
         """Whether the last row is called a total, and is one."""
         if self.count < 2:
             return False
-        last = [
-            str(column[-1].as_py()).strip() if pa.types.is_string(column.type) else ""
-            for column in self.table
-        ]
+        last = [str(column[-1].as_py()).strip() if is_text(column.type) else "" for column in self.table]
         if not any(map(TOTAL.fullmatch, last)):
             return False
         for column in self._columns(self.count):

@@ -70,7 +70,7 @@ def text_format(suffix: str, text: Text, options: ReadOptions, wants: str) -> st
         return "libsvm"
     if wants != "sets" and options.header is None and _is_embedding(head):
         return "glove"
-    return "csv" if options.names_columns or _is_table(rows, wants) else "lines"
+    return "csv" if options.names_columns or wants == "table" or _is_table(rows, wants) else "lines"
 
 
 def _is_json(head: list[str], wants: str) -> bool:

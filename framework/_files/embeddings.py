@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import require_memory
 
-from .dataset import Dataset, ReadOptions
+from .columns import TextColumn
+from .dataset import ReadOptions
 from .decoding import Text
 from .source import Source
 from .spelling import parse_number
-from .tables import matrix_table, table_dataset
+from .table import Table, matrix_table
 from .wording import counted, quoted
 
 WORD2VEC_HEADER = re.compile(r"\s*(\d{1,18}) +(\d{1,18})\s*")
@@ -24,7 +25,7 @@ def split_fields(line: str) -> list[str]:
     return re.split(r"[ \t]+", line.strip(" \t"))
 
 
-def read_embeddings(source: Source, text: Text, options: ReadOptions, wants: str) -> Dataset:
+def read_embeddings(source: Source, text: Text, options: ReadOptions, wants: str) -> Table:
     lines = {number: line for number, line in enumerate(text.all_lines(), text.first_line) if line.strip()}
     if not lines:
         raise InputError("has no data rows. Check the step that wrote it.")
@@ -35,13 +36,9 @@ def read_embeddings(source: Source, text: Text, options: ReadOptions, wants: str
         label, lines[number] = _split_label(number, line, width)
         labels.append(label)
     line_numbers = list(lines)
-    table = matrix_table(_parse_vectors(lines), options, source.notes)
-    table.locate = lambda row: f"line {line_numbers[row]}"
     source.notes.append("The first field of each line is its label.")
-    dataset = table_dataset(table, options, wants)
-    if dataset.positions is not None:
-        labels = [labels[row] for row in dataset.positions.tolist()]
-    return replace(dataset, labels=dataset.labels or labels)
+    table = matrix_table(_parse_vectors(lines))
+    return replace(table, locate=lambda row: f"line {line_numbers[row]}", labels=TextColumn(lambda: labels))
 
 
 def _take_width(lines: dict[int, str]) -> int:

@@ -9,8 +9,11 @@ from .detection import binary_format, text_format
 from .embeddings import read_embeddings
 from .json_lines import read_json_lines
 from .lines import read_lines
+from .objects import table_dataset
+from .recipes import Recipe
 from .scaling import SCALES
 from .source import Source, open_source
+from .table import Table
 
 TEXT_FORMATS = ("csv", "lines", "jsonl", "glove", "libsvm")
 BINARY_FORMATS = ("npy", "npz", "parquet", "hdf5", *arrays.VECS_TYPES)
@@ -27,13 +30,17 @@ FORMATS_OF_OPTION = {
 }
 
 
-def read_dataset(source: str, options: ReadOptions, *, wants: str) -> Dataset:
-    """Read a path, or standard input for "-". `wants` is what the metric works on: one of `WANTS`."""
+def read_dataset(source: str, options: ReadOptions, *, wants: str, recipe: Recipe | None = None) -> Dataset:
+    """Read a path, or standard input for "-". `wants` is what the metric works on: one of `WANTS`.
+
+    The `recipe` of another dataset settles the columns and the scaling, whatever the options say of them.
+    """
     if wants not in WANTS:
         raise ValueError(f"wants must be one of {WANTS}, not {wants!r}")
     _check_values(options)
     try:
-        return _read(open_source(source), options, wants)
+        table = _read(open_source(source), options, "numbers" if wants == "bits" else wants)
+        return table_dataset(table, options, wants, recipe or {})
     except InputError as error:
         raise InputError(f"{'standard input' if source == '-' else source}: {error}") from error
 
@@ -51,15 +58,18 @@ def _check_values(options: ReadOptions) -> None:
         raise InputError(f"--delimiter cannot be {delimiter!r}. Give one ASCII character, tab or space.")
 
 
-def _read(source: Source, options: ReadOptions, wants: str) -> Dataset:
+def _read(source: Source, options: ReadOptions, wants: str) -> Table:
     name = options.input_format or binary_format(source)
     if name is not None and name in BINARY_FORMATS:
         _check_applicable(options, name)
-        return _read_binary(name, source, options, wants)
-    text = decode(source, options.encoding, options.skip_lines)
-    name = name or text_format(source.suffix, text, options, wants)
-    _check_applicable(options, name)
-    return _read_text(name, source, text, options, wants)
+        table = _read_binary(name, source, options, wants)
+    else:
+        text = decode(source, options.encoding, options.skip_lines)
+        name = name or text_format(source.suffix, text, options, wants)
+        _check_applicable(options, name)
+        table = _read_text(name, source, text, options, wants)
+    table.format, table.notes = name, source.notes
+    return table
 
 
 def _check_applicable(options: ReadOptions, name: str) -> None:
@@ -76,7 +86,7 @@ def _check_applicable(options: ReadOptions, name: str) -> None:
 # Readers that need Arrow or SciPy are imported when their format comes up, to keep small jobs quick.
 
 
-def _read_binary(name: str, source: Source, options: ReadOptions, wants: str) -> Dataset:
+def _read_binary(name: str, source: Source, options: ReadOptions, wants: str) -> Table:
     if name == "parquet":
         from .parquet import read_parquet
 
@@ -87,7 +97,7 @@ def _read_binary(name: str, source: Source, options: ReadOptions, wants: str) ->
     return read(source, options, wants)
 
 
-def _read_text(name: str, source: Source, text: Text, options: ReadOptions, wants: str) -> Dataset:
+def _read_text(name: str, source: Source, text: Text, options: ReadOptions, wants: str) -> Table:
     if name == "csv":
         from .delimited import read_delimited
 

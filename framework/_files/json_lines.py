@@ -8,17 +8,16 @@ from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import require_memory
 
 from .columns import CellError, Column, ListColumn, NumberColumn, OtherColumn, TextColumn, from_python
-from .dataset import Dataset, ReadOptions
+from .dataset import ReadOptions
 from .decoding import Text
-from .selection import Table
 from .source import Source
-from .tables import row_name, table_dataset
+from .table import Table, row_name
 from .wording import quoted
 
 PYTHON_BYTES_A_JSON_BYTE = 6  # a short number in a list grows about this much
 
 
-def read_json_lines(source: Source, text: Text, options: ReadOptions, wants: str) -> Dataset:
+def read_json_lines(source: Source, text: Text, options: ReadOptions, wants: str) -> Table:
     require_memory(PYTHON_BYTES_A_JSON_BYTE * len(text.data), "reading the JSON")
     values, locate = _parse(text, source.suffix)
     names = None
@@ -40,7 +39,7 @@ def read_json_lines(source: Source, text: Text, options: ReadOptions, wants: str
     ):
         (width,) = columns[0].lengths
         columns = [_column([row and row[index] for row in values], ".", wants) for index in range(width)]
-    return table_dataset(Table(columns, names, len(values), locate, source.notes), options, wants)
+    return Table(columns, names, len(values), locate)
 
 
 def _parse(text: Text, suffix: str) -> tuple[list[Any], Callable[[int], str]]:

@@ -11,8 +11,8 @@ from farpoint._runtime.errors import InputError
 
 from .dataset import ReadOptions
 from .decoding import Line, Text
-from .selection import require_width
 from .spelling import is_missing, is_number, mostly_numbers
+from .table import require_width
 from .wording import counted, quoted
 
 # In order of preference: a comma is more often part of a value than the marks before it.

@@ -1,20 +1,17 @@
 """Text with one object a line."""
 
-from dataclasses import replace
-
 from farpoint._runtime.errors import InputError
 
 from .columns import TextColumn
-from .dataset import Dataset, ReadOptions
+from .dataset import ReadOptions
 from .decoding import Text
-from .selection import Table
 from .source import Source
 from .spelling import is_missing, is_number
-from .tables import table_dataset
+from .table import Table
 from .wording import counted, quoted
 
 
-def read_lines(source: Source, text: Text, options: ReadOptions, wants: str) -> Dataset:
+def read_lines(source: Source, text: Text, options: ReadOptions, wants: str) -> Table:
     """Each line as it is, an empty one too: a string, the members of a set, or one number."""
     lines = text.all_lines()
     first_line = text.first_line
@@ -31,8 +28,7 @@ def read_lines(source: Source, text: Text, options: ReadOptions, wants: str) -> 
         source.notes.append(f"Spaces at the start or end of {counted(padded, 'line')} count as characters.")
     cells = [line or None for line in lines] if options.skip_missing else lines
     column = TextColumn(lambda: cells, (lambda: options.decimal or ".") if wants == "numbers" else None)
-    table = Table([column], None, len(lines), lambda row: f"line {first_line + row}", source.notes)
-    return table_dataset(table, replace(options, columns=("1",)), "text" if wants == "any" else wants)
+    return Table([column], None, len(lines), lambda row: f"line {first_line + row}", main=0)
 
 
 def _require_numbers(lines: list[str], first_line: int) -> None:

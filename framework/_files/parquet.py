@@ -9,12 +9,11 @@ import pyarrow.parquet
 
 from farpoint._runtime.errors import InputError
 
-from .arrow import arrow_numbers, is_numeric
+from .arrow import ArrowText, arrow_numbers, is_numeric, is_text
 from .columns import Column, ListColumn, NumberColumn, Numbers, OtherColumn, TextColumn
-from .dataset import Dataset, ReadOptions
-from .selection import Table
+from .dataset import ReadOptions
 from .source import Source, damaged, require_room_to_unpack
-from .tables import row_name, table_dataset
+from .table import Table
 
 VALUE_BYTES = {"BOOLEAN": 1, "INT32": 4, "FLOAT": 4}
 
@@ -22,21 +21,17 @@ _UNNAMED_INDEXES = ("__index_level_", "__null_dask_index__")
 """These names give an index away even if a later tool has dropped the metadata."""
 
 
-def read_parquet(source: Source, options: ReadOptions, wants: str) -> Dataset:
+def read_parquet(source: Source, options: ReadOptions, wants: str) -> Table:
     try:
         file = pa.parquet.ParquetFile(pa.BufferReader(pa.py_buffer(source.data)))
         require_room_to_unpack(_decoded_bytes(file.metadata), "reading the Parquet file")
         content = file.read(use_threads=False)
         content.validate(full=True)
-        # With --columns the user chooses, and a table with nothing but an index is taken to mean it.
-        is_chosen = bool(options.columns) or not data_columns(content.schema)
-        offered = set(content.column_names if is_chosen else data_columns(content.schema))
-        columns = [
-            _column(column, wants) if name in offered else _index_column(column)
-            for name, column in zip(content.column_names, content.columns, strict=True)
-        ]
-        table = Table(columns, content.column_names, content.num_rows, row_name, source.notes)
-        return table_dataset(table, options, wants)
+        names, data = content.column_names, set(data_columns(content.schema))
+        indexes = frozenset(index for index, name in enumerate(names) if name not in data)
+        return Table(
+            [_column(column, wants) for column in content.columns], names, content.num_rows, indexes=indexes
+        )
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
@@ -55,10 +50,6 @@ def data_columns(schema: Any) -> list[str]:
     return [name for name in schema.names if name not in index and not name.startswith(_UNNAMED_INDEXES)]
 
 
-def _index_column(column: Any) -> Column:
-    return OtherColumn("a data frame's index", lambda: _column(column, "any").texts())
-
-
 def _decoded_bytes(metadata: Any) -> int:
     """An estimate from the footer. Runs of one value take no room in the file, so the values count too."""
     groups = map(metadata.row_group, range(metadata.num_row_groups))
@@ -71,6 +62,8 @@ def _decoded_bytes(metadata: Any) -> int:
 
 def _column(column: Any, wants: str) -> Column:
     kind, types = column.type, pa.types
+    if is_text(kind):
+        return ArrowText(column)
     if types.is_dictionary(kind):
         return _column(column.cast(kind.value_type), wants)
     if is_numeric(kind):
@@ -80,7 +73,7 @@ def _column(column: Any, wants: str) -> Column:
         return NumberColumn(Numbers(values.astype(np.bool_), missing))
     if types.is_decimal(kind):
         return TextColumn(column.cast(pa.string()).to_pylist, lambda: ".")
-    if types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind):
+    if types.is_string_view(kind):
         return TextColumn(column.to_pylist)
     if types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind):
         vectors = _vectors(column) if wants != "sets" else None

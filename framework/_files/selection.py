@@ -2,42 +2,19 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from farpoint._runtime.errors import InputError
-from farpoint._runtime.limits import MAX_COLUMNS
 
 from .columns import Column, ListColumn, NumberColumn
 from .dataset import ReadOptions
+from .table import Table
 from .wording import listing, quoted
 
 FEWEST_NUMBERED_ROWS = 3
 ID_NAMES = ("id", "index", "row", "no", "nr", "#")
-
-
-@dataclass
-class Table:
-    """`names` is None without a header. `locate` says where a data row is, such as "line 12"."""
-
-    columns: Sequence[Column]
-    names: Sequence[str] | None
-    row_count: int
-    locate: Callable[[int], str]
-    notes: list[str]
-
-    def title(self, index: int) -> str:
-        return quoted(self.names[index]) if self.names and self.names[index] else str(index + 1)
-
-    def titles(self, indexes: Sequence[int]) -> str:
-        return listing([self.title(index) for index in indexes])
-
-
-def require_width(width: int) -> None:
-    if width > MAX_COLUMNS:
-        raise InputError(f"has {width:,} columns, above the limit of {MAX_COLUMNS:,}. Save one object a row.")
 
 
 def find_columns(names: Sequence[str] | None, width: int, requests: Sequence[str], flag: str) -> list[int]:
@@ -63,16 +40,20 @@ def find_columns(names: Sequence[str] | None, width: int, requests: Sequence[str
     return list(dict.fromkeys(index for request in requests for index in find(request)))
 
 
-def choose_columns(table: Table, options: ReadOptions, wants: str) -> tuple[list[int], int | None]:
+def choose_columns(
+    table: Table, options: ReadOptions, wants: str, settled: list[int] | None
+) -> tuple[list[int], int | None]:
     """The columns of the objects and the id column. What is left out, and why, goes into the notes."""
     width = len(table.columns)
     ids = find_columns(table.names, width, [options.id_column] if options.id_column else [], "--id-column")
     if len(ids) > 1:
         raise InputError("--id-column takes one column.")
-    asked = find_columns(table.names, width, options.columns, "--columns")
-    reasons = dict.fromkeys(find_columns(table.names, width, options.exclude, "--exclude"), "excluded")
+    asked = settled or find_columns(table.names, width, options.columns, "--columns")
+    excluded = [] if settled else find_columns(table.names, width, options.exclude, "--exclude")
+    reasons = dict.fromkeys(excluded, "excluded")
     if asked:
-        reasons |= dict.fromkeys(sorted(set(range(width)) - set(asked) - set(ids)), "not in --columns")
+        why = "not used in the other file" if settled else "not in --columns"
+        reasons |= dict.fromkeys(sorted(set(range(width)) - set(asked) - set(ids)), why)
     else:
         reasons |= dict.fromkeys(ids, "the id column")
         reasons |= dict.fromkeys(_saved_indexes(table) - set(reasons), "a data frame's index")
@@ -96,7 +77,10 @@ def _saved_indexes(table: Table) -> set[int]:
     """The row labels that pandas and R save beside the data unless they are told not to."""
     if not table.names or len(table.names) == 1:
         return set()
-    indexes = {index for index, name in enumerate(table.names) if name.startswith("__index_level_")}
+    indexes = {
+        *table.indexes,
+        *(index for index, name in enumerate(table.names) if name.startswith("__index_level_")),
+    }
     if table.names[0] in ("", "Unnamed: 0") and _has_distinct_integers(table.columns[0]):
         indexes.add(0)
     return indexes
@@ -110,6 +94,8 @@ def _has_distinct_integers(column: Column) -> bool:
 
 
 def _suitable(table: Table, offered: list[int], wants: str) -> list[int]:
+    if table.main in offered:
+        return [table.main]
     by_kind = defaultdict(list)
     for index in offered:
         by_kind[table.columns[index].kind].append(index)
@@ -117,6 +103,8 @@ def _suitable(table: Table, offered: list[int], wants: str) -> list[int]:
     vectors = [index for index in lists if _holds_numbers(table.columns[index])]
     if wants == "text":
         return texts or offered
+    if wants == "table":
+        return sorted(numbers + texts) or vectors or offered
     if (
         wants != "numbers"
         and (texts or lists)

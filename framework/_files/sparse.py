@@ -4,21 +4,21 @@ import io
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import require_memory
 
-from .dataset import Dataset, ReadOptions
+from .columns import SparseColumn
+from .dataset import ReadOptions
 from .decoding import Text
 from .source import Source, damaged
-from .tables import row_name
-from .wording import counted, quoted
+from .table import Table, row_name
+from .wording import quoted
 
 
-def read_libsvm(source: Source, text: Text, options: ReadOptions, wants: str) -> Dataset:
+def read_libsvm(source: Source, text: Text, options: ReadOptions, wants: str) -> Table:
     from sklearn.datasets import load_svmlight_file
 
     def parse(lines: list[str]) -> Any:
@@ -36,7 +36,7 @@ def read_libsvm(source: Source, text: Text, options: ReadOptions, wants: str) ->
             "rising indexes below 2^31. Correct it, or check --input-format."
         ) from error
     source.notes.append("Left out the class that starts each line.")
-    return _sparse_dataset(matrix, lambda row: f"line {numbers[row]}", source, options, wants)
+    return sparse_table(matrix, lambda row: f"line {numbers[row]}")
 
 
 def _first_failure(rows: list[str], parse: Callable[[list[str]], object]) -> int:
@@ -52,9 +52,7 @@ def _first_failure(rows: list[str], parse: Callable[[list[str]], object]) -> int
     return low
 
 
-def read_saved_matrix(
-    load: Callable[[str], NDArray[Any]], source: Source, options: ReadOptions, wants: str
-) -> Dataset:
+def read_saved_matrix(load: Callable[[str], NDArray[Any]]) -> Table:
     """Rebuild what `scipy.sparse.save_npz` wrote. Compiled code trusts the indexes, so they are checked."""
     try:
         layout = load("format").astype(str).item()
@@ -78,38 +76,10 @@ def read_saved_matrix(
         raise
     except (ValueError, TypeError, KeyError, IndexError, OverflowError) as error:
         raise damaged("sparse .npz", error) from error
-    return _sparse_dataset(matrix, row_name, source, options, wants)
+    return sparse_table(matrix)
 
 
-def _sparse_dataset(
-    rows: Any, locate: Callable[[int], str], source: Source, options: ReadOptions, wants: str
-) -> Dataset:
-    if wants == "text":
-        raise InputError("holds sparse rows of numbers, not text. Choose another --metric, such as cosine.")
-    if options.names_columns or options.scale:
-        raise InputError(
-            "sparse rows are used whole. Leave out --columns, --exclude, --id-column and --scale."
-        )
+def sparse_table(rows: Any, locate: Callable[[int], str] = row_name) -> Table:
     matrix = scipy.sparse.csr_matrix(rows)
     matrix.sum_duplicates()
-
-    def rows_with(marked: NDArray[np.bool_]) -> NDArray[np.intp]:
-        return np.unique(np.searchsorted(matrix.indptr, np.flatnonzero(marked), side="right") - 1)
-
-    infinite, incomplete = rows_with(np.isinf(matrix.data)), rows_with(np.isnan(matrix.data))
-    if len(infinite):
-        raise InputError(f"{locate(infinite[0])}: a value is infinite, or too large for float64. Correct it.")
-    kept = None
-    if len(incomplete):
-        first, count = locate(incomplete[0]), counted(len(incomplete), "row")
-        if not options.skip_missing:
-            raise InputError(
-                f"{first}: a value is missing. Fill it in, or give --skip-missing to skip {count}."
-            )
-        source.notes.append(f"Skipped {count} with missing values, the first at {first}.")
-        kept = np.delete(np.arange(matrix.shape[0], dtype=np.int64), incomplete)
-        matrix = matrix[kept]
-    if not matrix.shape[0]:
-        raise InputError("has no complete data rows. Check the step that wrote it.")
-    shape = f"{counted(matrix.shape[0], 'sparse row')} of {counted(matrix.shape[1], 'column')}"
-    return Dataset(matrix, None, kept, [f"Read {shape}, with {counted(matrix.nnz, 'value')}.", *source.notes])
+    return Table([SparseColumn(matrix)], None, matrix.shape[0], locate, main=0)

@@ -1,0 +1,59 @@
+"""What every reader returns: a file's rows and columns, before any are chosen."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import MAX_COLUMNS
+
+from .columns import Column, NumberColumn, Numbers
+from .wording import listing, quoted
+
+
+def row_name(row: int) -> str:
+    return f"row {row} (counting from 0)"
+
+
+@dataclass
+class Table:
+    columns: Sequence[Column]
+    names: Sequence[str] | None
+    """None without a header."""
+    row_count: int
+    locate: Callable[[int], str] = row_name
+    """Says where a data row is, such as "line 12"."""
+    labels: Column | None = None
+    """The names that the format itself gives to the rows."""
+    main: int | None = None
+    """The column that the format itself marks as the objects."""
+    indexes: frozenset[int] = frozenset()
+    """The columns that the file's metadata marks as an index."""
+    matrix: NDArray[Any] | None = None
+    """The array, if the file is one. It is then a single column of vectors until it is `split`."""
+    format: str = ""
+    notes: list[str] = field(default_factory=list)
+
+    def title(self, index: int) -> str:
+        return quoted(self.names[index]) if self.names and self.names[index] else str(index + 1)
+
+    def titles(self, indexes: Sequence[int]) -> str:
+        return listing([self.title(index) for index in indexes])
+
+    def split(self) -> "Table":
+        """The table with each column of its matrix apart. Nothing is copied."""
+        if self.matrix is None:
+            return self
+        return replace(self, columns=[NumberColumn(Numbers(part)) for part in self.matrix.T], matrix=None)
+
+
+def matrix_table(matrix: NDArray[Any]) -> Table:
+    require_width(matrix.shape[1])
+    return Table([NumberColumn(Numbers(matrix))], None, len(matrix), matrix=matrix)
+
+
+def require_width(width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise InputError(f"has {width:,} columns, above the limit of {MAX_COLUMNS:,}. Save one object a row.")
