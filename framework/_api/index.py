@@ -12,9 +12,11 @@ from farpoint._pipeline import export, new_objects, steps
 from farpoint._pipeline.curve import USUAL_SAMPLE, Curve, sampled_curve, warn_if_most_are_outliers
 from farpoint._pipeline.detection import answer
 from farpoint._pipeline.explain import described, nearest_count
+from farpoint._pipeline.nearest import Nearest, all_nearest
 from farpoint._pipeline.origin import Origin, origin_of
 from farpoint._pipeline.ranking import rank
 from farpoint._pipeline.result import Ranking, Result
+from farpoint._pipeline.scores import all_scores
 from farpoint._pipeline.settings import (
     GraphLike,
     MetricLike,
@@ -56,14 +58,14 @@ def detect(
     The other keywords are those of `Index`. By default no graph is built, since one question does not
     repay it. If one is, the statistics include its build.
     """
-    asked, nearest = checked_question(r, k), nearest_count(explain)
+    asked, listed = checked_question(r, k), nearest_count(explain)
     settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
     if client is not None:
-        return _cluster.detect(client, data, asked, labels, nearest, settings)
+        return _cluster.detect(client, data, asked, labels, listed, settings)
     bare, origin, workers = prepared(data, labels, settings)
     warn_if_most_are_outliers(bare.space, asked)
     built = steps.build(bare.space, settings.builder, asked, bounds=False)
-    return described(answer(built, asked, settings.verifier, workers), bare.space, origin, nearest)
+    return described(answer(built, asked, settings.verifier, workers), bare.space, origin, listed)
 
 
 def top(
@@ -86,13 +88,65 @@ def top(
     The keywords are those of `detect`.
     """
     ranked_count(n, 0)  # a bad n is refused before any work
-    k, nearest = whole_number("k", k, 1), nearest_count(explain)
+    k, listed = whole_number("k", k, 1), nearest_count(explain)
     settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
     if client is not None:
-        return _cluster.top(client, data, n, k, labels, nearest, settings)
+        return _cluster.top(client, data, n, k, labels, listed, settings)
     bare, origin, workers = prepared(data, labels, settings)
     ranking = rank(bare, ranked_count(n, bare.size), k, settings.verifier, workers, settings.builder)
-    return described(ranking, bare.space, origin, nearest)
+    return described(ranking, bare.space, origin, listed)
+
+
+def scores(
+    data: Any,
+    k: int,
+    *,
+    metric: MetricLike = "l2",
+    graph: GraphLike = "auto",
+    verifier: VerifierLike = "auto",
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+) -> NDArray[np.float64]:
+    """Each object's exact distance to its `k`-th nearest other, in the order of `data`.
+
+    The keywords are those of `detect`. For the highest scores alone, `top` is far quicker.
+    """
+    k, settings = whole_number("k", k, 1), Settings.resolve(metric, graph, verifier, seed, threads, progress)
+    if client is not None:
+        return _cluster.scores(client, data, k, settings)
+    return scores_by_position(_for_everyone(data, settings), k)
+
+
+def nearest(
+    data: Any,
+    k: int,
+    *,
+    metric: MetricLike = "l2",
+    graph: GraphLike = "auto",
+    verifier: VerifierLike = "auto",
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+) -> Nearest:
+    """Each object's exact `k` nearest others, in the order of `data`. The keywords are those of `detect`."""
+    k, settings = whole_number("k", k, 1), Settings.resolve(metric, graph, verifier, seed, threads, progress)
+    if client is not None:
+        return _cluster.nearest(client, data, k, settings)
+    return all_nearest(_for_everyone(data, settings), k)
+
+
+def _for_everyone(data: Any, settings: Settings) -> Built:
+    return steps.build_if_named(prepared(data, None, settings)[0].space, settings.builder)
+
+
+def scores_by_position(built: Built, k: int) -> NDArray[np.float64]:
+    if (space := built.space) is None:
+        return np.empty(0)
+    with space.step("score"):
+        return all_scores(space, k, built.graph)[space.ids]
 
 
 def curve(
@@ -175,18 +229,28 @@ class Index:
 
     def detect(self, r: float, k: int, *, explain: bool | int = False) -> Result:
         """Find the objects that have fewer than `k` others at a distance of `r` or less."""
-        asked, nearest = checked_question(r, k), nearest_count(explain)
+        asked, listed = checked_question(r, k), nearest_count(explain)
         built, workers = self._for_one_question()
         warn_if_most_are_outliers(built.space, asked)
         result = answer(built, asked, self._settings.verifier, workers)
-        return described(result, built.space, self._origin, nearest)
+        return described(result, built.space, self._origin, listed)
 
     def top(self, n: float, k: int, *, explain: bool | int = False) -> Ranking:
         """Rank the `n` objects farthest from their `k`-th nearest other. `n` is a count, or a share."""
-        count, k, nearest = ranked_count(n, len(self)), whole_number("k", k, 1), nearest_count(explain)
+        count, k, listed = ranked_count(n, len(self)), whole_number("k", k, 1), nearest_count(explain)
         built, workers = self._for_one_question()
         ranking = rank(built, count, k, self._settings.verifier, workers)
-        return described(ranking, built.space, self._origin, nearest)
+        return described(ranking, built.space, self._origin, listed)
+
+    def scores(self, k: int) -> NDArray[np.float64]:
+        """Each object's exact distance to its `k`-th nearest other, in the order of the data."""
+        return self._origin.spread(scores_by_position(self._for_one_question()[0], whole_number("k", k, 1)))
+
+    def nearest(self, k: int) -> Nearest:
+        """Each object's exact `k` nearest others, in the order of the data."""
+        found = all_nearest(self._for_one_question()[0], whole_number("k", k, 1))
+        positions, spread = self._origin.rows_at(found.positions), self._origin.spread
+        return Nearest(positions=spread(positions, -1), distances=spread(found.distances))
 
     def curve(self, k: int, *, sample: int = USUAL_SAMPLE) -> Curve:
         """Estimate the share of outliers at each radius, from the exact scores of a `sample`."""
@@ -199,7 +263,7 @@ class Index:
         They are not added to the index, and are not one another's neighbours. Each call has a cost of its
         own, so ask about many at a time. A frame's columns are matched by name.
         """
-        asked, nearest, settings = checked_question(r, k), nearest_count(explain), self._settings
+        asked, listed, settings = checked_question(r, k), nearest_count(explain), self._settings
         return new_objects.detect_new(
             self._built,
             settings.metric,
@@ -207,7 +271,7 @@ class Index:
             data,
             asked,
             settings.verifier,
-            nearest,
+            listed,
             settings.workers(),
         )
 

@@ -7,7 +7,16 @@ shards, so only the candidates are sent on. Dask is imported only when a questio
 """
 
 from .folders import Folder
-from .questions import ClusterStats, detect, top
+from .questions import ClusterStats, detect, nearest, scores, top
 from .tasks import import_distributed, local_cluster
 
-__all__ = ["ClusterStats", "Folder", "detect", "import_distributed", "local_cluster", "top"]
+__all__ = [
+    "ClusterStats",
+    "Folder",
+    "detect",
+    "import_distributed",
+    "local_cluster",
+    "nearest",
+    "scores",
+    "top",
+]

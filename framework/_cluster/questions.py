@@ -1,4 +1,4 @@
-"""`detect` and `top`, as the client conducts them."""
+"""The questions, as the client conducts them."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._parts.contracts import Question
+from farpoint._pipeline.nearest import Nearest, blank_nearest
 from farpoint._pipeline.origin import Origin, origin_of
 from farpoint._pipeline.ranking import rank
 from farpoint._pipeline.result import Ranking, Result, Stats
@@ -19,7 +20,7 @@ from farpoint.kernels import Values
 
 from . import parts, sharding
 from .rounds import Counters, Survivors, search_shards
-from .searches import Counting, Scoring
+from .searches import Counting, Listing, Scoring
 from .shard import Shard
 from .tasks import Job, TaskRunner, restarting
 
@@ -45,11 +46,11 @@ class ClusterStats(Stats):
 
 @restarting
 def detect(
-    client: Any, data: Any, question: Question, labels: Any, nearest: int, settings: Settings
+    client: Any, data: Any, question: Question, labels: Any, explained: int, settings: Settings
 ) -> Result:
     r, k = question
     with TaskRunner(client, settings) as runner:
-        size, origin, sharded = _load_shards(runner, data, labels, nearest)
+        size, origin, sharded = _load_shards(runner, data, labels, explained)
         counters, found = Counters(), _no_survivors()
         if sharded is not None:
             # With too few objects everyone is an outlier at any radius, and 0 is the cheapest.
@@ -62,24 +63,53 @@ def detect(
 
 
 @restarting
-def top(client: Any, data: Any, n: float, k: int, labels: Any, nearest: int, settings: Settings) -> Ranking:
+def top(client: Any, data: Any, n: float, k: int, labels: Any, explained: int, settings: Settings) -> Ranking:
     with TaskRunner(client, settings) as runner:
-        size, origin, sharded = _load_shards(runner, data, labels, nearest)
+        size, origin, sharded = _load_shards(runner, data, labels, explained)
         count = ranked_count(n, size)
         counters, found = Counters(), _no_survivors()
         if sharded is not None:
             # One more than asked for, whose score is the radius.
             found = _leaders(runner, sharded, min(count + 1, size), k, size, counters)
         stats = _stats(runner, sharded, counters, count)
-    r = float(found.reach[count]) if count < size else 0.0
+    r = float(found.outcomes[count]) if count < size else 0.0
     found = _picked(found, slice(count))
-    return Ranking(scores=found.reach, r=r, k=k, size=size, stats=stats, **_described(found, origin))
+    return Ranking(scores=found.outcomes, r=r, k=k, size=size, stats=stats, **_described(found, origin))
+
+
+@restarting
+def scores(client: Any, data: Any, k: int, settings: Settings) -> Values:
+    with TaskRunner(client, settings) as runner:
+        size, _, sharded = _load_shards(runner, data, None, 0)
+        if sharded is None or k >= size:
+            return np.full(size, np.inf)
+        return _in_input_order(search_shards(runner, sharded, Listing(k, wanted=False), Counters()))
+
+
+@restarting
+def nearest(client: Any, data: Any, k: int, settings: Settings) -> Nearest:
+    with TaskRunner(client, settings) as runner:
+        size, _, sharded = _load_shards(runner, data, None, 0)
+        found, length = blank_nearest(size, k), min(k, size - 1)
+        if sharded is None or not length:
+            return found
+        entries = _in_input_order(search_shards(runner, sharded, Listing(length, wanted=True), Counters()))
+    # An object drops itself from its list, or the last entry if earlier copies have crowded it out.
+    is_dropped = entries["position"] == np.arange(size)[:, np.newaxis]
+    is_dropped[:, -1] |= ~is_dropped.any(axis=1)
+    others = entries[~is_dropped].reshape(size, length)
+    found.positions[:, :length], found.distances[:, :length] = others["position"], others["distance"]
+    return found
+
+
+def _in_input_order(found: Survivors) -> NDArray[Any]:
+    return found.outcomes[np.argsort(found.positions)]
 
 
 def _load_shards(
-    runner: TaskRunner, data: Any, labels: Any, nearest: int
+    runner: TaskRunner, data: Any, labels: Any, explained: int
 ) -> tuple[int, Origin, sharding.Sharded | None]:
-    if nearest:
+    if explained:
         raise InputError("A cluster does not explain its outliers. Omit explain; top gives their scores.")
     with runner.phase("read"):
         loaded = parts.load(runner, data)
@@ -109,7 +139,7 @@ def _leaders(
     scored = search_shards(runner, sharded, Scoring(k), counters, chosen)
 
     first = _first(count, scored)
-    search = Scoring(k, float(first.reach[-1]), int(first.positions[-1]))
+    search = Scoring(k, float(first.outcomes[-1]), int(first.positions[-1]))
     chosen = {}
     for owner, (own, bounds) in lists.items():
         is_ahead = search.reaches_bar(bounds, own)
@@ -131,7 +161,7 @@ def _first(count: int, *groups: Survivors) -> Survivors:
     positions, scores, objects = zip(*groups, strict=True)
     found = Survivors(joined(positions), joined(scores), None if objects[0] is None else joined(objects))
     found = _picked(found, np.unique(found.positions, return_index=True)[1])
-    return _picked(found, np.argsort(-found.reach, kind="stable")[:count])
+    return _picked(found, np.argsort(-found.outcomes, kind="stable")[:count])
 
 
 def _no_survivors() -> Survivors:
@@ -140,7 +170,7 @@ def _no_survivors() -> Survivors:
 
 def _picked(found: Survivors, rows: Any) -> Survivors:
     objects = None if found.objects is None else found.objects[rows]
-    return Survivors(found.positions[rows], found.reach[rows], objects)
+    return Survivors(found.positions[rows], found.outcomes[rows], objects)
 
 
 def _described(found: Survivors, origin: Origin) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from farpoint._space.making import with_queries
 from farpoint._space.packing import joined
 from farpoint._space.space import Space
-from farpoint.kernels import Ids, Values
+from farpoint.kernels import Ids
 
 from .regions import Partition, shards_in_reach
 from .searches import Candidates, Scoring, Search
@@ -22,7 +22,7 @@ class Survivors(NamedTuple):
     """The candidates that were never dropped, with their copies, in no order."""
 
     positions: NDArray[np.int64]
-    reach: Values
+    outcomes: NDArray[Any]
     objects: NDArray[np.object_] | None  # None for rows of numbers
 
 
@@ -89,12 +89,12 @@ def search_shards(
             width *= 2
         collected = [done.note for done in runner.run(_collect, ((batch.value, search) for batch in batches))]
 
-    leaders, reach, objects = zip(*collected, strict=True)
+    leaders, outcomes, objects = zip(*collected, strict=True)
     order = np.argsort(left := np.concatenate(leaders))
     is_left = np.isin(firsts, left)
     rows = order[left[order].searchsorted(firsts[is_left])]
     kept = None if objects[0] is None else np.concatenate(objects)[rows]
-    return Survivors(positions[is_left], np.concatenate(reach)[rows], kept)
+    return Survivors(positions[is_left], np.concatenate(outcomes)[rows], kept)
 
 
 def _round(
@@ -128,7 +128,7 @@ def _filter(
     space = shard.open(job)
     firsts = shard.positions[space.positions]
     if chosen is None:
-        ids, partials, graph, verifier = search.candidates(space, job.settings, firsts)
+        ids, partials, graph, verifier = search.candidates(space, job.settings, shard.positions)
     else:
         ids, partials, graph, verifier = _scored(space, search, shard.positions.searchsorted(chosen))
     order = np.argsort(firsts[ids])
@@ -159,7 +159,7 @@ def _scan(
 ) -> tuple[tuple[NDArray[np.intp], NDArray[Any]], int]:
     rows = np.flatnonzero((batch.targets[:, :width] == target).any(axis=1))
     space, queries = with_queries(shard.open(job), batch.objects[rows])
-    return (rows, search.scan(space, queries, batch.partials[rows])), len(rows)
+    return (rows, search.scan(space, shard.positions, queries, batch.partials[rows])), len(rows)
 
 
 def _combine(
@@ -178,5 +178,5 @@ def _with_next_targets(batch: _Batch, width: int) -> tuple[_Batch, list[int]]:
 
 
 def _collect(_job: Job, batch: _Batch, search: Search) -> tuple[None, Survivors]:
-    objects = batch.objects if batch.objects.ndim == 1 else None
-    return None, Survivors(batch.positions, search.reach(batch.partials), objects)
+    objects = batch.objects if batch.objects.ndim == 1 and search.returns_objects else None
+    return None, Survivors(batch.positions, search.outcome(batch.partials), objects)

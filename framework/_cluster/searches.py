@@ -1,4 +1,4 @@
-"""What the shards are searched for: the candidates' neighbour counts, or their scores.
+"""What the shards are searched for: the candidates' neighbour counts, their scores, or their nearest.
 
 `partials` has a row for each candidate: its result over the shards scanned so far. A candidate is dropped
 once its row shows that it is no outlier.
@@ -13,12 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._parts.contracts import Question
+from farpoint._pipeline.nearest import blank_nearest, fill_by_position, write_positions
 from farpoint._pipeline.ranking import outranking
 from farpoint._pipeline.scores import batches, neighbours_in
 from farpoint._pipeline.settings import Settings
-from farpoint._pipeline.steps import Built, build, judge
-from farpoint._space.space import Space, search
-from farpoint.kernels import Ids, Values
+from farpoint._pipeline.steps import Built, build, build_if_named, judge
+from farpoint._space.graph import Graph
+from farpoint._space.space import Space, new_lists, search
+from farpoint.kernels import Ids, Lists, Values
+
+_ENTRY = np.dtype([("distance", np.float64), ("position", np.int64)])
 
 
 class Candidates(NamedTuple):
@@ -31,10 +35,10 @@ class Candidates(NamedTuple):
 class Search(ABC):
     @abstractmethod
     def candidates(self, space: Space, settings: Settings, positions: NDArray[np.int64]) -> Candidates:
-        """The objects that their own shard cannot clear. `positions` has each id's first in the input."""
+        """The objects that their own shard cannot clear. `positions` places its objects in the input."""
 
     @abstractmethod
-    def scan(self, space: Space, queries: Ids, partials: NDArray[Any]) -> NDArray[Any]:
+    def scan(self, space: Space, positions: Ids, queries: Ids, partials: NDArray[Any]) -> NDArray[Any]:
         """What another shard adds to the partials."""
 
     @abstractmethod
@@ -46,6 +50,14 @@ class Search(ABC):
 
     @abstractmethod
     def is_open(self, partials: NDArray[Any], positions: NDArray[np.int64]) -> NDArray[np.bool_]: ...
+
+    def outcome(self, partials: NDArray[Any]) -> NDArray[Any]:
+        """What the client gets for the candidates that were never dropped."""
+        return self.reach(partials)
+
+    @property
+    def returns_objects(self) -> bool:
+        return True
 
 
 @dataclass(frozen=True)
@@ -61,7 +73,7 @@ class Counting(Search):
         verdicts = judge(built, question, settings.verifier, everyone)
         return Candidates(verdicts.outliers, verdicts.counts, built.graph_name, verdicts.verifier)
 
-    def scan(self, space: Space, queries: Ids, partials: NDArray[Any]) -> NDArray[Any]:
+    def scan(self, space: Space, positions: Ids, queries: Ids, partials: NDArray[Any]) -> NDArray[Any]:
         tally = space.tally(queries, self.r, self.k)
         tally.counts[:] = partials
         search(space, tally)
@@ -89,7 +101,7 @@ class Scoring(Search):
     position: int = -1
 
     def candidates(self, space: Space, settings: Settings, positions: NDArray[np.int64]) -> Candidates:
-        bar, is_earlier = Question(self.score, self.k), positions <= self.position
+        bar, is_earlier = Question(self.score, self.k), positions[space.positions] <= self.position
         built = _built(space, settings, bar)
         earlier, later = (np.flatnonzero(flags).astype(np.int32) for flags in (is_earlier, ~is_earlier))
         verdicts = outranking(built, bar, settings.verifier, earlier, later)
@@ -106,7 +118,7 @@ class Scoring(Search):
             found[part] = np.repeat(lists.distances.ravel(), repeats.ravel()).reshape(-1, self.k)
         return found
 
-    def scan(self, space: Space, queries: Ids, partials: NDArray[Any]) -> NDArray[Any]:
+    def scan(self, space: Space, positions: Ids, queries: Ids, partials: NDArray[Any]) -> NDArray[Any]:
         return self.nearest_distances(space, queries)
 
     def combined(self, partials: NDArray[Any], found: NDArray[Any]) -> NDArray[Any]:
@@ -120,6 +132,55 @@ class Scoring(Search):
 
     def reaches_bar(self, scores: Values, positions: NDArray[np.int64]) -> NDArray[np.bool_]:
         return (scores > self.score) | ((scores == self.score) & (positions <= self.position))  # type: ignore[no-any-return]
+
+
+@dataclass(frozen=True)
+class Listing(Search):
+    """The partials are rows of `_ENTRY`: the `k + 1` nearest objects, the candidate itself included.
+
+    Every object is a candidate, and none is dropped. Unless the lists are `wanted`, only the scores return.
+    """
+
+    k: int
+    wanted: bool
+
+    def candidates(self, space: Space, settings: Settings, positions: NDArray[np.int64]) -> Candidates:
+        built = build_if_named(space, settings.builder)
+        lists = new_lists(space, np.arange(len(space), dtype=np.int32), self.k)
+        return Candidates(
+            lists.queries, self._entries(space, positions, lists, built.graph), built.graph_name
+        )
+
+    def scan(self, space: Space, positions: Ids, queries: Ids, partials: NDArray[Any]) -> NDArray[Any]:
+        lists = new_lists(space, queries, self.k + 1)
+        lists.reach[:] = [space.radius(r).possible for r in self.reach(partials).tolist()]
+        return self._entries(space, positions, lists, None)
+
+    def _entries(self, space: Space, positions: Ids, lists: Lists, graph: Graph | None) -> NDArray[Any]:
+        count = len(lists.queries)
+        found, entries = blank_nearest(count, self.k + 1), np.empty((count, self.k + 1), _ENTRY)
+        fill_by_position(space, lists, graph)
+        write_positions(space, lists, np.arange(count, dtype=np.int32), np.full(count, -1), found)
+        entries["distance"] = found.distances
+        entries["position"] = np.where(found.positions >= 0, positions[found.positions], -1)
+        return entries
+
+    def combined(self, partials: NDArray[Any], found: NDArray[Any]) -> NDArray[Any]:
+        both = np.hstack([partials, found])
+        return np.take_along_axis(both, np.lexsort([both["position"], both["distance"]])[:, : self.k + 1], 1)
+
+    def reach(self, partials: NDArray[Any]) -> Values:
+        return partials["distance"][:, -1]
+
+    def is_open(self, partials: NDArray[Any], positions: NDArray[np.int64]) -> NDArray[np.bool_]:
+        return np.ones(len(partials), bool)
+
+    def outcome(self, partials: NDArray[Any]) -> NDArray[Any]:
+        return partials if self.wanted else self.reach(partials).copy()
+
+    @property
+    def returns_objects(self) -> bool:
+        return False
 
 
 def _built(space: Space, settings: Settings, question: Question) -> Built:

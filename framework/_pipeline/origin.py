@@ -40,8 +40,21 @@ class Origin(NamedTuple):
     def nearest_in_rows(self, answer: Answer) -> Answer:
         if self.rows is None or (why := answer.explanation) is None:
             return answer
-        nearest = np.where(why.nearest >= 0, self.rows[why.nearest], -1)
-        return dataclasses.replace(answer, explanation=dataclasses.replace(why, nearest=nearest))
+        return dataclasses.replace(
+            answer, explanation=dataclasses.replace(why, nearest=self.rows_at(why.nearest))
+        )
+
+    def rows_at(self, positions: NDArray[np.int64]) -> NDArray[np.int64]:
+        """-1 stays so."""
+        return positions if self.rows is None else np.where(positions >= 0, self.rows[positions], -1)
+
+    def spread(self, values: NDArray[Any], blank: float = np.nan) -> NDArray[Any]:
+        """A value for each object as one for each of the file's rows, up to the last that was kept."""
+        if self.rows is None:
+            return values
+        spread = np.full((self.rows.max(initial=-1) + 1, *values.shape[1:]), blank, values.dtype)
+        spread[self.rows] = values
+        return spread
 
 
 def origin_of(data: Any, labels: Any, size: int) -> Origin:

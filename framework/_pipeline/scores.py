@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from farpoint._runtime.limits import memory_limit
 from farpoint._space.graph import ExactLists, Graph
-from farpoint._space.space import Space
-from farpoint.kernels import Ids, Values
+from farpoint._space.space import Space, new_lists, search_many, search_own
+from farpoint.kernels import Ids, Lists, Values
 
 _MOST_LISTED = 2**22
 """List entries held at once, which bounds the memory for any number of queries."""
@@ -60,4 +61,30 @@ def scores_of(space: Space, ids: Ids, k: int, graph: Graph | None = None) -> Val
     unknown = np.flatnonzero(np.isinf(scores))
     for part in batches(space, len(unknown), k):
         scores[unknown[part]] = neighbours_in(space, space.nearest(ids[unknown[part]], k)).distance_to(k)
+    return scores
+
+
+def all_scores(space: Space, k: int, graph: Graph | None = None) -> Values:
+    """The score of every id."""
+    everyone = np.arange(len(space), dtype=np.int32)
+    if k >= len(space.ids):
+        return np.full(len(space), np.inf)
+    if 12 * len(space) * min(k, len(space)) > memory_limit() / 4:
+        return scores_of(space, everyone, k, graph)  # a few lists at a time, at the price of more pairs
+    lists = new_lists(space, everyone, k)
+    lists.reach[space.weights > k] = -1.0
+    if not search_own(space, lists):
+        search_many(space, lists, graph)
+    return _distances_to(space, lists, k)
+
+
+def _distances_to(space: Space, lists: Lists, k: int) -> Values:
+    """The distance at which each list, with its query's own copies, holds `k` objects."""
+    if len(space) == len(space.ids):
+        return lists.values[:, k - 1].copy()
+    reached = space.weights[lists.queries] - 1
+    scores = np.where(reached >= k, 0.0, np.inf)
+    for ids, values in zip(lists.ids.T, lists.values.T, strict=True):
+        np.copyto(scores, values, where=reached < k)
+        reached += space.weights[ids]
     return scores

@@ -128,6 +128,11 @@ def build(space: Space | None, builder: GraphBuilder, question: Question | None,
         return Built(space, builder.describe(), graph, learn_bounds(space, graph))
 
 
+def build_if_named(space: Space | None, builder: GraphBuilder) -> Built:
+    """For one question about every object, which never repays a graph that the user did not ask for."""
+    return Built(space) if builder.name == "auto" else build(space, builder, None, bounds=False)
+
+
 def judge(built: Built, question: Question, verifier: Verifier, ids: Ids) -> Verdicts:
     """The paper's Algorithm 1, for some `ids`."""
     space, (r, k) = built.space, question

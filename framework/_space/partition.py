@@ -19,6 +19,7 @@ from farpoint.kernels import (
     inline,
     kernel,
     lanes,
+    widen,
 )
 from farpoint.kernels._packed import STRETCH
 
@@ -71,6 +72,16 @@ class Partition:
         if self.made is None and (is_few or not divides(meter)):
             return one_cell(meter)
         return self.cells(meter)
+
+
+@inline
+def is_out_of_reach(probe: Probe, radius: float, to_centre: float, to_nearest: float, reach: float) -> bool:
+    """Whether the triangle inequality rules out a cell, by the estimates to its centre and the nearest.
+
+    A neighbour lies within its cell's `radius` of its centre. It is also no farther from that centre than
+    from the query's nearest, which it reaches by way of the query.
+    """
+    return to_centre > widen(probe, reach + min(radius, reach + to_nearest)) + BLUR
 
 
 def divides(meter: Meter) -> bool:

@@ -22,12 +22,11 @@ from farpoint.kernels import (
     kernel,
     macro,
     select,
-    widen,
 )
 from farpoint.kernels._counting import count_in_stretches
 
 from .meter import Meter
-from .partition import BLUR, NEARBY, Cells
+from .partition import NEARBY, Cells, is_out_of_reach
 
 _FIRST_QUOTA = 4 * NEARBY
 _MOST_CHOICES = 2**21
@@ -188,15 +187,12 @@ def _choose_cells(
             for cell in nearby[row]:
                 if cell >= 0:
                     seen[row, cell >> 3] |= 1 << (cell & 7)
-            # A neighbour lies within its cell's radius of its centre. It is also no farther from that centre
-            # than from the query's own, which it reaches by way of the query.
-            by_own_centre = reach[row] + to_centres[nearby[row, 0]]
-            count = 0
+            count, to_nearest = 0, to_centres[nearby[row, 0]]
             for cell in range(len(cells.centres)):
-                bound = widen(probe, reach[row] + min(cells.radii[cell], by_own_centre)) + BLUR
+                is_far = is_out_of_reach(probe, cells.radii[cell], to_centres[cell], to_nearest, reach[row])
                 is_seen = (seen[row, cell >> 3] >> (cell & 7)) & 1
                 probe.found[count], probe.values[count] = cell, to_centres[cell]
-                count += (is_seen == 0) & ~(prunes & (to_centres[cell] > bound))
+                count += (is_seen == 0) & ~(prunes & is_far)
             has_more[row] = count > choices.shape[1]
             select(probe.values[:count], probe.found[:count], choices.shape[1])
             for index in range(min(count, choices.shape[1])):

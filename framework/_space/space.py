@@ -15,7 +15,8 @@ from farpoint.kernels import Ids, Lists, Packed, Probe, Radius, Tally, Values, d
 
 from . import partition, scan
 from .exact_lists import scan_exactly
-from .graph import ExactLists, trusted_lists
+from .graph import ExactLists, Graph, trusted_lists
+from .join import begin_lists, join
 from .meter import Meter
 from .packing import Packing
 from .partition import NEARBY, Partition
@@ -117,7 +118,7 @@ class Space:
 
     def nearest(self, queries: ArrayLike, count: int) -> ExactLists:
         """Each query's `count` nearest other ids, exactly, with their reference distances."""
-        lists = _empty_lists(self._checked(queries), max(1, min(count, len(self) - 1)), exact=True)
+        lists = new_lists(self, self._checked(queries), count)
         search(self, lists)
         return trusted_lists(self.ids, lists.queries, lists.ids, lists.values)
 
@@ -180,9 +181,22 @@ def kept_by_parts(space: Space) -> dict[Hashable, Any]:
 
 def search(space: Space, state: Tally | Lists) -> None:
     """Offer each open slot every object that could matter to it."""
-    own = space._partition.search_for(space)
-    if own is None or own(space, state) is False:
+    if not search_own(space, state):
         search_cells(space, state)
+
+
+def search_own(space: Space, state: Tally | Lists) -> bool:
+    """`search` by the verifier's own index. False if it has none, or leaves this one to the cells."""
+    own = space._partition.search_for(space)
+    return own is not None and own(space, state) is not False
+
+
+def search_many(space: Space, lists: Lists, graph: Graph | None = None) -> None:
+    """`search_cells` for the empty exact lists of many distinct queries. Ties go by position: see `join`."""
+    if open_count := np.count_nonzero(lists.reach >= 0):
+        cells = space._partition.cells_for(space._meter, int(open_count))
+        begin_lists(space._meter, cells, lists, graph)
+        join(space._meter, cells, lists)
 
 
 def scans_cells(space: Space) -> bool:
@@ -204,6 +218,11 @@ def search_nearby(space: Space, state: Tally | Lists, cells: int) -> None:
     division = space._partition.cells_for(space._meter, len(state.queries))
     slots = np.arange(len(state.queries), dtype=np.int32)
     scan.scan_nearby(space._meter, division, state, slots, slice(0, cells))
+
+
+def new_lists(space: Space, queries: Ids, count: int) -> Lists:
+    """Empty exact lists of `count` entries, or of as many as there are other ids."""
+    return _empty_lists(queries, max(1, min(count, len(space) - 1)), exact=True)
 
 
 def _empty_lists(queries: Ids, length: int, *, exact: bool) -> Lists:

@@ -2,7 +2,6 @@
 
 import importlib
 import json
-import logging
 import math
 import os
 import pickle
@@ -21,7 +20,6 @@ import pandas as pd
 import psutil
 import pytest
 from click.testing import CliRunner
-from distributed import Client
 from scipy import sparse
 
 import farpoint
@@ -29,19 +27,10 @@ import reference
 import samples
 from farpoint import InputError, PluginError
 from farpoint._cli import main
-from farpoint._cluster import local_cluster, parts, regions, sharding, tasks, waiting
+from farpoint._cluster import parts, regions, sharding, tasks, waiting
 from farpoint._cluster.shard import Shard
 from farpoint._cluster.tasks import TaskRunner
 from farpoint._pipeline.settings import Settings
-
-
-@pytest.fixture(scope="module")
-def client():
-    with (
-        local_cluster(2, 1, silence_logs=logging.CRITICAL) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
 
 
 def shards(count):
