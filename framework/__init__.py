@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from ._api.index import curve as curve
     from ._api.index import detect as detect
     from ._api.index import load as load
+    from ._api.index import nearest as nearest
+    from ._api.index import scores as scores
     from ._api.index import top as top
     from ._comparison import Comparison as Comparison
     from ._comparison import compare as compare
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from ._parts.hooks import hookimpl as hookimpl
     from ._parts.registry import register as register
     from ._pipeline.curve import Curve as Curve
+    from ._pipeline.nearest import Nearest as Nearest
     from ._pipeline.result import Explanation as Explanation
     from ._pipeline.result import Ranking as Ranking
     from ._pipeline.result import Result as Result

@@ -13,6 +13,7 @@ HOMES = {
     "Index": "_api.index",
     "InputError": "_runtime.errors",
     "Metric": "_parts.contracts",
+    "Nearest": "_pipeline.nearest",
     "OutlierDetector": "_api.estimator",
     "PluginError": "_runtime.errors",
     "Question": "_parts.contracts",
@@ -29,6 +30,8 @@ HOMES = {
     "import_graph": "_parts.given_graph",
     "load": "_api.index",
     "metric": "_parts.compiled",
+    "nearest": "_api.index",
     "register": "_parts.registry",
+    "scores": "_api.index",
     "top": "_api.index",
 }
