@@ -49,6 +49,8 @@ class Graph:
     """A flag for each object. Greedy-Counting passes through a pivot even when it lies beyond r."""
     exact: ExactLists | None = None
     """Lists that settle their owners without verification."""
+    entry: int | None = None
+    """The id at which searches of this graph begin, if it was built for one. Only audits use it."""
 
     @classmethod
     def from_lists(cls, neighbours: ArrayLike) -> Self:
@@ -105,5 +107,7 @@ def checked_graph(given: Graph | ArrayLike, size: int, origin: object) -> Graph:
         isinstance(graph.exact, ExactLists) and graph.exact._origin is origin
     ):
         raise InputError("The graph's exact lists must come from nearest() of the same space.")
+    if graph.entry is not None and graph.entry not in range(size):
+        raise InputError(f"The graph's entry point is {graph.entry!r}, but ids run from 0 to {size - 1}.")
     # Copies, so that a builder that reuses its arrays cannot undo these checks.
-    return Graph(offsets.astype(np.int64), links.astype(np.int32), pivots.copy(), graph.exact)
+    return Graph(offsets.astype(np.int64), links.astype(np.int32), pivots.copy(), graph.exact, graph.entry)
