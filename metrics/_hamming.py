@@ -9,8 +9,9 @@ from farpoint import InputError, Metric
 from farpoint.inputs import as_objects, as_rows, as_strings, is_sparse
 from farpoint.kernels import Packed
 
-from ._levenshtein import encode
+from ._levenshtein import code_points, encode
 from ._minkowski import pack_norm
+from ._shared import numbered
 
 
 class Hamming(Metric):
@@ -40,10 +41,20 @@ class Hamming(Metric):
                     f"'hamming' needs strings of one length, but some have {min(lengths)} characters and "
                     f"some {max(lengths)}. Use 'levenshtein'."
                 )
-            symbols = encode(objects)[0]
-            objects = symbols.reshape(len(objects), -1) if len(symbols) else np.zeros((len(objects), 1))
-            return dataclasses.replace(pack_norm(objects, 0.0), for_queries=None)
+            return _pack_strings(objects)
         return pack_norm(objects, 0.0)
+
+
+def _pack_strings(strings: Any) -> Packed:
+    (symbols, alphabet), length = encode(strings), len(strings[0])
+    packed = pack_norm(symbols.reshape(len(strings), -1) if length else np.zeros((len(strings), 1)), 0.0)
+
+    def for_queries(others: Any) -> Packed | None:
+        if not (length and packed.for_queries and set(map(len, others)) == {length}):
+            return None
+        return packed.for_queries(numbered(code_points("".join(others)), alphabet).reshape(-1, length))
+
+    return dataclasses.replace(packed, for_queries=for_queries)
 
 
 def _rows(data: Any, metric: str) -> Any:

@@ -69,7 +69,7 @@ class Levenshtein(Metric):
             )
 
         def outside(strings: Any) -> Texts:
-            return _texts(strings, numbered(_code_points("".join(strings)), alphabet).astype(symbols.dtype))
+            return _texts(strings, numbered(code_points("".join(strings)), alphabet).astype(symbols.dtype))
 
         return with_queries(pack, stored, outside)
 
@@ -79,14 +79,14 @@ def encode(strings: Any) -> tuple[NDArray[Any], NDArray[Any]]:
     text = "".join(strings.tolist())
     if text.isascii():
         return np.frombuffer(bytearray(text, "ascii"), np.uint8), np.arange(128)
-    points = _code_points(text)
+    points = code_points(text)
     is_used = np.zeros(points.max() + 1, bool)
     is_used[points] = True
     alphabet = np.flatnonzero(is_used)
     return (is_used.cumsum() - 1).astype(np.uint8 if len(alphabet) < 256 else np.uint32)[points], alphabet
 
 
-def _code_points(text: str) -> NDArray[np.uint32]:
+def code_points(text: str) -> NDArray[np.uint32]:
     return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
 
 

@@ -3,9 +3,9 @@
 import math
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -84,6 +84,20 @@ def pack_norm(rows: Any, power: float) -> Packed:
     if is_sparse(rows):
         return pack_sparse_norm(rows, power)
     values, offset = _storage.narrowest(rows)
+    given = _storage.frozen(rows, rows.dtype) if offset else values
+    return _for_any_queries(given, offset, power, _pack_dense(values, offset, power, rows.dtype.kind in "iu"))
+
+
+class _Form(NamedTuple):
+    """A packing whose estimates are, within its errors, distances on `fast = (values - centre) * scale`."""
+
+    packed: Packed
+    fast: Values
+    centre: Any = 0.0
+    scale: float = 1.0
+
+
+def _pack_dense(values: Values, offset: Any, power: float, is_integer: bool) -> _Form:
     width = values.shape[1]
 
     def alike(queries: Values) -> Values | None:
@@ -100,16 +114,14 @@ def pack_norm(rows: Any, power: float) -> Packed:
     stored, encode = Dense(values, values), _encoder(alike, lambda same: same)
     if values.dtype == np.uint8 and width in _integer_kernels.WIDTHS:
         if power in (1, 2):
-            return _integer_kernels.pack_bytes(stored, encode, power)
+            return _Form(_integer_kernels.pack_bytes(stored, encode, power), values)
         if power == 4 and are_far_apart(values):
-            return pack_fourth_powers(stored, encode)
-    if power == 2 and (
-        packed := pack_rounded_rows(values, lambda size: in_floats(values.dtype, -size, size))
-    ):
-        return packed
+            return _Form(pack_fourth_powers(stored, encode), values)
+    if power == 2 and (packed := pack_rounded_rows(values)):
+        return _Form(packed, values)
     if power == 0:
-        return pack_rows(stored, encode, power, _reference.minkowski)
-    if power == math.inf or (power.is_integer() and power <= 16):
+        return _Form(pack_rows(stored, encode, power, _reference.minkowski), values)
+    if _has_kernels(power):
         low, high = (0.0, 255.0) if values.dtype == np.uint8 else map(float, _storage.extremes(values))
         span = high - low
 
@@ -118,16 +130,56 @@ def pack_norm(rows: Any, power: float) -> Packed:
             is_exact = same is not None and (same % 1 == 0).all() and _span(same, low, high) * width < 2**24
             return same if is_exact else None
 
-        is_whole = values.dtype == np.uint8 or (values.dtype == np.float32 and rows.dtype.kind in "iu")
+        is_whole = values.dtype == np.uint8 or (values.dtype == np.float32 and is_integer)
         if is_whole and power in (1, math.inf) and span * width < 2**24:  # float32 sums these exactly
-            return pack_rows(stored, _encoder(whole, lambda same: same), power, _reference.minkowski)
+            return _Form(
+                pack_rows(stored, _encoder(whole, lambda same: same), power, _reference.minkowski), values
+            )
         if values.dtype != np.float64 and _fits(span, width, power, np.float32):
-            return in_floats(np.float32, low, high)
-        if _fits(1.0, width, power, np.float32) and (packed := _pack_rounded(values, alike, power)):
-            return packed
+            return _Form(in_floats(np.float32, low, high), values)
+        if _fits(1.0, width, power, np.float32) and (form := _pack_rounded(values, alike, power)):
+            return form
         if _fits(span, width, power, np.float64):
-            return in_floats(np.float64, low, high)
-    return _reference.pack_dense(values, _reference.minkowski, power, alike)
+            return _Form(in_floats(np.float64, low, high), values)
+    return _Form(_reference.pack_dense(values, _reference.minkowski, power, alike), values)
+
+
+def _has_kernels(power: float) -> bool:
+    return power == math.inf or (power.is_integer() and 0 < power <= 16)
+
+
+def _for_any_queries(rows: Values, offset: Any, power: float, form: _Form) -> Packed:
+    """Let outside queries that the stored form cannot hold be estimated in floats, at a larger error."""
+    packed, stored = form.packed, Dense(rows, form.fast)
+    width, dtype = stored.fast.shape[1], np.float64 if stored.fast.dtype == np.float64 else np.float32
+    largest = cache(lambda: float(np.abs(_storage.extremes(stored.fast)).max()))
+
+    def in_floats(queries: Values) -> Packed | None:
+        given = _storage.frozen(queries, np.float64)
+        if not _has_kernels(power):
+            return _reference.pack_dense(stored.values, _reference.minkowski, power, lambda _: given)
+        with np.errstate(over="ignore"):
+            moved = (given - offset - form.centre) * form.scale
+        if not _fits((farthest := float(abs(moved).max())) + largest(), width, power, dtype):
+            return None
+        rounding = 2 * float(np.finfo(dtype).eps) * farthest * width ** (1 / power)
+        return pack_rows(
+            stored,
+            lambda _: Dense(given, _storage.frozen(moved, dtype)),
+            power,
+            _reference.minkowski,
+            gauge=packed.gauge,
+            relative_error=max(packed.relative_error, rounding_error(width, dtype)),
+            absolute_error=packed.absolute_error + underflow_error(width, power, dtype) + rounding,
+        )
+
+    def for_queries(queries: Values) -> Packed | None:
+        if packed.for_queries and (fitting := packed.for_queries(queries)):
+            return fitting
+        loose = in_floats(queries)
+        return loose.for_queries(queries) if loose and loose.for_queries else None
+
+    return replace(packed, for_queries=for_queries)
 
 
 def _span(rows: Values, low: float, high: float) -> float:
@@ -163,7 +215,7 @@ def _pack_floats(
     )
 
 
-def _pack_rounded(values: Values, alike: Callable[[Values], Values | None], power: float) -> Packed | None:
+def _pack_rounded(values: Values, alike: Callable[[Values], Values | None], power: float) -> _Form | None:
     """Estimates on a float32 copy, centred and scaled into [-1, 1], unless that blurs near neighbours."""
     low, high = _storage.extremes(values, axis=0)
     centre = (low + high) / 2
@@ -182,9 +234,9 @@ def _pack_rounded(values: Values, alike: Callable[[Values], Values | None], powe
 
     # Each value moved by at most one rounding of a number below 1, in each of two rows.
     rounding = 2 * _FLOAT32_ROUNDING * values.shape[1] ** (1 / power)
-    return _pack_floats(
-        Dense(values, rounded(values)), _encoder(alike, rounded_inside), power, scale, rounding
-    )
+    stored = Dense(values, rounded(values))
+    packed = _pack_floats(stored, _encoder(alike, rounded_inside), power, scale, rounding)
+    return _Form(packed, stored.fast, centre, scale)
 
 
 def _spacing(few: Values) -> float:

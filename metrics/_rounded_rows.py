@@ -1,8 +1,6 @@
 """`l2` between wide rows of floats, estimated on their multiples rounded to int16."""
 
-import dataclasses
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -20,12 +18,8 @@ _SHARPNESS = 150
 """How many times the error the closer rows of a sample must lie apart."""
 
 
-def pack_rounded_rows(values: Values, in_floats: Callable[[float], Packed]) -> Packed | None:
-    """None if rounding would blur near neighbours.
-
-    Outside queries that are too long for int16 go to `in_floats(longest)`, a packing of the same `values`
-    with no gauge. `longest` is at least the magnitude of every one of those.
-    """
+def pack_rounded_rows(values: Values) -> Packed | None:
+    """None if rounding would blur near neighbours."""
     width = values.shape[1]
     if width not in WIDTHS or values.size < _FEWEST_VALUES:
         return None
@@ -46,19 +40,8 @@ def pack_rounded_rows(values: Values, in_floats: Callable[[float], Packed]) -> P
             return None
         return Dense(same, _rounded(same, unit))
 
-    error = code_error(width) * unit
     stored = Dense(values, _rounded(values, unit))
-    coded = pack_codes(stored, encode, _reference.minkowski, unit, absolute_error=error)
-
-    def for_queries(queries: Values) -> Packed | None:
-        assert coded.for_queries is not None
-        if packed := coded.for_queries(queries):
-            return packed
-        place = in_floats(longest).for_queries
-        packed = place(queries) if place else None
-        return packed and dataclasses.replace(packed, absolute_error=error + packed.absolute_error)
-
-    return dataclasses.replace(coded, for_queries=for_queries)
+    return pack_codes(stored, encode, _reference.minkowski, unit, absolute_error=code_error(width) * unit)
 
 
 def _longest(rows: Values) -> float:

@@ -27,7 +27,7 @@ from farpoint._pipeline.settings import (
 )
 from farpoint._pipeline.steps import Built
 from farpoint._runtime.workers import Workers
-from farpoint._space.space import partition_of
+from farpoint._space.space import meter_of, partition_of
 from farpoint._store import contents, pickled
 from farpoint.inputs import whole_number
 
@@ -260,25 +260,14 @@ class Index:
     def detect_new(self, data: Any, r: float, k: int, *, explain: bool | int = False) -> Result:
         """Find the objects of `data` that have fewer than `k` stored objects within `r`.
 
-        They are not added to the index, and are not one another's neighbours. Each call has a cost of its
-        own, so ask about many at a time. A frame's columns are matched by name.
+        They are not added to the index, and are not one another's neighbours. A frame's columns are matched
+        by name.
         """
-        asked, listed, settings = checked_question(r, k), nearest_count(explain), self._settings
-        return new_objects.detect_new(
-            self._built,
-            settings.metric,
-            self._origin,
-            data,
-            asked,
-            settings.verifier,
-            listed,
-            settings.workers(),
-        )
+        return new_objects.detect_new(stored_in(self), data, checked_question(r, k), nearest_count(explain))
 
     def score_new(self, data: Any, k: int) -> NDArray[np.float64]:
         """The exact distance from each object of `data` to its `k`-th nearest stored object."""
-        k, settings = whole_number("k", k, 1), self._settings
-        return new_objects.score_new(self._built, settings.metric, self._origin, data, k, settings.workers())
+        return new_objects.score_new(stored_in(self), data, whole_number("k", k, 1))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the index with its objects, for `farpoint.load`. A failure leaves an old file whole."""
@@ -307,6 +296,13 @@ class Index:
     def _for_one_question(self) -> tuple[Built, Workers]:
         workers = self._settings.workers()
         return self._built.for_question(workers), workers
+
+
+def stored_in(index: Index) -> new_objects.Stored:
+    """It keeps the threads of the build or load: finding their number again takes as long as an answer."""
+    settings, space = index._settings, index._built.space
+    workers = settings.workers(1 if space is None else meter_of(space).workers.threads)
+    return new_objects.Stored(settings, index._built, index._origin, workers)
 
 
 def contents_of(index: Index) -> contents.Contents:

@@ -29,12 +29,15 @@ class Links(NamedTuple):
     offsets: NDArray[np.int64]
     links: Ids
     pivots: NDArray[np.bool_]
+    entries: Ids  # a row of links for each id after the graph's own
 
 
-def links_of(graph: Graph) -> Links:
+def links_of(graph: Graph, entries: Ids | None = None) -> Links:
     """A checked graph, for kernels."""
     assert graph.pivots is not None
-    return Links(graph.offsets, graph.links, graph.pivots)
+    return Links(
+        graph.offsets, graph.links, graph.pivots, np.empty((0, 0), np.int32) if entries is None else entries
+    )
 
 
 def pivot_budget(k: int) -> int:
@@ -46,9 +49,11 @@ def pivot_budget(k: int) -> int:
     return min(32 + 2 * k, 1024)
 
 
-def greedy_counts(space: Space, graph: Graph, queries: Ids, r: float, k: int) -> NDArray[np.int64]:
+def greedy_counts(
+    space: Space, graph: Graph, queries: Ids, r: float, k: int, entries: Ids | None = None
+) -> NDArray[np.int64]:
     """A lower bound on each query's number of neighbours, which stops growing once it reaches k."""
-    tally, links, budget = space.tally(queries, r, k), links_of(graph), pivot_budget(k)
+    tally, links, budget = space.tally(queries, r, k), links_of(graph, entries), pivot_budget(k)
 
     def task(probe: Probe, start: int, stop: int) -> None:
         queues = np.empty(min(k, len(space)) + _BATCH, np.int32), np.empty(budget, np.int32)
@@ -85,7 +90,10 @@ def greedy_count(
             source, near_head = near[near_head], near_head + 1
         else:
             source, far_head = far[far_head], far_head + 1
-        links = graph.links[graph.offsets[source] : graph.offsets[source + 1]]
+        if source < len(graph.pivots):
+            links = graph.links[graph.offsets[source] : graph.offsets[source + 1]]
+        else:
+            links = graph.entries[source - len(graph.pivots)]
         for start in range(0, len(links), _BATCH):
             found = probe.found[: gather(probe, links[start : start + _BATCH], 0)]
             for other in found:

@@ -18,6 +18,7 @@ class Origin(NamedTuple):
     labels: Any = None  # a 1-D array, a pandas index, or a range for the index 0, 1, 2, ...
     rows: NDArray[np.int64] | None = None  # each object's data row in its file, if any row was skipped
     columns: Names | None = None  # if the objects are a frame's rows
+    recipe: dict[str, Any] | None = None  # how their file was read, so that another can be read alike
 
     @property
     def labels_are_positions(self) -> bool:

@@ -48,7 +48,7 @@ def rank(
     if built.space is None or k >= built.size:
         everyone = np.arange(min(count + 1, built.size))
         stats = stats_of(workers, built.graph_name, "none", outliers=0)
-        return _ranking(everyone, np.full(len(everyone), np.inf), count, k, built.size, stats)
+        return ranking_of(everyone, np.full(len(everyone), np.inf), count, k, built.size, stats)
     space = for_question(built.space, workers)
     search = _Search(space, built.for_question(workers), builder, verifier, k)
     # One more than asked for, whose score is the radius. No object outranks its first copy, so the leading
@@ -68,7 +68,7 @@ def rank(
         false_positives=max(candidates - ranked, 0),
         verified=verified,
     )
-    return _ranking(positions, by_id[space.ids[positions]], count, k, built.size, stats)
+    return ranking_of(positions, by_id[space.ids[positions]], count, k, built.size, stats)
 
 
 def outranking(built: Built, bar: Question, verifier: Verifier, earlier: Ids, later: Ids) -> Verdicts:
@@ -169,6 +169,7 @@ class _Search:
         return _Scored(ids[order], scores[order])
 
 
-def _ranking(positions: Ids, scores: Values, count: int, k: int, size: int, stats: Stats) -> Ranking:
+def ranking_of(positions: Ids, scores: Values, count: int, k: int, size: int, stats: Stats) -> Ranking:
+    """The first `count` of some leaders. The next, if there is one, gives the radius."""
     r = float(scores[count]) if count < len(scores) else 0.0
     return Ranking(outliers=positions[:count], scores=scores[:count], r=r, k=k, size=size, stats=stats)

@@ -80,6 +80,6 @@ class Settings:
         check_fit(settings.metric, settings.verifier)
         return settings
 
-    def workers(self) -> Workers:
+    def workers(self, threads: int | None = None) -> Workers:
         progress = on_terminal() if self.progress is None else self.progress
-        return Workers(self.threads or default_threads(), progress=progress)
+        return Workers(threads or self.threads or default_threads(), progress=progress)

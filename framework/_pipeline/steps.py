@@ -39,6 +39,7 @@ class Built:
     graph_name: str = "none"
     graph: Graph | None = None
     bounds: NDArray[np.float32] | None = None
+    entries: Ids | None = None  # a row of links into the graph for each object from outside
 
     @property
     def size(self) -> int:
@@ -146,7 +147,7 @@ def judge(built: Built, question: Question, verifier: Verifier, ids: Ids) -> Ver
             if built.graph.exact is not None:
                 listed, listed_counts = exact_counts(space, built.graph.exact, candidates, r, k)
                 candidates = candidates[np.isin(candidates, listed, invert=True, kind="table")]
-            candidates = candidates[greedy_counts(space, built.graph, candidates, r, k) < k]
+            candidates = candidates[greedy_counts(space, built.graph, candidates, r, k, built.entries) < k]
 
     with space.step("verify"):
         meter_of(space).expect_scans(len(candidates) * (_USUAL_SHARE if built.graph is None else 1))

@@ -26,6 +26,10 @@ _NAN_REMEDY = (
 )
 
 
+class NaNDistanceError(PluginError):
+    """The metric gave NaN for two objects that are not known to be copies."""
+
+
 def abbreviated(objects: Any, index: int) -> str:
     """One of some prepared objects, short enough for a message."""
     item = objects[[index]] if is_sparse(objects) else objects[index]
@@ -47,12 +51,12 @@ def naming_faults(
         yield
     except InvalidDistance:
         query, target, value = invalid_distance(probe)
-        found, remedy = (
-            ("NaN", _NAN_REMEDY) if math.isnan(value) else (value, "A distance cannot be negative.")
+        kind, found, remedy = (
+            (NaNDistanceError, "NaN", _NAN_REMEDY)
+            if math.isnan(value)
+            else (PluginError, value, "A distance cannot be negative.")
         )
-        raise PluginError(
-            f"The metric {metric!r} returned {found} for {both(query, target)}. {remedy}"
-        ) from None
+        raise kind(f"The metric {metric!r} returned {found} for {both(query, target)}. {remedy}") from None
     except Exception as error:
         if not probe.ledger[FAILED]:
             raise

@@ -8,7 +8,7 @@ from farpoint._runtime.workers import Workers
 from farpoint.kernels import Ids
 from farpoint.kernels._packed import calibration
 
-from . import partition
+from . import lone_scan, partition
 from .copies import first_copies
 from .meter import Meter
 from .packing import Packing, take
@@ -90,16 +90,17 @@ def for_question(space: Space, workers: Workers, *, cold: bool = False) -> Space
     return Space(space._packing.replaced(kept={}) if cold else space._packing, partition_of(space), workers)
 
 
-def with_queries(space: Space, queries: Any) -> tuple[Space, Ids]:
+def with_queries(space: Space, queries: Any, *, finds_copies: bool = True) -> tuple[Space, Ids]:
     """A space that can also measure the prepared `queries`, and their ids in it. Only they may be queries.
 
     They weigh nothing and are members of no cell. So `count_within` and `nearest` find their neighbours
-    among the stored objects alone, an identical one included, and they are nobody's neighbours.
+    among the stored objects alone, an identical one included, and they are nobody's neighbours. Without
+    `finds_copies`, which takes a pass over those, NaN between identical objects may be an error.
     """
     ids = np.arange(len(space), len(space) + queries.shape[0], dtype=np.int32)
     if not len(ids):
         return space, ids
-    packing = space._packing.with_queries(queries)
+    packing = space._packing.with_queries(queries, finds_copies=finds_copies)
     if packing.queries is not None:  # the targets are the same, and so are the indexes over them
         packing.kept["parts"] = kept_by_parts(space)
     keeps_estimates = packing.queries is not None or (
@@ -112,7 +113,10 @@ def with_queries(space: Space, queries: Any) -> tuple[Space, Ids]:
             return cells._replace(nearby=partition.nearest_centres(meter, cells.centres, ids)[0])
         return partition.around(meter, cells.centres)
 
-    cells = None if partition_of(space).made is None else place(Meter(packing, space._workers))
-    placed = Partition(cells, place)
+    made, placed = partition_of(space).made, Partition(None, place)
+    if packing.queries is not None and len(ids) <= lone_scan.MOST_QUERIES:
+        placed.for_lone_queries = made
+    elif made is not None:
+        placed.made = place(Meter(packing, space._workers))
     placed.search_for = partition_of(space).search_for
     return Space(packing, placed, space._workers), ids

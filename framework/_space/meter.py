@@ -54,7 +54,7 @@ class Meter(NamedTuple):
             originals=packing.originals,
             screen=screen,
             first_query=packing.first_query,
-            sizes=packing.sizes,
+            stretch=packing.stretch,
         )
         with (
             self.workers.probe((packing.packed, packing.weights, screen), make) as (probe, data),
@@ -84,7 +84,7 @@ class Meter(NamedTuple):
         """The indices of `queries`, with objects of like size together."""
         if self.packing.sizes is None:
             return np.arange(len(queries), dtype=np.int32)
-        sizes = np.minimum(self.packing.sizes[queries], 2**15 - 1).astype(np.int16)
+        sizes = np.minimum(self.packing.sizes[queries - self.packing.first_query], 2**15 - 1).astype(np.int16)
         return np.argsort(sizes, kind="stable").astype(np.int32)
 
     def expect_scans(self, count: float) -> None:

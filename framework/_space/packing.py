@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 
 from farpoint._runtime.errors import InputError
 from farpoint.kernels import Ids, Packed, aligned_zeros, run_chunks
+from farpoint.kernels._probe import stretch_for
 
 from .copies import first_copies
 from .faults import abbreviated
 from .sparse_rows import is_sparse
+
+_SPARE_WEIGHTS = 1024
 
 
 class Packing:
@@ -43,7 +46,7 @@ class Packing:
         self.weights = np.bincount(ids, minlength=objects.shape[0])
         self.weights.flags.writeable = False
         self.originals = None if metric.folds_copies else first_copies(objects)
-        self.sizes = self.packed.sizes
+        self.stretch = stretch_for(self.packed.sizes)
         self.queries: Any = None
         """Outside objects that `packed` holds apart from `objects`. The kernels number them from 0."""
         self.numbers = numbers
@@ -56,6 +59,11 @@ class Packing:
     def first_query(self) -> int:
         """The id of the object that the kernels know as query 0."""
         return 0 if self.queries is None else int(self.objects.shape[0])
+
+    @property
+    def sizes(self) -> Ids | None:
+        """Those of the objects from `first_query` on."""
+        return self.packed.sizes
 
     @property
     def prunes(self) -> bool:
@@ -82,7 +90,7 @@ class Packing:
         vars(other).update(changes)
         return other
 
-    def with_queries(self, queries: Any) -> "Packing":
+    def with_queries(self, queries: Any, *, finds_copies: bool) -> "Packing":
         """These objects, followed by the prepared `queries`, which weigh nothing."""
         queries = _in_form_of(queries, self.objects)
         for_queries = self.packed.for_queries
@@ -94,16 +102,25 @@ class Packing:
             return Packing(
                 self.metric, both, self.ids, self.seed, numbers=self.numbers, shortcuts=self.shortcuts
             )
-        weights = np.concatenate([self.weights, np.zeros(queries.shape[0], np.int64)])
-        weights.flags.writeable = False
+        needs_originals = finds_copies and self.originals is not None
         return self.replaced(
             packed=packed,
             queries=queries,
-            weights=weights,
-            originals=None if self.originals is None else first_copies(joined([self.objects, queries])),
-            sizes=None if self.sizes is None else np.concatenate([self.sizes, packed.sizes]),
+            weights=self._weights_and_zeros(queries.shape[0]),
+            originals=first_copies(joined([self.objects, queries])) if needs_originals else None,
+            stretch=min(self.stretch, stretch_for(packed.sizes)),
             kept={},
         )
+
+    def _weights_and_zeros(self, count: int) -> NDArray[np.int64]:
+        """Calls with few queries share one array, and so copy nothing."""
+        padded = self.kept.get("padded weights") if count <= _SPARE_WEIGHTS else None
+        if padded is None:
+            padded = np.concatenate([self.weights, np.zeros(max(count, _SPARE_WEIGHTS), np.int64)])
+            padded.flags.writeable = False
+            if count <= _SPARE_WEIGHTS:
+                self.kept["padded weights"] = padded
+        return padded[: len(self) + count]
 
 
 def _is_built_in(function: Any) -> bool:

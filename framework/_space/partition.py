@@ -59,6 +59,8 @@ class Partition:
         self.made, self._make = cells, make or divide
         self.search_for: Callable[[Any], Search | None] = lambda _space: None
         """Offers a search that needs no cells."""
+        self.for_lone_queries: Cells | None = None
+        """The stored objects' cells, if the outside queries are too few to be worth placing in them."""
 
     def cells(self, meter: Meter) -> Cells:
         if self.made is None:

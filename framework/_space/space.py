@@ -17,6 +17,7 @@ from . import partition, scan
 from .exact_lists import scan_exactly
 from .graph import ExactLists, Graph, trusted_lists
 from .join import begin_lists, join
+from .lone_scan import scan_alone
 from .meter import Meter
 from .packing import Packing
 from .partition import NEARBY, Partition
@@ -206,6 +207,9 @@ def scans_cells(space: Space) -> bool:
 
 def search_cells(space: Space, state: Tally | Lists, *, share: float = 1.0, floor: float = 0.0) -> None:
     """`search` by the cells. A tally may stop at a `share` of them, and lists at a `floor`: see `scan`."""
+    if (stored := space._partition.for_lone_queries) is not None:
+        scan_alone(space._meter, stored, state)
+        return
     cells = space._partition.cells_for(space._meter, len(state.queries))
     if isinstance(state, Tally):
         scan.scan(space._meter, cells, state, share)

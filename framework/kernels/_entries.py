@@ -6,7 +6,8 @@ a metric unwinds through every kernel to the Python caller.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numba
@@ -25,6 +26,17 @@ _LIST_ARGUMENTS = (types.intp, types.intp, _IDS, _VALUES, types.intp, types.floa
 """The data's address, the query, the targets, the results, the query's id as a target, and the limit."""
 _SIEVE_ARGUMENTS = (types.intp, _IDS, _IDS, _VALUES, _IDS, types.uint32[::1])
 _BLOCK_ARGUMENTS = (types.intp, _IDS, _IDS, _VALUES, _IDS, types.float64[:, ::1])
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """The numba type of some kernels' data. Finding or hashing one takes numba as long as a lone query."""
+
+    type: Any
+    words: int
+
+
+_KINDS: dict[Hashable, Kind] = {}
 
 
 def _caller(arguments: tuple[Any, ...]) -> Callable[..., Any]:
@@ -83,16 +95,17 @@ _ADAPTERS: list[Any] = []
 
 
 def list_entry(measure: ListKernel, kind: Any) -> int:
-    return _list_entry(measure, kind, False)
+    """`kind` may also be a bare numba type."""
+    return _list_entry(measure, kind if isinstance(kind, Kind) else _kind_of(kind), False)
 
 
-def bound_entry(bound: Callable[..., None], kind: Any) -> int:
+def bound_entry(bound: Callable[..., None], kind: Kind) -> int:
     return _list_entry(bound, kind, True)
 
 
 @functools.cache
-def _list_entry(measure: Callable[..., None], kind: Any, sees_limit: bool) -> int:
-    read = _reader(kind)
+def _list_entry(measure: Callable[..., None], kind: Kind, sees_limit: bool) -> int:
+    read = _reader(kind.type)
 
     if sees_limit:
 
@@ -125,18 +138,18 @@ def _list_entry(measure: Callable[..., None], kind: Any, sees_limit: bool) -> in
     return _address(adapter, _LIST_ARGUMENTS)
 
 
-def block_entry(block: Callable[..., int], kind: Any) -> int:
+def block_entry(block: Callable[..., int], kind: Kind) -> int:
     return _block_entry(block, kind, _BLOCK_ARGUMENTS)
 
 
-def sieve_entry(block: Callable[..., int], kind: Any) -> int:
+def sieve_entry(block: Callable[..., int], kind: Kind) -> int:
     """For a screen's block kernel."""
     return _block_entry(block, kind, _SIEVE_ARGUMENTS)
 
 
 @functools.cache
-def _block_entry(block: Callable[..., int], kind: Any, arguments: tuple[Any, ...]) -> int:
-    read = _reader(kind)
+def _block_entry(block: Callable[..., int], kind: Kind, arguments: tuple[Any, ...]) -> int:
+    read = _reader(kind.type)
 
     def adapter(context: int, queries: Ids, targets: Ids, limits: Values, found: Ids, out: Values) -> int:
         hits = block(read(context), queries, targets, limits, found, out)
@@ -166,12 +179,27 @@ def _flatten(buffer: NDArray[np.int64], data: Any) -> None:
     _write(buffer, data)
 
 
-def flatten(data: Any) -> tuple[NDArray[np.int64], Any]:
-    """`data` as the structure that an entry reads, and its numba type. The caller keeps `data` alive."""
-    kind = numba.typeof(data)
-    buffer = np.zeros(_words(kind), np.int64)
+def flatten(data: Any) -> tuple[NDArray[np.int64], Kind]:
+    """`data` as the structure that an entry reads, and its kind. The caller keeps `data` alive."""
+    if (kind := _KINDS.get(form := _form_of(data))) is None:
+        kind = _KINDS[form] = _kind_of(numba.typeof(data))
+    buffer = np.zeros(kind.words, np.int64)
     _flatten(buffer, data)
     return buffer, kind
+
+
+def _form_of(data: Any) -> Hashable:
+    """All that decides the numba type."""
+    if isinstance(data, tuple):
+        return (type(data), *map(_form_of, data))
+    if isinstance(data, np.ndarray):
+        return type(data), data.dtype, data.ndim, data.flags.num
+    return (int, data >= 2**63) if type(data) is int else type(data)
+
+
+@functools.cache
+def _kind_of(numba_type: Any) -> Kind:
+    return Kind(numba_type, _words(numba_type))
 
 
 def _words(kind: Any) -> int:

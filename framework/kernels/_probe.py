@@ -1,5 +1,6 @@
 """A thread's way to the metric from compiled code, with its scratch space."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ def new_probe(
     originals: Ids | None = None,
     screen: Screen | None = None,
     first_query: int = 0,
-    sizes: Ids | None = None,
+    stretch: int = STRETCH,
 ) -> tuple[Probe, Any]:
     """A probe, and what must be kept alive while it is used. Untouched scratch costs no memory."""
     data = packed.data()
@@ -91,7 +92,7 @@ def new_probe(
         relative_error=float(packed.relative_error),
         absolute_error=float(packed.absolute_error),
         estimates_are_exact=estimates_are_exact(packed),
-        stretch=_stretch(sizes),
+        stretch=stretch,
         panel=np.zeros(PANEL, np.int32),
         limits=np.zeros(PANEL),
         hit_targets=np.zeros(STRETCH + 1, np.int32),
@@ -113,7 +114,7 @@ def invalid_distance(probe: Probe) -> tuple[int, int, float]:
     return int(query), int(target), float(value.view(np.float64))
 
 
-def _stretch(sizes: Ids | None) -> int:
+def stretch_for(sizes: Ids | None) -> int:
     """Fewer targets for long sequences, whose distances take time in the square of their size."""
     if sizes is None or sizes.max() <= 512:
         return STRETCH
@@ -122,7 +123,7 @@ def _stretch(sizes: Ids | None) -> int:
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     """Zeros that start on a cache line, so that no vector load straddles two."""
-    byte_count = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    byte_count = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(byte_count + 64, np.uint8)
     return np.ndarray(shape, dtype, raw, offset=-raw.ctypes.data % 64)
 

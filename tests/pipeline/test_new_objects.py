@@ -1,6 +1,8 @@
 """New objects against a built index."""
 
 import math
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -84,3 +86,49 @@ def test_new_and_stored_objects_keep_their_own_labels():
 def test_unusable_objects_are_refused(new, message):
     with pytest.raises(farpoint.InputError, match=message):
         farpoint.Index(P).detect_new(new, 1, 1)
+
+
+@pytest.mark.parametrize(("metric", "size"), [("l2", 900), ("jaccard", 700), ("levenshtein", 300)])
+def test_one_object_at_a_time_from_many_threads_on_a_mapped_index(metric, size, tmp_path):
+    objects, matrix = samples.case(metric, size)
+    cut = size - 40
+    farpoint.Index(objects[:cut], metric=metric, graph="light").save(tmp_path / "saved")
+    index, scores = farpoint.load(tmp_path / "saved"), np.sort(matrix[cut:, :cut])[:, 8]
+    r = np.quantile(scores, 0.6, method="lower")
+
+    def ask(position):
+        one = objects[position : position + 1]
+        return index.score_new(one, 9)[0], index.detect_new(one, r, 9).to_mask()[0]
+
+    with ThreadPoolExecutor(8) as pool:
+        assert list(pool.map(ask, range(cut, size))) == list(zip(scores, scores > r, strict=True))
+
+
+def test_threads_share_the_far_cells_of_a_few_objects():
+    rows = np.random.default_rng(0).normal(size=(12_003, 24)).astype(np.float32)
+    stored, new = rows[3:], rows[:3] * np.float32([[1], [0.5], [2]])
+    matrix = np.sqrt(np.square(new[:, np.newaxis].astype(float) - stored).cumsum(axis=2)[..., -1])
+    index = farpoint.Index(stored, graph="none", threads=3)
+    assert_judges(index, new, matrix, np.sort(matrix[0])[29], 30)
+
+
+def test_a_typical_object_costs_few_distances_and_no_copy_of_the_graph():
+    rows = np.random.default_rng(0).normal(size=(60_000, 8)).astype(np.float32)
+    index = farpoint.Index(rows, graph=np.random.default_rng(0).integers(60_000, size=(60_000, 40)))
+    for count in (1, 20):
+        index.detect_new(rows[:count], 3, 5)
+        tracemalloc.start()
+        stats = index.detect_new(rows[:count], 3, 5).stats
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert sum(stats.distances.values()) < count * len(rows) / 20
+        assert peak < 4 * 40 * len(rows) / 2
+
+
+def test_nan_between_a_new_object_and_its_stored_copy_is_forgiven():
+    def ratio(one, other):
+        return abs((one - other) / (one + other)) if one + other else math.nan
+
+    assert farpoint.Index([0, 1, 3], metric=ratio).score_new([0, 1], 1).tolist() == [0, 0]
+    with pytest.raises(farpoint.PluginError, match="NaN"):
+        farpoint.Index([0, 1, 3], metric=ratio).score_new([-1], 1)

@@ -70,6 +70,11 @@ def _ends_inside(rows):
     return rows
 
 
+def _texts(rows):
+    return ["".join(map(chr, row)) for row in rows]
+
+
+CODES = [*_texts(_rows(np.uint8, 5)[:100] % 4 + 97), "aßcdz"]
 WORDS = [*samples.objects_for("levenshtein", 100), "ß", "aßb", ""]
 SETS = [*samples.objects_for("jaccard", 600), {"new"}, {"new", "newer", 1}, set()]
 SPARSE = np.maximum(np.random.default_rng(0).random((640, 900)) * 250 - 249, np.eye(640, 900))
@@ -89,6 +94,7 @@ SPARSE = np.maximum(np.random.default_rng(0).random((640, 900)) * 250 - 249, np.
         ("cosine", SPARSE, sparse.csr_array),
         ("l1", SPARSE, sparse.csr_array),
         ("levenshtein", WORDS, list),
+        ("hamming", np.array([list(map(ord, text)) for text in CODES]), _texts),
         ("jaccard", SETS, list),
         (samples.clock, samples.objects_for(samples.clock, 100), list),
     ],
@@ -105,9 +111,22 @@ def test_the_stored_objects_are_not_packed_again(metric, objects, form, monkeypa
 
 
 @pytest.mark.parametrize("strange", [0.1, 1e30, -7])
-@pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.float32])
-def test_queries_that_do_not_fit_the_packing(dtype, strange):
-    stored = _rows(dtype, 5, 3 if dtype is np.uint8 else 100)
-    queries = np.vstack([stored[:20] + 1.0, np.full(5, np.float32(strange))])
-    _, shared, ids = outside(stored, queries)
-    check(shared, ids, reference.minkowski(np.vstack([stored, queries]), 2)[640:, :640], 900.5)
+@pytest.mark.parametrize(
+    ("metric", "stored"),
+    [
+        ("l2", _rows(np.uint8, 5, 3)),
+        ("l2", _rows(np.uint8, 40, 3)),
+        ("l2", _rows(np.int64, 5) + 1000),
+        ("l2", _rows(np.int16, 5, 100)),
+        ("l2", _rows(np.float32, 5, 100)),
+        ("l2", _rows(np.float64, 5, 0.1) + 5000),
+        ("hamming", _rows(np.uint8, 5)),
+    ],
+    ids=lambda value: value if isinstance(value, str) else f"{value.dtype}x{value.shape[1]}",
+)
+def test_queries_that_do_not_fit_the_packing(metric, stored, strange):
+    queries = np.vstack([stored[:20] + np.eye(20, stored.shape[1]) * 1.1, np.full(stored.shape[1], strange)])
+    _, shared, ids = outside(stored, queries, metric)
+    matrix = reference.distance_matrix(np.vstack([stored, queries]), metric)[640:, :640]
+    check(shared, ids, matrix, np.sort(matrix[0])[8])
+    assert shared.first_query > 0 or strange == 1e30  # only an overflow has the stored rows packed again
