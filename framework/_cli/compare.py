@@ -51,10 +51,12 @@ def _sweep(flag: str, kind: click.ParamType[Any], text: str, *, required: bool =
 @click.option(
     "--format",
     "output_format",
-    type=click.Choice(["table", "csv", "json", "html"]),
+    type=click.Choice(["table", "csv", "json", "html", "tex"]),
     help="By default a table, or what the ending of -o names.",
 )
-@options.outputs("Write here, not to standard output. Repeat it for several forms of one run.")
+@options.outputs(
+    "Write here, not to standard output; .pdf, .svg and .png get a figure. Repeat it for several forms."
+)
 @options.quiet
 @reading_options
 def command(
@@ -70,14 +72,10 @@ def command(
     The first value of a LIST is the default, and each other one is tried with all else at its default. The
     exit status is 1 if the answers disagree, or if nobody answered.
     """
-    from farpoint._comparison.report import format_of, write
+    from farpoint._comparison.report import format_of, save, write
 
     inputs = options.input_files(file, settings["graphs"])
     given = {name: value for name, value in settings.items() if value not in ([], ())}
-
-    def save(comparison: farpoint.Comparison, path: Path | None) -> None:
-        with results.destination(path, inputs) as stream:
-            write(stream, output_format or (format_of(path) if path else "table"), comparison)
 
     def deliver(comparison: farpoint.Comparison, paths: Sequence[Path]) -> None:
         comparison.about["source"] = "standard input" if file == "-" else Path(file).name
@@ -86,9 +84,10 @@ def command(
             if not quiet and (paths or output_format not in (None, "table")):
                 each.callback(say, str(comparison))
             for path in reversed(paths):
-                each.callback(save, comparison, path)
+                each.callback(save, comparison, path, output_format or format_of(path), inputs)
             if not paths:
-                save(comparison, None)
+                with results.destination(None) as stream:
+                    write(stream, output_format or "table", comparison)
 
     for path in outputs:
         check_output(path, inputs=inputs)

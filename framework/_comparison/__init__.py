@@ -64,9 +64,8 @@ def compare(
     runner = Runner(data, plan)
 
     def so_far(*, interrupted: bool) -> Comparison:
-        return Comparison(
-            runner.checked_rows(), plan.describe() | describe_machine() | {"interrupted": interrupted}
-        )
+        about = plan.describe() | describe_machine() | {"interrupted": interrupted, "scan": runner.scan_rows}
+        return Comparison(runner.checked_rows(), about)
 
     try:
         runner.run()

@@ -47,6 +47,15 @@ class Plan:
     progress: bool
 
     @property
+    def scan(self) -> Contender | None:
+        """The scan against which builds are repaid, unless it is a contender already."""
+        name = plain_scan(shortcuts=self.shortcuts)
+        graphless = (one for one in self.contenders if one.builder.name == NO_GRAPH)
+        if any(verifier.name == name for one in graphless for verifier in one.verifiers.values()):
+            return None
+        return Contender(NO_GRAPH, resolve_graph(NO_GRAPH), {name: resolve_verifier(name)})
+
+    @property
     def seeds(self) -> range:
         return range(self.seed, self.seed + self.repeats)
 
@@ -57,6 +66,11 @@ class Plan:
             "time_limit": self.time_limit,
             "seeds": list(self.seeds),
         }
+
+
+def plain_scan(*, shortcuts: bool) -> str:
+    """The verifier that one would use with no graph: the paper's, or with shortcuts that of `detect`."""
+    return "auto" if shortcuts else "linear"
 
 
 def contenders(graphs: Any, verifiers: Any, baselines: Any, exact_lists: int | None) -> list[Contender]:

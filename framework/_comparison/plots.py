@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 import textwrap
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 from farpoint._pages import GREY, INK, PALETTE, number
 
 from .plan import NO_GRAPH
-from .rows import Row, grouped
+from .rows import Row, grouped, named
 from .tables import NA, figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 TITLES = {
     "build_seconds": "Build time, in seconds",
@@ -22,27 +24,62 @@ TITLES = {
     "false_positives": "False positives",
     "run_distances": "Distances computed for the question",
 }
+SWEEPS = {
+    "sample": ("the number of objects", ("build_seconds", "run_seconds", "false_positives")),
+    "threads": ("the number of threads", ("build_seconds", "run_seconds")),
+    "r": ("r", ("run_seconds", "false_positives")),
+    "k": ("k", ("run_seconds", "false_positives")),
+}
+"""For each setting that can vary, its name in a title and the measures to draw against it."""
 _OF_GRAPHS = ("build_seconds", "false_positives")
 """These do not depend on the verifier, and mean nothing without a graph."""
-_MARKERS = "os^Dv<>"
+_COLOURS, _MARKERS = PALETTE[:7], "os^DvP<>"
+"""Yellow is too faint for a line. Seven colours and eight markers give 56 looks."""
 _WIDE = 50
 """Times that differ by more than this factor get a logarithmic axis."""
 
 
 def series(rows: list[Row], column: str) -> dict[str, list[Row]]:
     """The rows of each contender that `column` applies to, under the shortest name that tells it apart."""
-    with_graph = [row for row in rows if row["graph"] != NO_GRAPH]
-    if column in _OF_GRAPHS:
-        by_graph = (grouped(group, ["verifier"])[0] for group in grouped(with_graph, ["graph"]))
-        return {group[0]["graph"]: group for group in by_graph}
-    has_one_verifier = len({row["verifier"] for row in with_graph}) == 1
+    if column not in _OF_GRAPHS:
+        return named(rows)
+    graphs = grouped((row for row in rows if row["graph"] != NO_GRAPH), ["graph"])
+    return {group[0]["graph"]: grouped(group, ["verifier"])[0] for group in graphs}
 
-    def name(row: Row) -> str:
-        if row["graph"] == NO_GRAPH:
-            return f"{row['verifier']} alone"
-        return str(row["graph"]) if has_one_verifier else f"{row['graph']} + {row['verifier']}"
 
-    return {name(group[0]): group for group in grouped(rows, ("graph", "verifier"))}
+class Looks:
+    """Gives each name a colour and a marker, which it keeps in all the plots of a report."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self._turns = {name: turn for turn, name in enumerate(dict.fromkeys(names))}
+
+    def of(self, name: str, remark: str = "") -> dict[str, Any]:
+        """Keywords for a line."""
+        turn = self._turns.setdefault(name, len(self._turns))
+        return {
+            "color": _COLOURS[turn % len(_COLOURS)],
+            "marker": _MARKERS[turn % len(_MARKERS)],
+            "markersize": 4,
+            "linewidth": 1.2,
+            # The space keeps matplotlib from hiding a label that starts with an underscore.
+            "label": f" {_wrapped(name)}{remark}",
+        }
+
+
+def legend_below(figure: Figure) -> None:
+    """One legend for all of its plots. The figure grows by its height."""
+    lines = {line.get_label(): line for axes in figure.axes for line in axes.get_legend_handles_labels()[0]}
+    if lines:
+        longest = max(len(part) for label in lines for part in str(label).splitlines())
+        columns = max(1, int(figure.get_figwidth() / (0.6 + 0.07 * longest)))
+        legend = figure.legend(handles=list(lines.values()), loc="outside lower center", ncols=columns)
+        figure.set_figheight(figure.get_figheight() + legend.get_window_extent().height / figure.dpi)
+
+
+def count_axis(axes: Axes, highest: float) -> None:
+    """Logarithmic, but with a place for none at all, which is common."""
+    axes.set_yscale("symlog", linthresh=1, linscale=0.4)
+    axes.set_ylim(-0.3, 2 * max(highest, 1))
 
 
 def draw_bars(axes: Axes, rows: list[Row], column: str) -> None:
@@ -61,12 +98,12 @@ def draw_bars(axes: Axes, rows: list[Row], column: str) -> None:
     axes.spines["bottom"].set_visible(False)
 
 
-def draw_sweep(axes: Axes, rows: list[Row], setting: str, column: str) -> None:
+def draw_sweep(axes: Axes, rows: list[Row], setting: str, column: str, looks: Looks) -> None:
     """One line for each contender, from rows that differ in one setting. A band spans the repeats."""
     across = "size" if setting == "sample" else setting
     rows = [row for row in rows if math.isfinite(row[across])]
     drawn: list[float] = []
-    for turn, (name, group) in enumerate(series(rows, column).items()):
+    for name, group in series(rows, column).items():
         group = sorted(group, key=lambda row: row[across])
         places = [float(row[across]) for row in group]
         values, lows, highs = (
@@ -75,15 +112,12 @@ def draw_sweep(axes: Axes, rows: list[Row], setting: str, column: str) -> None:
         )
         drawn += [value for value in values if not math.isnan(value)]
         missing = sum(map(math.isnan, values))
-        label = _wrapped(name) + (f" ({missing} {NA})" if missing else "")
-        colour, marker = PALETTE[turn % len(PALETTE)], _MARKERS[turn % len(_MARKERS)]
-        # The space keeps matplotlib from hiding a label that starts with an underscore.
-        axes.plot(places, values, color=colour, marker=marker, markersize=4, label=f" {label}")
-        axes.fill_between(places, lows, highs, color=colour, alpha=0.15, linewidth=0)
+        look = looks.of(name, f" ({missing} {NA})" if missing else "")
+        axes.plot(places, values, **look)
+        axes.fill_between(places, lows, highs, color=look["color"], alpha=0.15, linewidth=0)
     highest = max(drawn, default=0)
     if column == "false_positives":
-        axes.set_yscale("symlog", linthresh=1, linscale=0.4)  # none at all is common
-        axes.set_ylim(-0.3, 2 * max(highest, 1))
+        count_axis(axes, highest)
     elif highest > _WIDE * min(drawn, default=0) > 0:
         axes.set_yscale("log")
     else:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .plan import NO_GRAPH
+
 Row = dict[str, Any]
 
 OK, WRONG, TIMEOUT, FAILED = "ok", "wrong", "timeout", "failed"
@@ -29,11 +31,17 @@ MEASURES = (
     "outliers",
     "prepare_seconds",
 )
+RECALL_AT, BREADTHS = 10, (10, 20, 40, 80, 160)
+"""Recall is that of so many nearest objects, and searches keep each of these numbers of objects in view."""
+QUALITIES = (
+    *("links", "recall", "hubness", "unlinked"),
+    *(f"search_{measure}:{breadth}" for measure in ("recall", "distances") for breadth in BREADTHS),
+)
 _COLUMNS = (
     *("graph", "verifier", *SETTINGS, "size", "seed", "shortcuts", "status"),
     *MEASURES,
     *("compile_seconds", "answer", "graph_used", "verifier_used", "error", "note"),
-    *("exact_lists", "exact_degree"),
+    *("exact_lists", "exact_degree", *QUALITIES),
 )
 
 
@@ -80,14 +88,27 @@ def _merged(repeats: list[Row]) -> Row:
     merged = dict(min(repeats, key=lambda row: (WRONG, FAILED, TIMEOUT, OK).index(row["status"])))
     merged["compile_seconds"] = sum(row["compile_seconds"] or 0 for row in repeats)
     del merged["seed"]
-    for column in (*MEASURES, *(column for column in repeats[0] if column.startswith(STEP_PREFIX))):
-        values = [row[column] for row in repeats]
+    steps = [column for column in repeats[0] if column.startswith(STEP_PREFIX)]
+    for column in (*MEASURES, *QUALITIES, *steps):
+        values: list[Any] = [row.get(column) for row in repeats]
         figures: tuple[Any, ...] = (None, None, None)
         if None not in values:
             middle = statistics.median(values)
             figures = (round(middle) if isinstance(values[0], int) else middle, min(values), max(values))
         merged[column], merged[f"{column}:min"], merged[f"{column}:max"] = figures
     return merged
+
+
+def named(rows: list[Row]) -> dict[str, list[Row]]:
+    """The rows of each contender, under the shortest name that tells it apart."""
+    has_one_verifier = len({row["verifier"] for row in rows if row["graph"] != NO_GRAPH}) == 1
+
+    def name(row: Row) -> str:
+        if row["graph"] == NO_GRAPH:
+            return f"{row['verifier']} alone"
+        return str(row["graph"]) if has_one_verifier else f"{row['graph']} + {row['verifier']}"
+
+    return {name(group[0]): group for group in grouped(rows, ("graph", "verifier"))}
 
 
 def step_seconds(merged: Row) -> dict[str, float]:

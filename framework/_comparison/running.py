@@ -23,6 +23,7 @@ from farpoint._space.space import Space, kept_by_parts
 
 from .clock import Clock, TimeLimitError
 from .plan import Contender, Plan, Trial
+from .quality import Queries
 from .rows import FAILED, OK, STEP_PREFIX, TIMEOUT, WRONG, Row, digest, grouped, squared_off
 
 _WARM_UP_SIZES = 64, 1024
@@ -32,27 +33,54 @@ _ADDED_STEPS = ("exact lists", "bounds")
 """They may follow a build that another library did."""
 
 Answers = dict[str, NDArray[np.int64]]
+Asked = list[tuple[str, Question]]
+"""Questions, each after the label of the verifier that is to answer it."""
+
+
+class Setting:
+    """The objects, threads and seed that all contenders meet in one turn."""
+
+    def __init__(self, space: Space, columns: Row) -> None:
+        self.space, self.columns = space, columns
+        self._queries: Queries | None = None
+
+    def qualities(self, built: Built) -> Row:
+        if built.graph is None or len(self.space) < 2:
+            return {}
+        # Cold, so that this leaves nothing in the space that a timed run could profit from.
+        space = for_question(self.space, Workers(self.columns["threads"]), cold=True)
+        self._queries = self._queries or Queries(space)
+        return self._queries.figures(space, built.graph)
 
 
 class Runner:
-    def __init__(self, data: Any, plan: Plan) -> None:
+    def __init__(self, data: Any, plan: Plan, most: int | None = None) -> None:
+        """With `most`, a random sample of so many objects stands for the data."""
         whole = prepare(data, plan.metric, plan.seed, Workers(1), shortcuts=False)
         if whole is None:
             raise InputError("There are no objects to compare on.")
         self.rows: list[Row] = []
         """Those that have finished, which outlast an interrupt."""
+        self.scan_rows: list[Row] = []
+        """Likewise, of `plan.scan` at the default setting."""
         self._objects, self._plan = whole.objects, plan
         # Samples are runs of one order, so that a smaller one lies inside a larger.
         self._order = whole.rng("sample").permutation(len(whole))
+        self._size = min(len(whole), most or len(whole))
         self._answers: Answers = {}
-        self._warm: set[str] = set()
+        self._warm: set[tuple[str, ...]] = set()
 
     def run(self) -> None:
-        for seed, trial in itertools.product(self._plan.seeds, self._plan.trials):
-            for row in self._trial_rows(trial, seed):
-                self.rows.append(row)
-                if "error" in row:
-                    self._tell(f"{row['graph']} + {row['verifier']}: {row['error']}")
+        plan = self._plan
+        for seed, trial in itertools.product(plan.seeds, plan.trials):
+            setting = self.setting(trial, seed)
+            if trial is plan.trials[0] and (scan := plan.scan) is not None:
+                self.scan_rows += squared_off(
+                    list(self.rows_of(scan, setting, _all_of(scan, trial.questions[:1])))
+                )
+            for contender in plan.contenders:
+                for row in self.rows_of(contender, setting, _all_of(contender, trial.questions)):
+                    self.rows.append(row)
 
     def checked_rows(self) -> list[Row]:
         rows = squared_off(self.rows)
@@ -64,16 +92,29 @@ class Runner:
         if self._plan.progress:
             print(terminal_text(news), file=sys.stderr)
 
-    def _trial_rows(self, trial: Trial, seed: int) -> Iterator[Row]:
-        plan, size = self._plan, self._sample_size(trial.sample)
-        space, workers = Clock(trial.threads, None, progress=plan.progress).measure(
+    def setting(self, trial: Trial, seed: int) -> Setting:
+        size = self._sample_size(trial.sample)
+        space, workers = Clock(trial.threads, None, progress=self._plan.progress).measure(
             lambda workers: self._space(size, seed, workers)
         )
-        shared = {"sample": trial.sample, "threads": trial.threads, "size": size, "seed": seed}
-        shared |= {"shortcuts": plan.shortcuts, "prepare_seconds": sum(workers.seconds.values())}
-        for contender in plan.contenders:
-            self._tell(f"{contender.label}: {size:,} objects, {trial.threads} threads, seed {seed}")
-            yield from (shared | row for row in self._contender_rows(contender, space, trial))
+        columns = {"sample": trial.sample, "threads": trial.threads, "size": size, "seed": seed}
+        columns |= {"shortcuts": self._plan.shortcuts, "prepare_seconds": sum(workers.seconds.values())}
+        return Setting(space, columns)
+
+    def rows_of(self, contender: Contender, setting: Setting, asked: Asked) -> Iterator[Row]:
+        """One build, and a row for each of `asked` as soon as it is done."""
+        self._tell(
+            contender.label + ": {size:,} objects, {threads} threads, seed {seed}".format(**setting.columns)
+        )
+        for row in self._contender_rows(contender, setting, asked):
+            if "error" in row:
+                self._tell(f"{row['graph']} + {row['verifier']}: {row['error']}")
+            yield setting.columns | row
+
+    def sampled(self, share: float, threads: int) -> Space:
+        """A sample's objects with all shortcuts, for work that is not timed."""
+        objects = self._sample(self._sample_size(share))
+        return make_space(self._plan.metric, objects, self._plan.seed, Workers(threads))
 
     def _mark_wrong(self, rows: list[Row]) -> None:
         """Where answers differ, no vote is taken: the objects in dispute are counted afresh."""
@@ -91,38 +132,41 @@ class Runner:
                 row.update(status=WRONG, error=f"It misjudged {errors:,} of the objects.")
 
     def _sample_size(self, share: float) -> int:
-        return max(1, round(share * len(self._order)))
+        return max(1, round(share * self._size))
+
+    def _sample(self, size: int) -> Any:
+        return self._objects if size >= len(self._order) else self._objects[np.sort(self._order[:size])]
 
     def _space(self, size: int, seed: int, workers: Workers) -> Space:
-        is_whole = size >= len(self._order)
-        objects = self._objects if is_whole else self._objects[np.sort(self._order[:size])]
+        objects = self._sample(size)
         with workers.step("prepare"):
             return make_space(self._plan.metric, objects, seed, workers, shortcuts=self._plan.shortcuts)
 
-    def _contender_rows(self, contender: Contender, space: Space, trial: Trial) -> Iterator[Row]:
-        clock = Clock(trial.threads, self._plan.time_limit, progress=self._plan.progress)
-        self._warm_up(contender, clock, len(space.ids), trial.questions[0])
+    def _contender_rows(self, contender: Contender, setting: Setting, asked: Asked) -> Iterator[Row]:
+        space = setting.space
+        clock = Clock(setting.columns["threads"], self._plan.time_limit, progress=self._plan.progress)
+        self._warm_up(contender, clock, len(space.ids), asked[0][1])
         of_build: Row = {"graph": contender.label}
         built, build_notes = None, []
         with _noting_failure(of_build, "build"):
             built, workers = clock.measure(lambda workers: self._build(contender, space, workers))
             of_build |= _build_figures(contender, built, workers)
             build_notes = _build_notes(contender, of_build) + _compile_notes(clock, "build")
-        for label, verifier in contender.verifiers.items():
-            for question in trial.questions:
-                row = of_build | {"verifier": label, "r": question.r, "k": question.k}
-                notes = build_notes
-                if built is not None:
-                    with _noting_failure(row, "question"):
-                        row |= self._question_figures(built, verifier, question, clock)
-                        notes = build_notes + _compile_notes(clock, "question")
-                yield row | {"compile_seconds": clock.take_compile_seconds(), "note": " ".join(notes) or None}
+            of_build |= setting.qualities(built)
+        for label, question in asked:
+            row = of_build | {"verifier": label, "r": question.r, "k": question.k}
+            notes = build_notes
+            if built is not None:
+                with _noting_failure(row, "question"):
+                    row |= self._question_figures(built, contender.verifiers[label], question, clock)
+                    notes = build_notes + _compile_notes(clock, "question")
+            yield row | {"compile_seconds": clock.take_compile_seconds(), "note": " ".join(notes) or None}
 
     def _warm_up(self, contender: Contender, clock: Clock, size: int, question: Question) -> None:
         """Compile on a few objects, so that a long run seldom has to be thrown away."""
-        if contender.label in self._warm:
+        if (names := (contender.label, *contender.verifiers)) in self._warm:
             return
-        self._warm.add(contender.label)
+        self._warm.add(names)
         few = min(size, int(np.clip(size // 8, *_WARM_UP_SIZES)))
 
         def rehearse(workers: Workers) -> None:
@@ -167,6 +211,10 @@ class Runner:
                 f"verify_{unit}": total - filtering,
             }
         return figures | {"verifier_used": stats.verifier}
+
+
+def _all_of(contender: Contender, questions: list[Question]) -> Asked:
+    return list(itertools.product(contender.verifiers, questions))
 
 
 def _build_figures(contender: Contender, built: Built, workers: Workers) -> Row:

@@ -1,11 +1,12 @@
 """What the terminal and the page both show: tables of medians, and the notes that go with them."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from .plan import NO_GRAPH
-from .rows import OK, WRONG, Row, at_defaults, grouped, step_seconds, swept
+from .rows import BREADTHS, OK, RECALL_AT, WRONG, Row, at_defaults, grouped, step_seconds, swept
 
 NA = "NA"
 
@@ -22,6 +23,24 @@ _MEASURES = {
     "false pos.": "false_positives",
     "outliers": "outliers",
 }
+_QUALITIES = {
+    "links": "links",
+    f"list recall@{RECALL_AT}": "recall",
+    f"search recall@{RECALL_AT}": f"search_recall:{BREADTHS[2]}",
+    "its distances": f"search_distances:{BREADTHS[2]}",
+    "hubness": "hubness",
+    "no link in": "unlinked",
+}
+TERMS = {
+    "A question": "asks which objects have fewer than k others within r.",
+    "A scan": "answers it with no graph.",
+    "Candidates": "are the objects that a graph's filter leaves to the verifier.",
+    "False positives": "are the inliers among them: they cost time, and never change the answer.",
+    "List recall": f"is the share of its {RECALL_AT} nearest that an object links to.",
+    "Search recall": "is the share of them that a beam search from a random object finds. In tables it keeps "
+    f"{BREADTHS[2]} objects in view.",
+    "Hubness": "is the skewness of the numbers of links to an object.",
+}
 _WITH_SPREAD = ("build_seconds", "run_seconds")
 _SHORTCUTS = "folded copies, renumbered objects, screens and learned bounds"
 
@@ -31,17 +50,19 @@ def figure(row: Row, column: str) -> str:
     if row.get(column) is None:
         return NA
     if column == "index_bytes":
-        return _decimal(row[column] / 1e6)
+        return decimal(row[column] / 1e6)
+    if "recall" in column or column == "hubness":
+        return f"{row[column]:z.{2 if column == 'hubness' else 3}f}"
     if isinstance(row[column], int):
         return f"{row[column]:,}"
     low, high = row.get(f"{column}:min"), row.get(f"{column}:max")
-    spread = (
-        f" ({_decimal(low or 0)}..{_decimal(high or 0)})" if column in _WITH_SPREAD and low != high else ""
-    )
-    return _decimal(row[column]) + spread
+    spread = f" ({decimal(low or 0)}..{decimal(high or 0)})" if column in _WITH_SPREAD and low != high else ""
+    return decimal(row[column]) + spread
 
 
-def _decimal(value: float) -> str:
+def decimal(value: float) -> str:
+    if 0 < value < 0.00995:
+        return f"{value:.{1 - math.floor(math.log10(value))}f}"
     return f"{value:,.3f}" if value < 1 else f"{value:,.2f}" if value < 100 else f"{value:,.0f}"
 
 
@@ -65,8 +86,19 @@ def builds_table(rows: list[Row]) -> Table:
         "build seconds by step": [_steps(row) for row in builds],
         "exact lists": [figure(row, "exact_lists") for row in builds],
         "build distances": [figure(row, "build_distances") for row in builds],
-        "compile s": [_decimal(sum(row["compile_seconds"] for row in group)) for group in graphs],
+        "compile s": [decimal(sum(row["compile_seconds"] for row in group)) for group in graphs],
     }
+
+
+def qualities_table(rows: list[Row]) -> Table:
+    """From the medians of one setting."""
+    graphs = [group[0] for group in grouped(rows, ["graph"]) if group[0]["links"] is not None]
+    figures = {title: [figure(row, column) for row in graphs] for title, column in _QUALITIES.items()}
+    return {"graph": [row["graph"] for row in graphs]} | figures
+
+
+def by_row(table: Table) -> tuple[list[str], list[tuple[str, ...]]]:
+    return list(table), list(zip(*table.values(), strict=True))
 
 
 def _steps(row: Row) -> str:
@@ -74,7 +106,7 @@ def _steps(row: Row) -> str:
     if row["build_seconds"] is None:
         return NA
     return ", ".join(
-        f"{step} {_decimal(seconds)}"
+        f"{step} {decimal(seconds)}"
         for step, seconds in step_seconds(row).items()
         if seconds > 0.005 * row["build_seconds"]
     )
@@ -94,7 +126,7 @@ def heading(rows: list[Row], about: Mapping[str, Any]) -> str:
     )
 
 
-def verdict(rows: list[Row]) -> str:
+def agreement(rows: list[Row]) -> str:
     """From the rows of all repeats."""
     answered = [row for row in rows if row["answer"]]
     if wrong := sum(row["status"] == WRONG for row in rows):
@@ -111,13 +143,15 @@ def notes(rows: list[Row], about: Mapping[str, Any]) -> list[str]:
     ]
     if about["shortcuts"]:
         lines[0] += (
-            f" Preparing the objects took {_decimal(rows[0]['prepare_seconds'])} s, in no other figure."
+            f" Preparing the objects took {decimal(rows[0]['prepare_seconds'])} s, in no other figure."
         )
     lines += _exact_list_notes(rows)
     if about["interrupted"]:
         lines.append("The run was INTERRUPTED, so contenders, settings or repeats are missing.")
     if (repeats := len({row["seed"] for row in rows})) > 1:
         lines.append(f"Figures are medians of {repeats} repeats, with the range of the totals in brackets.")
+    else:
+        lines.append("Each time is one run. Repeats would show whether close times really differ.")
     if about["time_limit"] is not None:
         lines.append(f"The time limit is {about['time_limit']:g} s for each build and each question.")
     for row in rows:

@@ -23,8 +23,23 @@ sheet also offers `ul.findings` and the classes `note`, `good`, `bad` and `objec
 imported on first use.
 """
 
+from .latex import latex_table, latex_text
 from .numbers import number, percent
-from .plots import GREY, INK, PALETTE, Draw, png, svg
+from .plots import GREY, INK, PALETTE, PICTURE_FORMS, Draw, picture, png, svg
 from .rendering import render
 
-__all__ = ["GREY", "INK", "PALETTE", "Draw", "number", "percent", "png", "render", "svg"]
+__all__ = [
+    "GREY",
+    "INK",
+    "PALETTE",
+    "PICTURE_FORMS",
+    "Draw",
+    "latex_table",
+    "latex_text",
+    "number",
+    "percent",
+    "picture",
+    "png",
+    "render",
+    "svg",
+]

@@ -23,6 +23,7 @@ Draw = Callable[["Figure"], object]
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#f0e442")
 """Okabe and Ito's colours, which colour-blind readers can tell apart. Axes cycle through them."""
 INK, GREY = "#1f2933", "#9aa5b1"
+PICTURE_FORMS = ("pdf", "svg", "png")
 
 _STYLE: dict[str, Any] = {
     "axes.axisbelow": True,
@@ -38,6 +39,7 @@ _STYLE: dict[str, Any] = {
     "font.size": 9,
     "grid.color": "#e9edf1",
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     "svg.fonttype": "none",  # text stays selectable, and the browser finds the glyphs
     "svg.hashsalt": "farpoint",  # the same plot gives the same bytes
     "text.color": INK,
@@ -64,6 +66,12 @@ def svg(draw: Draw, *, size: tuple[float, float] = (5.2, 3.2), label: str = "Plo
 def png(draw: Draw, *, size: tuple[float, float] = (7.0, 4.2), dpi: int = 150) -> bytes:
     """The content of a PNG file. `size` is in inches."""
     return _saved(draw, size, format="png", dpi=dpi)
+
+
+def picture(draw: Draw, form: str, *, size: tuple[float, float]) -> bytes:
+    """The content of a file in one of `PICTURE_FORMS`. The same plot gives the same bytes."""
+    undated = {"pdf": {"CreationDate": None}, "svg": _NO_METADATA}.get(form)
+    return _saved(draw, size, format=form, dpi=150, metadata=undated)
 
 
 def _saved(draw: Draw, size: tuple[float, float], **options: Any) -> bytes:

@@ -163,7 +163,7 @@ def test_the_time_limit_stops_endless_work_and_shows_as_na():
     )
     assert column(comparison, "status") == ["timeout"] * 3
     assert column(comparison, "run_seconds") == [None] * 3
-    assert str(comparison).splitlines()[3].split() == ["endless", "linear", "timeout", *["NA"] * 9]
+    assert str(comparison).splitlines()[4].split() == ["endless", "linear", "timeout", *["NA"] * 9]
     assert not any("time limit" in thread.name for thread in threading.enumerate())
     assert column(farpoint.compare(OBJECTS, R, K, graphs="nsw", time_limit=600), "status") == ["ok"]
 

@@ -59,7 +59,7 @@ def test_one_run_in_every_form(run, tmp_path):
     assert frame.false_positives[frame.graph == "file:edges.txt"].tolist() == [1, 3] * 2
 
     page = Page((tmp_path / "out.html").read_text())
-    assert page.tags.count("svg") == 5 + 2
+    assert page.tags.count("svg") == 5 + 6 + 2
     assert all(address.startswith("#") for address in page.addresses)
     assert "Comparison on points.npy" in page.text
     assert "Against r" in page.text
