@@ -305,6 +305,11 @@ def stored_in(index: Index) -> new_objects.Stored:
     return new_objects.Stored(settings, index._built, index._origin, workers)
 
 
+def remember_file(index: Index, rows: NDArray[np.int64] | None, recipe: dict[str, Any]) -> None:
+    """Note which rows of a file the objects are, and how that file was read."""
+    index._origin = index._origin._replace(rows=rows, recipe=recipe)
+
+
 def contents_of(index: Index) -> contents.Contents:
     built = index._for_one_question()[0]
     return contents.Contents(

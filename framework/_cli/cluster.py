@@ -1,11 +1,11 @@
-"""Asks `detect` and `top` of a Dask cluster: one that is running, or one started for the occasion."""
+"""Asks questions of a Dask cluster: one that is running, or one started for the occasion."""
 
 import contextlib
 import logging
 import signal
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -17,6 +17,9 @@ from farpoint._runtime.limits import default_threads
 
 from . import options
 from .messages import say
+
+if TYPE_CHECKING:
+    from farpoint._cluster import Folder
 
 scheduler = click.option(
     "--scheduler",
@@ -44,28 +47,54 @@ def ask(
     quiet: bool,
     **settings: Any,
 ) -> Any:
-    from farpoint._cluster import Folder
-    from farpoint._parts.resolve import resolve_metric
-
     if scheduler is None and workers is None:
         raise InputError(f"{file} is a folder, which needs a cluster. Give --workers or --scheduler.")
-    if scheduler is not None and workers is not None:
-        raise InputError("Give --scheduler or --workers, not both.")
-    connection = _started(workers, settings.pop("threads")) if workers else _joined(scheduler or "")
+    connected = connection(scheduler, workers, settings)
     once = getattr(farpoint, question)
     if not Path(file).is_dir():
         dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
-        with connection as client:
+        with connected as client:
             answer = once(dataset.objects, r_or_n, k, labels=dataset.labels, client=client, **settings)
         return Origin(rows=dataset.positions).in_rows(answer)
-    folder, wants = Folder(Path(file), read_options), resolve_metric(settings["metric"]).takes
+    folder = folder_at(file, read_options, output)
+    with connected as client:
+        answer = once(folder, r_or_n, k, client=client, **settings)
+        answer = folder.in_rows(answer, client, wants(settings["metric"]))
+    note_reading(folder, quiet=quiet)
+    return answer
+
+
+def connection(
+    scheduler: str | None, workers: int | None, settings: dict[str, Any]
+) -> contextlib.AbstractContextManager[Any]:
+    """Gives a client once it is entered. Workers that it starts take the threads out of `settings`."""
+    if scheduler is not None and workers is not None:
+        raise InputError("Give --scheduler or --workers, not both.")
+    return _started(workers, settings.pop("threads")) if workers else _joined(scheduler or "")
+
+
+def folder_at(file: str, read_options: ReadOptions, output: Path | None) -> "Folder":
+    from farpoint._cluster import Folder
+
+    folder = Folder(Path(file), read_options)
     if output is not None and output.exists() and any(map(output.samefile, folder.files)):
         raise InputError(f"{output} is a part of the input, and would be overwritten. Choose another path.")
-    with connection as client:
-        answer = folder.in_rows(once(folder, r_or_n, k, client=client, **settings), client, wants)
+    return folder
+
+
+def wants(metric: str) -> str:
+    from farpoint._parts.resolve import resolve_metric
+
+    return resolve_metric(metric).takes
+
+
+def note_reading(folder: "Folder", *, quiet: bool) -> None:
     if not quiet:
-        say("\n".join([f"Read {answer.size:,} objects from {len(folder.files):,} files.", *folder.notes]))
-    return answer
+        say(
+            "\n".join(
+                [f"Read {sum(folder.sizes):,} objects from {len(folder.files):,} files.", *folder.notes]
+            )
+        )
 
 
 def summary(stats: Any) -> str:

@@ -41,14 +41,18 @@ class Folder:
             raise InputError(f"{self.path} holds {held} .npy files. Give a folder with files of one kind.")
 
     def in_rows(self, answer: Answer, client: Any, wants: str) -> Answer:
-        """The answer with its labels, and with positions that count the skipped rows.
+        """The answer with its labels, and with positions that count the skipped rows."""
+        rows, labels = self.rows_and_labels(answer.outliers, client, wants)
+        return replace(answer, outliers=rows, labels=labels, _span=sum(self.rows))
 
-        The workers read the outliers' files again, which spares the client the labels of all the inliers.
-        """
+    def rows_and_labels(
+        self, positions: NDArray[np.int64], client: Any, wants: str
+    ) -> tuple[NDArray[np.int64], list[Any] | None]:
+        """The workers read these objects' files again, which spares the client the labels of all others."""
         if not self.options.id_column and self.sizes == self.rows:
-            return answer
+            return positions, None
         starts, first_rows = np.cumsum([0, *self.sizes]), np.cumsum([0, *self.rows])
-        owners = starts.searchsorted(answer.outliers, side="right") - 1
+        owners = starts.searchsorted(positions, side="right") - 1
         slots = {owner: np.flatnonzero(owners == owner) for owner in np.unique(owners).tolist()}
         futures = [
             client.submit(
@@ -56,7 +60,7 @@ class Folder:
                 self.files[owner],
                 self.options,
                 wants,
-                answer.outliers[own] - starts[owner],
+                positions[own] - starts[owner],
                 pure=False,
             )
             for owner, own in slots.items()
@@ -65,8 +69,7 @@ class Folder:
         for own, (rows_in_file, names) in zip(slots.values(), gather(client, futures), strict=True):
             rows[own] += rows_in_file
             labels[own] = names
-        named = labels.tolist() if self.options.id_column else None
-        return replace(answer, outliers=rows, labels=named, _span=int(first_rows[-1]))
+        return rows, labels.tolist() if self.options.id_column else None
 
 
 def _look_up(

@@ -188,7 +188,7 @@ def flatten(data: Any) -> tuple[NDArray[np.int64], Kind]:
     return buffer, kind
 
 
-def _form_of(data: Any) -> Hashable:
+def _form_of(data: Any) -> Any:
     """All that decides the numba type."""
     if isinstance(data, tuple):
         return (type(data), *map(_form_of, data))
