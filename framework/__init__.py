@@ -42,6 +42,8 @@ if TYPE_CHECKING:
     from ._space.graph import ExactLists as ExactLists
     from ._space.graph import Graph as Graph
     from ._space.space import Space as Space
+    from ._study import Study as Study
+    from ._study import study as study
 
 _SUBMODULES = (
     "graphs",

@@ -21,6 +21,7 @@ HOMES = {
     "Result": "_pipeline.result",
     "Space": "_space.space",
     "Stats": "_pipeline.result",
+    "Study": "_study",
     "Verifier": "_parts.contracts",
     "audit": "_diagnostics",
     "compare": "_comparison",
@@ -33,5 +34,6 @@ HOMES = {
     "nearest": "_api.index",
     "register": "_parts.registry",
     "scores": "_api.index",
+    "study": "_study",
     "top": "_api.index",
 }

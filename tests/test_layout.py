@@ -19,7 +19,7 @@ LAYERS = [
     ["_pipeline"],
     ["_cluster", "_store"],
     ["_api"],
-    ["_comparison", "_diagnostics", "testing"],
+    ["_comparison", "_diagnostics", "_study", "testing"],
     ["__init__"],
     ["_cli", "__main__"],
 ]

@@ -26,6 +26,7 @@ COMMANDS = (
     "graph",
     "audit",
     "compare",
+    "study",
     "plugins",
     "demo",
 )
