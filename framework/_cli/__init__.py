@@ -21,6 +21,7 @@ except KeyboardInterrupt:
 COMMANDS = (
     "detect",
     "top",
+    "scores",
     "curve",
     "build",
     "graph",

@@ -52,6 +52,7 @@ def write(stream: IO[bytes], contents: Contents) -> None:
         "seed": contents.settings.seed,
         "form": form,
         "columns": origin.columns,
+        "recipe": origin.recipe,
         "labels_are_positions": origin.labels_are_positions,
         "build_seconds": contents.build_seconds,
         "build_distances": contents.build_distances,
@@ -170,8 +171,35 @@ def _origin_in(header: dict[str, Any], fields: Fields, size: int) -> Origin:
     columns = header.get("columns")
     if columns is not None and not (type(columns) is list and all(type(name) is str for name in columns)):
         raise Damaged("its column names are malformed")
+    if (recipe := header.get("recipe")) is not None and not _is_recipe(recipe):
+        raise Damaged("its record of how the data was read is malformed")
     return Origin(
         range(size) if header.get("labels_are_positions") is True else labels,
         rows,
         None if columns is None else tuple(columns),
+        recipe,
+    )
+
+
+def _is_recipe(recipe: Any) -> bool:
+    """Whether it has the form that `_files.recipes` describes."""
+    from farpoint._files import SCALES
+
+    def is_list(given: Any, *kinds: type) -> bool:
+        return type(given) is list and all(type(entry) in kinds for entry in given)
+
+    if type(recipe) is not dict:
+        return False
+    places, of, width, scaling = (recipe.get(key) for key in ("places", "of", "width", "scaling"))
+    terms = ("low", "shrink", "span", "mean", "deviation")
+    return (
+        is_list(recipe.get("names") or [], str)
+        and is_list([of or 0, width or 0], int)
+        and is_list(places or [], int)
+        and all(0 <= place < (of or 0) for place in places or [])
+        and recipe.get("scale") in (None, *SCALES)
+        and type(scaling or {}) is dict
+        and all(
+            is_list(scaling.get(t), int, float, bool) and len(scaling[t]) == width for t in terms if scaling
+        )
     )

@@ -30,6 +30,7 @@ def state_of(contents: Contents) -> dict[str, Any]:
         "labels": labels,
         "rows": origin.rows,
         "columns": origin.columns,
+        "recipe": origin.recipe,
         "build_seconds": contents.build_seconds,
         "build_distances": contents.build_distances,
     }
@@ -41,7 +42,7 @@ def contents_of(state: dict[str, Any]) -> Contents:
         builder = GivenGraph(**builder)
     settings = Settings.resolve(state["metric"], builder, *(state[name] for name in _SETTINGS))
     taken = snapshot.PlainIndex(state["objects"], state["graph_name"], state["arrays"])
-    origin = Origin(state["labels"], state["rows"], state["columns"])
+    origin = Origin(state["labels"], state["rows"], state["columns"], state.get("recipe"))
     built = snapshot.restore(taken, settings)
     return Contents(settings, built, origin, state["build_seconds"], state["build_distances"])
 
