@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from farpoint._files import FORMATS, SCALES, ReadOptions
+from farpoint._files import FORMATS, ORIENTS, SCALES, ReadOptions
 
 NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 
@@ -31,7 +31,7 @@ FLAGS = (
     ),
     click.option(
         "--input-format",
-        type=click.Choice(FORMATS, case_sensitive=False),
+        type=click.Choice(list(FORMATS), case_sensitive=False),
         metavar="NAME",
         help=f"The format of FILE, if it is not detected: {', '.join(FORMATS)}.",
     ),
@@ -47,7 +47,15 @@ FLAGS = (
     ),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
     click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251 or shift_jis."),
-    click.option("--array", metavar="NAME", help="Which array of an .npz or HDF5 file to read."),
+    click.option(
+        "--array",
+        "--sheet",
+        "--member",
+        "array",
+        metavar="NAME",
+        help="Which to read, of several arrays, sheets or zipped files.",
+    ),
+    click.option("--orient", type=click.Choice(ORIENTS), help="What the keys of a JSON object name."),
 )
 
 

@@ -1,7 +1,7 @@
 """Reading the files that people have, and writing results that stay text."""
 
-from .dataset import Dataset, ReadOptions
-from .formats import FORMATS, read_dataset
+from .dataset import ORIENTS, Dataset, ReadOptions
+from .formats import FORMATS
 from .output import (
     atomic_output,
     check_output,
@@ -11,10 +11,12 @@ from .output import (
     write_csv,
     write_json,
 )
+from .reading import read_dataset
 from .scaling import SCALES
 
 __all__ = [
     "FORMATS",
+    "ORIENTS",
     "SCALES",
     "Dataset",
     "ReadOptions",

@@ -1,7 +1,7 @@
 """The columns of a table, whatever its format, and their conversion to numbers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import require_memory
 
-from .spelling import is_missing, is_number, mostly_numbers, parse_number
+from .spelling import TRUTH_VALUES, is_missing, is_number, mostly_numbers, parse_number
 from .wording import counted, quoted
 
 EXACT_INTEGERS = 2**53  # float64 holds every integer up to here
 SAMPLE_CELLS = 500
+OPAQUE = "nested or binary values"
 
 Cells = Sequence[str | None]
 
@@ -45,7 +47,7 @@ class Column(ABC):
     @property
     @abstractmethod
     def kind(self) -> str:
-        """What it holds: "numbers", "text", "lists", "no values", or the name of a type of no use."""
+        """What it holds: "numbers", "text", "vectors" of numbers, other "lists", "no values", or else."""
 
     @abstractmethod
     def texts(self) -> Cells:
@@ -54,14 +56,47 @@ class Column(ABC):
     def numbers(self) -> Numbers:
         return parse_cells(self.texts(), ".")
 
+    def texts_at(self, rows: Iterable[int]) -> Cells:
+        cells = self.texts()
+        return [cells[row] for row in rows]
+
+    def lists(self) -> Sequence[list[Any] | None]:
+        return [None if cell is None else [cell] for cell in self.texts()]
+
     def describe(self) -> str:
-        return self.kind
+        return "lists of numbers" if self.kind == "vectors" else self.kind
+
+    def loaded(self) -> "Column":
+        """The column with its values at hand."""
+        return self
 
     def arrow(self) -> Any:
         """Every value as an Arrow array, with nulls for the gaps."""
         import pyarrow
 
         return pyarrow.array(self.texts(), pyarrow.large_string())
+
+
+@dataclass
+class DeferredColumn(Column):
+    """A column that is not read until its values are needed. Its type may tell its kind before that."""
+
+    expected: str | None
+    load: Callable[[], Column]
+
+    @property
+    def kind(self) -> str:
+        return self.expected or self.loaded().kind
+
+    @cached_property
+    def _column(self) -> Column:
+        return self.load()
+
+    def loaded(self) -> Column:
+        return self._column
+
+    def texts(self) -> Cells:
+        return self._column.texts()
 
 
 @dataclass
@@ -76,14 +111,37 @@ class NumberColumn(Column):
         values, missing = self.content
         if missing is not None and missing.all():
             return "no values"
-        return "numbers" if values.ndim == 1 else "lists"
+        return "numbers" if values.ndim == 1 else "vectors"
 
     def texts(self) -> Cells:
         if self.spelled:
             return self.spelled()
+        return self._shown(slice(None))
+
+    def texts_at(self, rows: Iterable[int]) -> Cells:
+        return self._shown(list(rows))
+
+    def _shown(self, rows: slice | list[int]) -> Cells:
         values, missing = self.content
         absent = np.zeros(len(values), bool) if missing is None else missing
-        return [None if gap else str(value) for value, gap in zip(values.tolist(), absent, strict=True)]
+        cells = values[rows] if values.ndim == 1 else values[rows].tolist()
+        return [None if gap else str(value) for value, gap in zip(cells, absent[rows], strict=True)]
+
+    def lists(self) -> Sequence[list[Any] | None]:
+        values, missing = self.content
+        rows = values.reshape(len(values), -1).tolist()
+        return [None if missing is not None and missing[place] else row for place, row in enumerate(rows)]
+
+    def arrow(self) -> Any:
+        import pyarrow
+
+        values, missing = self.content
+        if values.ndim == 1:
+            return pyarrow.array(values, mask=missing)
+        vectors = pyarrow.FixedSizeListArray.from_arrays(pyarrow.array(values.ravel()), values.shape[1])
+        return (
+            vectors if missing is None else vectors.take(pyarrow.array(np.arange(len(values)), mask=missing))
+        )
 
     def numbers(self) -> Numbers:
         return self.content
@@ -101,7 +159,7 @@ class TextColumn(Column):
         return self.load()
 
     @cached_property
-    def _sample(self) -> list[str]:
+    def sample(self) -> list[str]:
         spread = list(filter(None, self._spread()))
         return list(filter(None, self._cells)) if all(map(is_missing, spread)) else spread
 
@@ -110,9 +168,9 @@ class TextColumn(Column):
 
     @cached_property
     def kind(self) -> str:
-        if not self._sample:
+        if not self.sample:
             return "no values"
-        return "numbers" if self.decimal and mostly_numbers(self._sample) else "text"
+        return "numbers" if self.decimal and mostly_numbers(self.sample) else "text"
 
     def texts(self) -> Cells:
         return self._cells
@@ -123,7 +181,7 @@ class TextColumn(Column):
     def describe(self) -> str:
         if self.kind != "text":
             return self.kind
-        example = next((cell for cell in self._sample if not is_number(cell)), self._sample[0])
+        example = next((cell for cell in self.sample if not is_number(cell)), self.sample[0])
         return f"text such as {quoted(example)}"
 
 
@@ -135,7 +193,18 @@ class ListColumn(Column):
 
     @property
     def kind(self) -> str:
-        return "lists"
+        first = next((item for row in self.rows for item in row or () if item is not None), None)
+        while isinstance(first, list) and first:
+            first = first[0]
+        return "vectors" if isinstance(first, int | float) else "lists"
+
+    def lists(self) -> Sequence[list[Any] | None]:
+        return self.rows
+
+    def arrow(self) -> Any:
+        import pyarrow
+
+        return pyarrow.array(self.rows)
 
     def texts(self) -> Cells:
         return [None if row is None else str(row) for row in self.rows]
@@ -144,18 +213,19 @@ class ListColumn(Column):
     def lengths(self) -> set[int]:
         return {len(row) for row in self.rows if row is not None}
 
-    def holds_numbers(self) -> bool:
-        first = next((item for row in self.rows for item in row or () if item is not None), None)
-        return isinstance(first, int | float)
-
     def numbers(self) -> Numbers:
-        width = next(len(row) for row in self.rows if row is not None)
+        first = next((row for row in self.rows if row is not None), [])
+        if first and isinstance(first[0], list):  # such as an embedding with a batch of one around it
+            return ListColumn([row and _flattened(row) for row in self.rows]).numbers()
+        width = len(first)
         require_memory(16 * width * len(self.rows), "reading the lists")
         items: list[Any] = []
         for position, row in enumerate(self.rows):
             if row is not None and len(row) != width:
                 problem = f"has {counted(len(row), 'value')} where the first list has {width:,}"
-                raise CellError(position, f"{problem}. For sets, use --metric jaccard.")
+                raise CellError(
+                    position, f"{problem}. For sets, use --metric jaccard; for other columns, --columns."
+                )
             items += [None] * width if row is None else row
         try:
             flat = from_python(_unquoted(items) if str in map(type, items) else items)
@@ -172,10 +242,18 @@ class SparseColumn(Column):
 
     @property
     def kind(self) -> str:
-        return "sparse rows"
+        return "vectors"
 
     def texts(self) -> Cells:
-        return [" ".join(map("{}:{}".format, row.indices, row.data)) for row in self.rows]
+        return self.texts_at(range(self.rows.shape[0]))
+
+    def texts_at(self, rows: Iterable[int]) -> Cells:
+        return [" ".join(map("{}:{}".format, row.indices, row.data)) for row in self.rows[list(rows)]]
+
+    def arrow(self) -> Any:
+        raise InputError(
+            "Sparse rows are written only in the format that they came in, and with no column added."
+        )
 
 
 @dataclass
@@ -191,6 +269,14 @@ class OtherColumn(Column):
 
     def texts(self) -> Cells:
         return [None if value is None else str(value) for value in self.load()]
+
+
+def typed_numbers(column: Column) -> Numbers:
+    """The column's numbers, as booleans if they are all spelt true or false."""
+    values, missing = column.numbers()
+    cells = set(column.texts()) if isinstance(column, TextColumn) else {"0"}
+    is_truth = all(cell is None or cell.lower() in TRUTH_VALUES or is_missing(cell) for cell in cells)
+    return Numbers(values.astype(np.bool_) if is_truth else values, missing)
 
 
 def parse_cells(cells: Cells, decimal: str | None) -> Numbers:
@@ -234,6 +320,10 @@ def from_python(items: Sequence[Any]) -> Numbers:
             if type(item) is int and abs(item) > EXACT_INTEGERS and not _fits_float(item):
                 raise too_long(row, item)
     return Numbers(np.array(items, np.float64), missing)
+
+
+def _flattened(row: list[Any]) -> list[Any]:
+    return [item for part in row for item in (part if isinstance(part, list) else [part])]
 
 
 def _unquoted(items: list[Any]) -> list[Any]:

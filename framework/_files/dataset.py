@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .table import Table
+
 WANTS = ("numbers", "text", "sets", "any", "bits", "table")
+ORIENTS = ("rows", "columns")
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     array: str | None = None
+    orient: str | None = None
 
     @property
     def names_columns(self) -> bool:
@@ -42,7 +46,8 @@ class Dataset:
     `labels` names each object. `positions` gives each object's data row in the file, and is None when no
     row was skipped. `notes` say what was read; they quote the file, so they go through `terminal_text` on
     their way to a terminal. `columns` names those that were read. With `recipe`, `read_dataset` reads
-    another file with the same columns and scaling.
+    another file with the same columns and scaling. `warnings` are notes about what may spoil the answer.
+    `table` is all that the file holds, if it was asked for, and `used` are its columns that were read.
     """
 
     objects: Any
@@ -51,3 +56,6 @@ class Dataset:
     notes: list[str] = field(default_factory=list)
     columns: Sequence[str] = ()
     recipe: dict[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    table: Table | None = None
+    used: Sequence[int] = ()

@@ -12,12 +12,12 @@ from farpoint._runtime.limits import require_memory
 
 from .source import PIECE_BYTES, Bytes, Source
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first. These codecs keep the mark, for a copy.
 BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n)|([^\r\n]+)")
 HEAD_BYTES = 4096
@@ -67,6 +67,7 @@ def _as_utf8(source: Source, encoding: str | None) -> Bytes:
     data = source.data
     encoding = encoding or _wide_encoding(data[:HEAD_BYTES])
     if encoding:
+        source.encoding = encoding
         return _transcoded(data, encoding)
     if _is_utf8(data):
         return data
@@ -75,7 +76,8 @@ def _as_utf8(source: Source, encoding: str | None) -> Bytes:
     if data.find(b"\0", 0, HEAD_BYTES) >= 0:
         return data
     source.notes.append("The file is not UTF-8, so it was read as Windows-1252; --encoding names another.")
-    return _transcoded(data, "windows-1252")
+    source.encoding = "windows-1252"
+    return _transcoded(data, source.encoding)
 
 
 def _wide_encoding(head: bytes) -> str | None:

@@ -5,61 +5,53 @@ import re
 
 from farpoint._runtime.errors import InputError
 
+from .containers import zip_format
 from .dataset import ReadOptions
 from .decoding import Text
-from .embeddings import WORD2VEC_HEADER, split_fields
+from .formats import BY_ENDING, FORMATS
+from .formats.embeddings import WORD2VEC_HEADER, split_fields
 from .layout import head_lines
 from .source import Source
 from .spelling import is_missing, is_number
 
-SIGNATURES = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"\x89HDF\r\n\x1a\n": "hdf5"}
 REFUSED = {
     rb"\x80[\x02-\x05]": "a pickle, which farpoint never loads because it can run code",
-    rb"\xd0\xcf\x11\xe0": "an Excel workbook",
     rb"\x28\xb5\x2f\xfd": "compressed with Zstandard",
-    rb"ARROW1\0": "an Arrow or Feather file",
-    rb"MATLAB 5\.0": "a MATLAB file",
+    rb"FEA1": "a Feather file of version 1",
     rb"SQLite format 3\0": "an SQLite database",
 }
-BINARY_SUFFIXES = {
-    **{f".{name}": name for name in ("npy", "npz", "parquet", "hdf5", "fvecs", "bvecs", "ivecs")},
-    ".h5": "hdf5",
-    ".pq": "parquet",
-}
-TEXT_SUFFIXES = {
-    **dict.fromkeys((".csv", ".tsv", ".tab"), "csv"),
-    **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
-    **dict.fromkeys((".libsvm", ".svm", ".svmlight"), "libsvm"),
-    **dict.fromkeys((".vec", ".glove", ".w2v"), "glove"),
-}
 LIBSVM_LINE = re.compile(r"\s*(?:[-+\d.,eE]+\s+)?(?:qid:\d+\s+)?\d+:[-+.\dni]\S*(?:\s+\d+:\S+)*\s*(?:#.*)?")
+RESIDUES = re.compile(r"[A-Za-z*.-]+\s*")
 SEPARATORS = re.compile(r"[\s,;|]+")
 
 
 def binary_format(source: Source) -> str | None:
-    by_name = BINARY_SUFFIXES.get(source.suffix)
-    if by_name and by_name.endswith("vecs"):
-        return by_name  # these have no signature, and a row's length could pass for one
+    by_name = BY_ENDING.get(source.suffix)
+    by_name = None if by_name and FORMATS[by_name].is_text else by_name
+    if by_name and FORMATS[by_name].reader.startswith("vectors."):
+        return by_name  # these have no signature, and their first numbers could pass for one
     head = source.data[:16]
-    for signature, name in SIGNATURES.items():
-        if head.startswith(signature):
+    for name, entry in FORMATS.items():
+        if entry.signature and re.match(entry.signature, head, re.DOTALL):
             return name
-    if head.startswith(b"PAR1") and source.data[-4:] == b"PAR1":
-        return "parquet"
     for pattern, description in REFUSED.items():
         if re.match(pattern, head):
             raise InputError(f"is {description}. Save the data as CSV, Parquet or .npy.")
-    return by_name
+    if (zipped := zip_format(source)) == "zip":
+        raise InputError("is a zip archive inside another. Unpack it.")
+    return zipped or by_name
 
 
 def text_format(suffix: str, text: Text, options: ReadOptions, wants: str) -> str:
-    if suffix in TEXT_SUFFIXES:
-        return TEXT_SUFFIXES[suffix]
+    if suffix in BY_ENDING and FORMATS[BY_ENDING[suffix]].is_text:
+        return BY_ENDING[suffix]
     if options.delimiter:
         return "csv"
     head = [line.text for line in head_lines(text)]
     if not head:
         return "lines"
+    if declared := _self_declared(head):
+        return declared
     # A .txt file of strings is taken as it is, even if the strings are JSON.
     if not (suffix == ".txt" and wants == "text") and _is_json(head, wants):
         return "jsonl"
@@ -73,9 +65,20 @@ def text_format(suffix: str, text: Text, options: ReadOptions, wants: str) -> st
     return "csv" if options.names_columns or wants == "table" or _is_table(rows, wants) else "lines"
 
 
+def _self_declared(head: list[str]) -> str | None:
+    first = next((line for line in head if not line.startswith("%")), "")
+    if re.match(r"@relation\s", first, re.IGNORECASE):
+        return "arff"
+    if len(head) > 3 and head[0][0] + head[2][0] == "@+" and len(head[1]) == len(head[3]):
+        return "fastq"
+    letters = [line for line in head if line[0] != ">"]
+    is_fasta = head[0][0] == ">" and 2 * len(letters) >= len(head) and all(map(RESIDUES.fullmatch, letters))
+    return "fasta" if is_fasta and any(map(str.isupper, letters)) else None
+
+
 def _is_json(head: list[str], wants: str) -> bool:
     first = head[0].strip()
-    if first == "[" and wants != "text":
+    if first in ("[", "{") and wants != "text":
         return True
     try:
         return first[0] in "[{" and bool(json.loads(first) is not None)

@@ -20,23 +20,24 @@ from .columns import (
     ListColumn,
     Numbers,
     SparseColumn,
-    TextColumn,
     from_python,
     too_long,
+    typed_numbers,
 )
 from .dataset import Dataset, ReadOptions
 from .recipes import Recipe, recipe_columns, recipe_of, require_same_width
 from .scaling import Scaling, fitted_scaling, scaled
 from .selection import choose_columns
-from .spelling import TRUTH_VALUES, is_missing
 from .table import Table
 from .wording import counted, quoted
+from .written_lists import as_lists
 
 Rows = NDArray[np.int64] | None  # the data rows that are kept; None for all
 
 BLOCK_VALUES = 1 << 16  # a block of rows that stays in cache while its columns are filled in
 NOUNS: dict[type, str] = {str: "string", frozenset: "set"}
 INFINITE = "a value is infinite, or too large for float64. Correct it."
+SPARSE_IS_WHOLE = "sparse rows are used whole. Leave out --columns, --exclude, --id-column and --scale."
 UNSCALED = {"table": "which scales each column by itself", "bits": "which counts the bits of whole numbers"}
 MEMBER_SEPARATOR = re.compile(r"[,;|\t]")
 
@@ -50,17 +51,18 @@ def table_dataset(table: Table, options: ReadOptions, wants: str, recipe: Recipe
         options = replace(options, columns=(), exclude=(), scale=recipe.get("scale"))
     if options.scale and wants in UNSCALED:
         raise InputError(f"--scale does not suit this metric, {UNSCALED[wants]}. Leave it out.")
-    if isinstance(table.columns[0], SparseColumn) and (options.names_columns or options.scale):
-        raise InputError(
-            "sparse rows are used whole. Leave out --columns, --exclude, --id-column and --scale."
-        )
+    if isinstance(table.columns[0], SparseColumn) and options.names_columns:
+        raise InputError(SPARSE_IS_WHOLE)
     if options.names_columns or (recipe.get("places") and recipe["places"] != list(range(recipe["of"]))):
         table = table.split()
     settled = recipe_columns(table, recipe)
     chosen, id_index = choose_columns(table, options, "numbers" if wants == "bits" else wants, settled)
-    made = _objects(table, chosen, options, wants, recipe)
+    columns = list(table.columns)
+    for index in chosen:
+        columns[index] = as_lists(columns[index].loaded(), wants) or columns[index].loaded()
+    made = _objects(replace(table, columns=columns), chosen, options, wants, recipe)
     summary = made.summary
-    if table.names or len(chosen) < len(table.columns):
+    if (table.names or len(chosen) < len(table.columns)) and chosen != [table.main]:
         summary += f" from column{'s' * (len(chosen) > 1)} {table.titles(chosen)}"
     naming = table.labels if id_index is None else table.columns[id_index]
     return Dataset(
@@ -70,6 +72,9 @@ def table_dataset(table: Table, options: ReadOptions, wants: str, recipe: Recipe
         [f"Read {summary}.", *table.notes],
         [table.names[index] for index in chosen] if table.names else [],
         recipe_of(table, chosen, made.objects, options.scale, made.scaling),
+        table.warnings,
+        table,
+        chosen,
     )
 
 
@@ -82,7 +87,11 @@ class _Made(NamedTuple):
 
 def _objects(table: Table, chosen: list[int], options: ReadOptions, wants: str, recipe: Recipe) -> _Made:
     first = table.columns[chosen[0]]
+    if any(isinstance(table.columns[index], SparseColumn) for index in chosen[1:]):
+        raise InputError(SPARSE_IS_WHOLE)
     if isinstance(first, SparseColumn):
+        if options.scale or len(chosen) > 1:
+            raise InputError(SPARSE_IS_WHOLE)
         return _sparse_rows(table, first.rows, options, wants, recipe)
     if wants == "table":
         return _mixed_table(table, chosen, options, recipe)
@@ -105,7 +114,7 @@ def _makes_matrix(columns: list[Column], wants: str) -> bool:
     if len(columns) > 1:
         return any(column.kind != "text" for column in columns)
     if isinstance(first, ListColumn):
-        if len(first.lengths) > 1 or not first.holds_numbers():
+        if len(first.lengths) > 1 or first.kind != "vectors":
             return False
         # Lists of one length that hold nothing but 0 and 1 are rows of flags, not the set {0, 1}.
         return wants == "any" or all(item in (0, 1) for row in first.rows for item in row or ())
@@ -122,6 +131,8 @@ def _cells_of(table: Table, index: int) -> Iterator[None]:
 
 def _cell_error(table: Table, index: int, row: int, problem: str) -> InputError:
     column = f", column {table.title(index)}" if table.names or len(table.columns) > 1 else ""
+    if not row and table.format == "csv" and "is not a number" in problem:
+        problem += " If the line holds units, pass it and the header with --skip-lines."
     return InputError(f"{table.locate(row)}{column}: {problem}")
 
 
@@ -153,10 +164,10 @@ def _single_column(
         raise InputError("--scale needs columns of numbers, and these objects are not. Leave it out.")
     column = table.columns[chosen[0]]
     cells: Sequence[Any]
-    if column.kind == "lists" and wants == "text":
+    if column.kind in ("lists", "vectors") and wants == "text":
         raise InputError("holds rows of numbers or lists, not text. Choose another --metric, such as l2.")
     if isinstance(column, ListColumn):
-        convert = _as_set if wants == "sets" or not column.holds_numbers() else _as_sequence
+        convert = _as_set if wants == "sets" or column.kind != "vectors" else _as_sequence
         with _cells_of(table, chosen[0]):
             cells = [None if items is None else convert(row, items) for row, items in enumerate(column.rows)]
     else:
@@ -217,7 +228,7 @@ def _matrix(table: Table, chosen: list[int], options: ReadOptions, wants: str, r
             with _cells_of(table, index):
                 _require_exact_floats(part, kept)
     matrix = _side_by_side(parts, dtype)
-    if wants == "sets" and table.format == "csv" and not np.isin(matrix, (0, 1)).all():
+    if wants == "sets" and table.format in ("csv", "excel", "arff") and not np.isin(matrix, (0, 1)).all():
         raise InputError(
             "a table of sets holds only 0 and 1. Leave other columns out with --exclude, or, if each line "
             "lists a set's members, give --input-format lines."
@@ -263,13 +274,9 @@ def _features(column: Column) -> list[Any]:
     """An Arrow array of numbers or of categories, or one for each place of a vector."""
     import pyarrow as pa
 
-    if column.kind not in ("numbers", "lists"):
+    if column.kind not in ("numbers", "vectors"):
         return [column.arrow()]
-    values, missing = _finite(column.numbers())
-    if isinstance(column, TextColumn) and all(
-        cell.lower() in TRUTH_VALUES or is_missing(cell) for cell in set(filter(None, column.texts()))
-    ):
-        values = values.astype(np.bool_)
+    values, missing = _finite(typed_numbers(column))
     parts = [pa.array(part, mask=missing) for part in values.reshape(len(values), -1).T]
     return [part.cast(pa.string()).dictionary_encode() for part in parts] if values.dtype == bool else parts
 

@@ -9,7 +9,7 @@ import secrets
 import signal
 import stat
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -166,6 +166,12 @@ def terminal_lines(text: str) -> str:
     return "\n".join(map(terminal_text, text.split("\n")))
 
 
+def guarded(text: str) -> str:
+    """The text with an apostrophe wherever a spreadsheet could begin a formula."""
+    text = INNER_FORMULA.sub("'", text)
+    return "'" + text if FORMULA.match(text) else text
+
+
 def write_csv(stream: IO[str], columns: Mapping[str, Sequence[Any] | NDArray[Any]]) -> None:
     """Write columns under their names. Text that could be a formula gets a leading apostrophe."""
     to_terminal = stream.isatty()
@@ -173,18 +179,17 @@ def write_csv(stream: IO[str], columns: Mapping[str, Sequence[Any] | NDArray[Any
     def cell(value: object) -> object:
         if value is None or isinstance(value, int | float | np.number | np.bool_):
             return value
-        text = INNER_FORMULA.sub("'", str(value))
-        text = "'" + text if FORMULA.match(text) else text
+        text = guarded(str(value))
         return terminal_text(text) if to_terminal else text
 
     lists = [values.tolist() if isinstance(values, np.ndarray) else values for values in columns.values()]
     # Before Python 3.13 the writer quotes only the line ends that it writes itself, so it is given both.
-    writer = csv.writer(_UnixLines(stream), lineterminator="\r\n")
+    writer = csv.writer(UnixLines(stream), lineterminator="\r\n")
     writer.writerow(map(cell, columns))
     writer.writerows(map(cell, row) for row in zip(*lists, strict=True))
 
 
-class _UnixLines:
+class UnixLines:
     def __init__(self, stream: IO[str]) -> None:
         self.stream = stream
 
@@ -194,10 +199,14 @@ class _UnixLines:
 
 def write_json(stream: IO[str], value: object) -> None:
     """Write strict JSON. Strings read back as they are; numbers that are not finite become null."""
-    document = json.dumps(_plain(value), ensure_ascii=False, allow_nan=False, indent=2)
+    stream.write(json_text(value, indent=2) + "\n")
+
+
+def json_text(value: object, other: Callable[[Any], str] = str, indent: int | None = None) -> str:
+    """`other` spells what JSON has no type for."""
+    document = json.dumps(_plain(value), ensure_ascii=False, allow_nan=False, indent=indent, default=other)
     # Apart from the layout's line ends, all that is unsafe is in a string, where an escape means the same.
-    stream.write(UNSAFE.sub(lambda match: "\n" if match[0] == "\n" else f"\\u{ord(match[0]):04x}", document))
-    stream.write("\n")
+    return UNSAFE.sub(lambda match: "\n" if match[0] == "\n" else f"\\u{ord(match[0]):04x}", document)
 
 
 def _plain(value: object) -> object:

@@ -1,4 +1,4 @@
-"""Which of a table's columns make up the objects."""
+"""Which of a table's columns make up the objects. Where a guess could change the answer, it asks."""
 
 import re
 from collections import defaultdict
@@ -8,13 +8,18 @@ import numpy as np
 
 from farpoint._runtime.errors import InputError
 
-from .columns import Column, ListColumn, NumberColumn
+from .columns import OPAQUE, Column, ListColumn, NumberColumn, TextColumn
 from .dataset import ReadOptions
+from .identifiers import counts_rows, identifiers, may_identify, words_of
 from .table import Table
 from .wording import listing, quoted
+from .written_lists import as_lists
 
-FEWEST_NUMBERED_ROWS = 3
-ID_NAMES = ("id", "index", "row", "no", "nr", "#")
+VECTOR_WORDS = {"embedding", "embeddings", "emb", "vector", "vectors", "vec"}
+TIME_WORDS = {"ts", "time", "timestamp", "date", "datetime", "epoch", "at", "created", "updated"}
+AMOUNT = re.compile(
+    r"[-+(]?(?:[$\u20ac\u00a3\u00a5] ?-?\d[\d.,]*\)?|\d[\d., ]*(?:%|[$\u20ac\u00a3]| [^\W\d]{1,3}))"
+)
 
 
 def find_columns(names: Sequence[str] | None, width: int, requests: Sequence[str], flag: str) -> list[int]:
@@ -28,6 +33,10 @@ def find_columns(names: Sequence[str] | None, width: int, requests: Sequence[str
                 raise InputError(f"columns {numbers} are all named {quoted(request)}. Give {flag} a number.")
             if matches:
                 return matches
+        if fields := [
+            index for index, name in enumerate(names or ()) if name.startswith(request.strip() + ".")
+        ]:
+            return fields  # of a nested record
         if "," in request:
             return [index for part in request.split(",") if part.strip() for index in find(part)]
         if span := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", request.strip()):
@@ -56,14 +65,17 @@ def choose_columns(
         reasons |= dict.fromkeys(sorted(set(range(width)) - set(asked) - set(ids)), why)
     else:
         reasons |= dict.fromkeys(ids, "the id column")
-        reasons |= dict.fromkeys(_saved_indexes(table) - set(reasons), "a data frame's index")
+        reasons = identifiers(table, wants) | reasons
     chosen = [index for index in asked or range(width) if index not in reasons]
     if not chosen:
         raise InputError("no column is left to use. Check --columns, --exclude and --id-column.")
     if not asked:
         offered, chosen = chosen, _suitable(table, chosen, wants)
-        reasons |= {index: table.columns[index].describe() for index in sorted(set(offered) - set(chosen))}
-        _point_out_row_numbers(table, chosen)
+        left = sorted(set(offered) - set(chosen))
+        if table.main is None:
+            reasons |= {index: table.columns[index].describe() for index in left}
+            _point_out_row_numbers(table, chosen)
+            _point_out_amounts(table, left if wants == "numbers" else [])
     by_reason = defaultdict(list)
     for index, reason in sorted(reasons.items()):
         by_reason[reason].append(index)
@@ -73,92 +85,146 @@ def choose_columns(
     return chosen, ids[0] if ids else None
 
 
-def _saved_indexes(table: Table) -> set[int]:
-    """The row labels that pandas and R save beside the data unless they are told not to."""
-    if not table.names or len(table.names) == 1:
-        return set()
-    indexes = {
-        *table.indexes,
-        *(index for index, name in enumerate(table.names) if name.startswith("__index_level_")),
-    }
-    if table.names[0] in ("", "Unnamed: 0") and _has_distinct_integers(table.columns[0]):
-        indexes.add(0)
-    return indexes
-
-
-def _has_distinct_integers(column: Column) -> bool:
-    if not isinstance(column, NumberColumn) or column.content.values.dtype.kind not in "iu":
-        return False
-    ordered = np.sort(column.content.values)
-    return bool((ordered[1:] != ordered[:-1]).all())
-
-
 def _suitable(table: Table, offered: list[int], wants: str) -> list[int]:
-    if table.main in offered:
+    if table.main in offered and (
+        table.columns[table.main].kind != "text" or wants in ("text", "any") or table.format == "lines"
+    ):
         return [table.main]
     by_kind = defaultdict(list)
     for index in offered:
         by_kind[table.columns[index].kind].append(index)
-    numbers, texts, lists = by_kind["numbers"], by_kind["text"], by_kind["lists"]
-    vectors = [index for index in lists if _holds_numbers(table.columns[index])]
+    numbers, texts, vectors = by_kind["numbers"], by_kind["text"], by_kind["vectors"]
     if wants == "text":
-        return texts or offered
+        return _filled(table, texts) or offered
     if wants == "table":
-        return sorted(numbers + texts) or vectors or offered
+        return _filled(table, sorted(numbers + texts)) or vectors or offered
+    if not vectors and table.main is None:
+        written = {index: as_lists(table.columns[index].loaded(), wants) for index in texts}
+        vectors = [
+            index
+            for index, lists in written.items()
+            if lists and (wants == "sets" or lists.kind == "vectors")
+        ]
+    lists = sorted(vectors + by_kind["lists"]) if wants == "sets" else vectors
+    if lists:
+        return _the_list(table, lists, numbers if wants != "sets" else [])
+    numbers = _filled(table, numbers)
     if (
         wants != "numbers"
-        and (texts or lists)
-        and all(_counts_rows(table.columns[index]) for index in numbers)
+        and (texts or by_kind["lists"])
+        and all(counts_rows(table.columns[index]) for index in numbers)
     ):
         numbers = []  # they only number the rows, whose objects are in another column
-    if wants == "sets":
-        found = lists or numbers or texts
-        if found is texts and len(texts) > 1:
-            raise InputError(
-                f"the sets could be any of columns {table.titles(texts)}. Pick one with --columns, or, if "
-                "each line lists a set's members, give --input-format lines."
-            )
-    else:
-        # An embedding beside a year or a price is the object; the other numbers describe it.
-        found = vectors or numbers or (texts if wants == "any" else []) or lists
-    if found:
+    if numbers:
+        _require_understood(table, offered)
+        return _flat_or_nested(table, numbers)
+    if wants == "sets" and len(texts) > 1 and table.main is None:
+        raise InputError(
+            f"the sets could be any of columns {table.titles(texts)}. Pick one with --columns, or, if "
+            "each line lists a set's members, give --input-format lines."
+        )
+    if found := (texts if wants != "numbers" and table.main is None else []) or by_kind["lists"]:
         return found
+    if table.main is not None:
+        raise InputError("holds strings, which this metric does not measure. Give --metric levenshtein.")
     held = listing([f"{table.title(index)} has {table.columns[index].describe()}" for index in offered])
     raise InputError(
         f"has no column of numbers: column {held}. For text use --metric levenshtein, for sets "
-        "--metric jaccard; if the columns were not told apart, give --delimiter."
+        "--metric jaccard, for categories --metric gower; if the columns were not told apart, give "
+        "--delimiter."
     )
 
 
-def _holds_numbers(column: Column) -> bool:
-    return not isinstance(column, ListColumn) or column.holds_numbers()
+def _filled(table: Table, indexes: list[int]) -> list[int]:
+    """A typed column shows only when it is read that it holds nothing."""
+    return [index for index in indexes if table.columns[index].loaded().kind != "no values"]
 
 
-def _counts_rows(column: Column, *, gaps: bool = False) -> bool:
-    """Whether the values are whole and rise by one from row to row, or with `gaps` by any step."""
-    if not isinstance(column, NumberColumn) or column.kind != "numbers":
-        return False
-    values = column.content.values
-    if len(values) < FEWEST_NUMBERED_ROWS or not values[0] < values[1] < values[2]:
-        return False
-    if not gaps and float(values[1]) - float(values[0]) != 1:
-        return False
-    rising = values[1:] > values[:-1] if gaps else values[1:] == values[:-1] + 1
-    return bool(rising.all() and (values == np.floor(values)).all())
+def _the_list(table: Table, lists: list[int], numbers: list[int]) -> list[int]:
+    """An embedding beside a year or a price is the object; the other numbers describe it."""
+    if len(lists) > 1:
+        raise InputError(
+            f"the objects could be the lists of any of columns {table.titles(lists)}. Pick one with "
+            "--columns."
+        )
+    if len(numbers) > 1 and _longest(table.columns[lists[0]].loaded()) <= len(numbers):
+        raise InputError(
+            f"the objects could be the short lists of column {table.title(lists[0])}, or the numbers of "
+            "columns "
+            f"{table.titles(numbers)}. Choose with --columns or --exclude."
+        )
+    return lists
+
+
+def _longest(column: Column) -> int:
+    column = as_lists(column, "numbers", sample=True) or column
+    if isinstance(column, ListColumn):
+        first = next((row for row in column.rows if row), [])
+        return max(column.lengths) * (len(first[0]) if first and isinstance(first[0], list) else 1)
+    return int(
+        (
+            column.content.values
+            if isinstance(column, NumberColumn)
+            else getattr(column, "rows", np.empty(1))
+        ).shape[-1]
+    )
+
+
+def _require_understood(table: Table, offered: list[int]) -> None:
+    """The numbers beside a column that may hold the real objects are not ranked in its place."""
+    for index in offered:
+        column, words = table.columns[index], words_of(table.names[index] if table.names else "")
+        is_encoded = (
+            column.kind == "text"
+            and bool(VECTOR_WORDS & set(words[-1:]))
+            and min(map(len, getattr(column.loaded(), "sample", [""])), default=0) > 20
+        )
+        if column.kind == OPAQUE or is_encoded:
+            raise InputError(
+                f"column {table.title(index)} has {column.describe()}, which farpoint cannot measure. If "
+                "those are "
+                "the objects, save them as lists of numbers; if not, leave them out with --exclude."
+            )
+
+
+def _flat_or_nested(table: Table, numbers: list[int]) -> list[int]:
+    """Nested numbers may be the measurements, or remarks about them. A time beside them is neither."""
+    nested = [index for index in numbers if index in table.nested]
+    flat = [index for index in numbers if index not in table.nested]
+    if not nested or not table.names:
+        return numbers
+    if all(TIME_WORDS & set(words_of(table.names[index])[-1:]) for index in flat):
+        return nested
+    raise InputError(
+        f"the objects could be columns {table.titles(flat)}, the nested {table.titles(nested)}, or both. "
+        "Choose with --columns or --exclude, where a record's name stands for all of its fields."
+    )
 
 
 def _point_out_row_numbers(table: Table, chosen: list[int]) -> None:
-    if len(chosen) == 1:
-        return
     names = table.names or [""] * len(table.columns)
     suspects = [
-        index
-        for index in chosen
-        if _counts_rows(table.columns[index], gaps=re.split("[_ ]", names[index].lower())[-1] in ID_NAMES)
+        index for index in chosen if len(chosen) > 1 and may_identify(names[index], table.columns[index])
     ]
     if suspects:
         subject = "Column {} looks" if len(suspects) == 1 else "Each of columns {} looks"
         table.notes.append(
-            f"{subject.format(table.titles(suspects))} like a row number, and counts towards the distances. "
+            f"{subject.format(table.titles(suspects))} like a row number or an id, and counts towards the "
+            "distances. "
             "If it should not, give it to --id-column or --exclude."
         )
+
+
+def _point_out_amounts(table: Table, left: list[int]) -> None:
+    for index in left:
+        column = table.columns[index]
+        if (
+            isinstance(column, TextColumn)
+            and column.sample
+            and 2 * sum(bool(AMOUNT.fullmatch(cell)) for cell in column.sample) > len(column.sample)
+        ):
+            table.warnings.append(
+                f"Column {table.title(index)} holds amounts such as {quoted(column.sample[0])}, and is not "
+                "measured. "
+                "Remove their units to use it, or give it to --exclude."
+            )

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import importlib
 import io
 import lzma
 import mmap
@@ -11,8 +12,9 @@ import stat
 import sys
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import IO, Any, TypeAlias
 
 from farpoint._runtime.errors import InputError
@@ -41,23 +43,36 @@ class Source:
     suffix: str
     path: Path | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    format: str = ""
+    encoding: str | None = None
+    """Of text that had to be turned into UTF-8."""
 
     def stream(self) -> IO[bytes]:
         return self.path.open("rb") if self.path else io.BytesIO(self.data)
 
 
-def open_source(name: str) -> Source:
+def open_source(name: str, *, may_map: bool = True) -> Source:
     """Map a regular file; read standard input ("-"), a pipe or a compressed file to its end."""
     path = Path(name)
     try:
-        data = _standard_input() if name == "-" else _content(path)
+        data = _standard_input() if name == "-" else _content(path, may_map)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror or error}). Check the path.") from error
-    inner = path.with_suffix("") if path.suffix.lower() in COMPRESSED_SUFFIXES else path
+    return source_of(data, path)
+
+
+def source_of(data: Bytes, path: PurePath) -> Source:
     data = _decompressed(data)
     if not len(data):
         raise InputError("is empty. Check the step that wrote it.")
-    return Source(data, inner.suffix.lower(), path if isinstance(data, mmap.mmap) else None)
+    return Source(data, split_ending(path)[0], Path(path) if isinstance(data, mmap.mmap) else None)
+
+
+def split_ending(path: PurePath) -> tuple[str, str]:
+    """The endings of the format and of the compression, such as .csv and .gz. Either may be empty."""
+    last = path.suffix.lower()
+    return (path.with_suffix("").suffix.lower(), last) if last in COMPRESSED_SUFFIXES else (last, "")
 
 
 def require_room_to_unpack(byte_count: float, purpose: str) -> None:
@@ -86,10 +101,10 @@ def _standard_input() -> bytes:
     return _read_to_end(sys.stdin.buffer, "reading standard input")
 
 
-def _content(path: Path) -> Bytes:
+def _content(path: Path, may_map: bool) -> Bytes:
     with path.open("rb") as stream:
         status = os.fstat(stream.fileno())
-        if stat.S_ISREG(status.st_mode) and status.st_size:
+        if may_map and stat.S_ISREG(status.st_mode) and status.st_size:
             try:
                 return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
             except OSError:
@@ -131,3 +146,24 @@ def _if_small(pieces: Iterator[bytes]) -> bytes | None:
 def damaged(kind: str, cause: object) -> InputError:
     reason = str(cause).strip().partition("\n")[0][:200].rstrip(".") or type(cause).__name__
     return InputError(f"is a damaged or incomplete {kind} file ({reason}). Copy or write it again.")
+
+
+@contextmanager
+def reporting_damage(kind: str) -> Iterator[None]:
+    """Around a library's parser, which may report damage with any kind of exception."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise damaged(kind, error) from error
+
+
+def library(module: str, purpose: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.replace("_", "-")
+        raise InputError(
+            f"{purpose} needs {package}. Install it, or farpoint's extra {extra}: pip install {package}"
+        ) from error

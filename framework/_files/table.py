@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import IO, Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._runtime.errors import InputError
@@ -12,9 +13,37 @@ from farpoint._runtime.limits import MAX_COLUMNS
 from .columns import Column, NumberColumn, Numbers
 from .wording import listing, quoted
 
+Mask = NDArray[np.bool_]
+Added = dict[str, Any]
+"""New columns by name, as Arrow arrays with a value or a null for each data row."""
+
 
 def row_name(row: int) -> str:
     return f"row {row} (counting from 0)"
+
+
+def default_names(width: int) -> list[str]:
+    return [f"column_{number}" for number in range(1, width + 1)]
+
+
+class Copy(NamedTuple):
+    """Writes the file again in its own format, changing nothing but what it must."""
+
+    write: Callable[[IO[bytes], Mask, Added], str | None]
+    """Takes the rows to keep and the columns to add. It may return a note."""
+    endings: tuple[str, ...]
+    annotates: bool = False
+    """Whether the format has room for another column."""
+
+
+class Others(NamedTuple):
+    """What else a file of several arrays holds."""
+
+    name: str
+    """Of the array that was read."""
+    columns: dict[str, Column]
+    """The arrays with one value for each of its rows, such as the classes."""
+    unrelated: list[str]
 
 
 @dataclass
@@ -33,8 +62,21 @@ class Table:
     """The columns that the file's metadata marks as an index."""
     matrix: NDArray[Any] | None = None
     """The array, if the file is one. It is then a single column of vectors until it is `split`."""
+    nested: frozenset[int] = frozenset()
+    """The columns that are fields of a record in another."""
+    copy: Copy | None = None
+    stored: Callable[[bool], Any] | None = None
+    """An Arrow table of everything, if the reader can make a truer one than the columns can. Its argument
+    asks for numbers as the file spelt them."""
+    blank_rows: Sequence[int] = ()
+    """For each row of empty cells, which is no data row, how many data rows come before it."""
+    others: Callable[[], Others] | None = None
+    parts: Sequence["Table"] = ()
+    """The tables that this one joins, and in `partitions` the columns that their paths hold."""
+    partitions: dict[str, Column] = field(default_factory=dict)
     format: str = ""
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def title(self, index: int) -> str:
         return quoted(self.names[index]) if self.names and self.names[index] else str(index + 1)

@@ -103,7 +103,7 @@ def test_layouts(read, content, options, values):
         ("oops,2\n3,4\n5,6\n", "line 1 has 'oops' .* --no-header"),
         ("Title\n\nx,y\n1,2\n\n3,oops\n5,6\n", "line 6, column 'y': 'oops' is not a number"),
         ("x,y\n1,oops\n3,4\n", "line 2, column 'y': 'oops' is not a number"),
-        ("x,y\nkg,cm\n1,2\n3,4\n", "line 2, column 'x': 'kg' is not a number"),
+        ("x\nkg\n1\n3\n", "line 2, column 'x': 'kg' is not a number.*units.* --skip-lines"),
         ('n,x\n"a\nb",1\nc,\n', "line 4, column 'x': a value is missing.* --skip-missing"),
         ("x,y\n1,2\nNA,NA\n", "line 3, column 'x': a value is missing"),
         ("x,y\n1,2\n3,1e999\n", "line 3, column 'y': a value is infinite"),

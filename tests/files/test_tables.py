@@ -5,15 +5,15 @@ import pytest
 
 from farpoint._runtime.errors import InputError
 
-TABLE = "row,code,Name,x,y\n1,007,null,1.5,10\n2,010,NA,2.5,30\n3,4,c,6.5,20\n"
+TABLE = "n,code,Name,x,y\n1,007,null,1.5,10\n2,010,NA,2.5,30\n3,4,c,6.5,20\n"
 
 
 def test_notes_say_what_was_used_and_what_was_not(read):
     notes = read(TABLE, exclude=("code",)).notes
-    assert notes[0] == "Read 3 rows of 3 numbers from columns 'row', 'x', 'y'."
+    assert notes[0] == "Read 3 rows of 3 numbers from columns 'n', 'x', 'y'."
     assert notes[1] == "Columns left out: 'code' (excluded), 'Name' (text such as 'null')."
-    assert notes[2].startswith("Column 'row' looks like a row number")
-    assert not any("row number" in note for note in read(TABLE, id_column="row").notes)
+    assert notes[2].startswith("Column 'n' looks like a row number")
+    assert not any("row number" in note for note in read(TABLE, id_column="n").notes)
 
 
 @pytest.mark.parametrize("columns", [("y,x",), ("y", "X"), ("5,4",), (" y , 4-4",)])
@@ -35,7 +35,7 @@ def test_labels_and_text_keep_their_spelling(read):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        (TABLE, {"columns": ("z",)}, "no column 'z'.*'row', 'code'.* from 1 to 5"),
+        (TABLE, {"columns": ("z",)}, "no column 'z'.*'n', 'code'.* from 1 to 5"),
         (TABLE, {"exclude": ("0",)}, "no column '0'"),
         (TABLE, {"exclude": ("1-5",)}, "no column is left"),
         (TABLE, {"id_column": "1,2"}, "one column"),

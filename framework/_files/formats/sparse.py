@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import scipy.sparse
@@ -10,12 +11,13 @@ from numpy.typing import NDArray
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import require_memory
 
-from .columns import SparseColumn
-from .dataset import ReadOptions
-from .decoding import Text
-from .source import Source, damaged
-from .table import Table, row_name
-from .wording import quoted
+from ..columns import SparseColumn
+from ..copying import line_copy
+from ..dataset import ReadOptions
+from ..decoding import Text
+from ..source import Source, damaged
+from ..table import Copy, Table
+from ..wording import quoted
 
 
 def read_libsvm(source: Source, text: Text, options: ReadOptions, wants: str) -> Table:
@@ -36,7 +38,9 @@ def read_libsvm(source: Source, text: Text, options: ReadOptions, wants: str) ->
             "rising indexes below 2^31. Correct it, or check --input-format."
         ) from error
     source.notes.append("Left out the class that starts each line.")
-    return sparse_table(matrix, lambda row: f"line {numbers[row]}")
+    return replace(
+        sparse_table(matrix), locate=lambda row: f"line {numbers[row]}", copy=line_copy(source, text, numbers)
+    )
 
 
 def _first_failure(rows: list[str], parse: Callable[[list[str]], object]) -> int:
@@ -79,7 +83,8 @@ def read_saved_matrix(load: Callable[[str], NDArray[Any]]) -> Table:
     return sparse_table(matrix)
 
 
-def sparse_table(rows: Any, locate: Callable[[int], str] = row_name) -> Table:
+def sparse_table(rows: Any) -> Table:
     matrix = scipy.sparse.csr_matrix(rows)
     matrix.sum_duplicates()
-    return Table([SparseColumn(matrix)], None, matrix.shape[0], locate, main=0)
+    copy = Copy(lambda stream, keep, _: scipy.sparse.save_npz(stream, matrix[keep]), (".npz",))
+    return Table([SparseColumn(matrix)], None, matrix.shape[0], main=0, copy=copy)

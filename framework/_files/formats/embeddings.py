@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +10,15 @@ from numpy.typing import NDArray
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import require_memory
 
-from .columns import TextColumn
-from .dataset import ReadOptions
-from .decoding import Text
-from .source import Source
-from .spelling import parse_number
-from .table import Table, matrix_table
-from .wording import counted, quoted
+from ..columns import TextColumn
+from ..copying import Edit, copy_text, removals
+from ..dataset import ReadOptions
+from ..decoding import Text
+from ..source import Source
+from ..spelling import parse_number
+from ..table import Added, Copy, Mask, Table, matrix_table
+from ..wording import counted, quoted
+from . import FORMATS
 
 WORD2VEC_HEADER = re.compile(r"\s*(\d{1,18}) +(\d{1,18})\s*")
 
@@ -29,6 +32,7 @@ def read_embeddings(source: Source, text: Text, options: ReadOptions, wants: str
     lines = {number: line for number, line in enumerate(text.all_lines(), text.first_line) if line.strip()}
     if not lines:
         raise InputError("has no data rows. Check the step that wrote it.")
+    first_line = next(iter(lines))
     width = _take_width(lines)
     require_memory(8 * width * len(lines), "reading the vectors")
     labels = []
@@ -37,8 +41,22 @@ def read_embeddings(source: Source, text: Text, options: ReadOptions, wants: str
         labels.append(label)
     line_numbers = list(lines)
     source.notes.append("The first field of each line is its label.")
-    table = matrix_table(_parse_vectors(lines))
-    return replace(table, locate=lambda row: f"line {line_numbers[row]}", labels=TextColumn(lambda: labels))
+
+    def write(stream: IO[bytes], keep: Mask, _added: Added) -> None:
+        count: Edit = (
+            first_line,
+            first_line,
+            lambda line: re.sub(rb"\d+", b"%d" % keep.sum(), line, count=1),
+        )
+        edits = [count] * (first_line != line_numbers[0]) + removals(line_numbers, line_numbers, keep)
+        copy_text(stream, text, source.encoding, edits)
+
+    return replace(
+        matrix_table(_parse_vectors(lines)),
+        locate=lambda row: f"line {line_numbers[row]}",
+        labels=TextColumn(lambda: labels),
+        copy=Copy(write, FORMATS["glove"].endings),
+    )
 
 
 def _take_width(lines: dict[int, str]) -> int:

@@ -2,13 +2,14 @@
 
 from farpoint._runtime.errors import InputError
 
-from .columns import TextColumn
-from .dataset import ReadOptions
-from .decoding import Text
-from .source import Source
-from .spelling import is_missing, is_number
-from .table import Table
-from .wording import counted, quoted
+from ..columns import TextColumn
+from ..copying import line_copy
+from ..dataset import ReadOptions
+from ..decoding import Text
+from ..source import Source
+from ..spelling import is_missing, is_number
+from ..table import Table
+from ..wording import counted, quoted
 
 
 def read_lines(source: Source, text: Text, options: ReadOptions, wants: str) -> Table:
@@ -28,7 +29,15 @@ def read_lines(source: Source, text: Text, options: ReadOptions, wants: str) -> 
         source.notes.append(f"Spaces at the start or end of {counted(padded, 'line')} count as characters.")
     cells = [line or None for line in lines] if options.skip_missing else lines
     column = TextColumn(lambda: cells, (lambda: options.decimal or ".") if wants == "numbers" else None)
-    return Table([column], None, len(lines), lambda row: f"line {first_line + row}", main=0)
+    numbers = range(first_line, first_line + len(lines))
+    return Table(
+        [column],
+        None,
+        len(lines),
+        lambda row: f"line {numbers[row]}",
+        main=0,
+        copy=line_copy(source, text, numbers),
+    )
 
 
 def _require_numbers(lines: list[str], first_line: int) -> None:

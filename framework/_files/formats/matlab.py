@@ -1,0 +1,87 @@
+"""MATLAB's .mat files, in which ODDS keeps its data sets. From version 7.3 they are HDF5."""
+
+import math
+from typing import IO, Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+
+from farpoint._runtime.errors import InputError
+
+from ..containers import choose
+from ..dataset import ReadOptions
+from ..source import Source, reporting_damage, require_room_to_unpack
+from ..table import Table
+from ..wording import quoted
+from . import hdf5
+from .arrays import array_table, column_arrays, with_others
+from .sparse import sparse_table
+
+CLASS_BYTES = {"double": 8, "single": 4, "logical": 1, "char": 4, "sparse": 0} | {
+    f"{sign}int{8 * size}": size for sign in ("", "u") for size in (1, 2, 4, 8)
+}
+
+
+def read_mat(source: Source, options: ReadOptions, wants: str) -> Table:
+    is_hdf5 = source.data[512:516] == b"\x89HDF"
+    variables = _hdf5_variables(source) if is_hdf5 else _variables(source)
+
+    def load(name: str) -> Any:
+        shape, kind = variables[name]
+        if kind not in CLASS_BYTES:
+            raise InputError(f"{quoted(name)} is a MATLAB {kind}. Save a matrix, with one row an object.")
+        require_room_to_unpack(math.prod(shape) * CLASS_BYTES[kind], f"reading array {quoted(name)}")
+        if is_hdf5:
+            return _load_hdf5(source, name, kind)
+        with reporting_damage("MATLAB"), source.stream() as stream:
+            return scipy.io.loadmat(stream, variable_names=[name])[name]
+
+    name = choose(list(variables), options, source)
+    array = load(name)
+    if scipy.sparse.issparse(array):
+        with reporting_damage("MATLAB"):
+            array = array.tocsc()
+            array.check_format(full_check=True)
+        table = sparse_table(array)
+    else:
+        table = array_table(array, source)
+    return with_others(table, name, list(variables), lambda other: variables[other][0], load)
+
+
+def _variables(source: Source) -> dict[str, tuple[tuple[int, ...], str]]:
+    with reporting_damage("MATLAB"), source.stream() as stream:
+        return {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(stream)}
+
+
+def _hdf5_variables(source: Source) -> dict[str, tuple[tuple[int, ...], str]]:
+    def described(item: Any) -> tuple[tuple[int, ...], str]:
+        if "MATLAB_sparse" in item.attrs:
+            return (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1), "sparse"
+        kind = item.attrs.get("MATLAB_class", "double" if hasattr(item, "shape") else "struct")
+        return getattr(item, "shape", ())[::-1], kind.decode() if isinstance(kind, bytes) else kind
+
+    with hdf5.opened(source) as file:
+        return {name: described(item) for name, item in file.items() if not name.startswith("#")}
+
+
+def _load_hdf5(source: Source, name: str, kind: str) -> Any:
+    with hdf5.opened(source) as file:
+        if kind == "sparse":
+            parts = tuple(hdf5.load(file, f"{name}/{part}") for part in ("data", "ir", "jc"))
+            return scipy.sparse.csc_matrix(parts, (int(file[name].attrs["MATLAB_sparse"]), len(parts[2]) - 1))
+        array = hdf5.load(file, name).T  # MATLAB stores column after column
+    return np.array(["".join(map(chr, row)) for row in array.tolist()]) if kind == "char" else array
+
+
+def write_mat(stream: IO[bytes], table: Any, ending: str) -> None:
+    arrays = column_arrays(table)
+    if bad := [
+        name
+        for name in arrays
+        if not (name.isascii() and name.isidentifier() and name[0] != "_" and len(name) < 64)
+    ]:
+        raise InputError(
+            f"{quoted(bad[0])} cannot name a MATLAB variable. Choose another ending, such as .parquet."
+        )
+    scipy.io.savemat(stream, arrays, oned_as="column", long_field_names=True)
