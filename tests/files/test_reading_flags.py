@@ -46,7 +46,7 @@ def test_standard_input(content):
 
 @pytest.mark.parametrize("name", ["absent.csv", "."])
 def test_a_path_that_cannot_be_read(read, name):
-    with pytest.raises(InputError, match="cannot be read|has no data files"):
+    with pytest.raises(InputError, match=r"cannot be read|has no data files"):
         read(name=name)
 
 
