@@ -8,12 +8,14 @@ import farpoint
 from farpoint._files import ReadOptions
 from farpoint._pipeline.origin import Origin
 
+from . import against as comparing
 from . import cluster, options, results
 from .messages import say
 from .reading import reading_options
 
 _FLAGS = (
     options.k,
+    comparing.option,
     options.explain,
     options.metric,
     options.graph,
@@ -42,6 +44,7 @@ def ask(
     *,
     file: str,
     k: int,
+    against: str | None,
     explain: bool,
     output_format: str | None,
     output: Path | None,
@@ -53,9 +56,14 @@ def ask(
 ) -> None:
     """`question` names both a function of farpoint and a method of Index."""
     settings["progress"] = False if quiet else None
-    on_cluster = scheduler is not None or workers is not None or Path(file).is_dir()
-    with results.destination(output, options.input_files(file, [settings["graph"]])) as stream:
-        if on_cluster:
+    comparing.refuse_cluster(against, scheduler, workers)
+    on_cluster = against is None and (scheduler is not None or workers is not None or Path(file).is_dir())
+    inputs = [*options.input_files(file, [settings["graph"]]), *filter(None, [against])]
+    with results.destination(output, inputs) as stream:
+        if against is not None:
+            other, dataset = comparing.opened(file, against, read_options, settings, quiet=quiet)
+            answer, metric = comparing.ask(question, r_or_n, k, other, dataset, explain=explain)
+        elif on_cluster:
             metric = settings["metric"]
             settings.update(scheduler=scheduler, workers=workers, explain=explain, output=output, quiet=quiet)
             answer = cluster.ask(question, r_or_n, k, file, read_options, **settings)

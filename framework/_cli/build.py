@@ -43,7 +43,7 @@ def command(file: str, output: Path, quiet: bool, read_options: ReadOptions, **s
     else:
         dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
         made = contents_of(farpoint.Index(dataset.objects, labels=dataset.labels, **settings))
-        made = made._replace(origin=made.origin._replace(rows=dataset.positions))
+        made = made._replace(origin=made.origin._replace(rows=dataset.positions, recipe=dataset.recipe))
     with atomic_output(output, inputs=inputs, binary=True) as stream:
         contents.write(stream, made)
     if not quiet:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -73,7 +73,14 @@ def outputs(help_text: str) -> Callable[[Callable[..., Any]], Callable[..., Any]
     return click.option("-o", "--output", "outputs", multiple=True, type=_OUTPUT_PATH, help=help_text)
 
 
-def read_for(metric_name: str, source: str, read_options: ReadOptions, *, quiet: bool) -> Dataset:
+def read_for(
+    metric_name: str | farpoint.Metric,
+    source: str,
+    read_options: ReadOptions,
+    *,
+    quiet: bool,
+    recipe: dict[str, Any] | None = None,
+) -> Dataset:
     """The objects of FILE, in the form that the metric takes."""
     from farpoint._parts.resolve import resolve_metric
 
@@ -82,7 +89,7 @@ def read_for(metric_name: str, source: str, read_options: ReadOptions, *, quiet:
             f"{source} is a saved index, but this command builds its own graphs. Give it the data."
         )
     metric = resolve_metric(metric_name)
-    dataset = read_dataset(source, read_options, wants=metric.takes)
+    dataset = read_dataset(source, read_options, wants=metric.takes, recipe=recipe)
     metric.check_columns(dataset.columns)
     if not quiet:
         for note in dataset.notes:
@@ -91,9 +98,13 @@ def read_for(metric_name: str, source: str, read_options: ReadOptions, *, quiet:
 
 
 def saved_index(
-    source: str, settings: Mapping[str, Any], *, fixed: tuple[str, ...] = ("graph", "seed")
+    source: str,
+    settings: Mapping[str, Any],
+    *,
+    fixed: tuple[str, ...] = ("graph", "seed"),
+    allowed: Collection[str] = (),
 ) -> farpoint.Index | None:
-    """The index in FILE, if it is one. Reading flags and the `fixed` ones are refused, not ignored."""
+    """The index in FILE, if it is one. It refuses the `fixed` flags, and reading flags not `allowed`."""
     if not is_index(source):
         return None
     context = click.get_current_context()
@@ -103,7 +114,7 @@ def saved_index(
         if context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
     }
     for name in (*fixed, *(field.name for field in fields(ReadOptions))):
-        if name in given:
+        if name in given and name not in allowed:
             flag = "--" + name.replace("_", "-")
             raise InputError(
                 f"{source} is a saved index, so {flag} is settled. Leave it out, or build again."
