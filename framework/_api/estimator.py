@@ -1,5 +1,6 @@
 """farpoint as a scikit-learn outlier detector."""
 
+import copy
 import numbers
 import warnings
 from typing import Any, Self
@@ -7,13 +8,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, OutlierMixin
+from sklearn.utils import _safe_indexing
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from farpoint._parts.resolve import resolve_metric
+from farpoint._pipeline.ranking import ranking_of
 from farpoint._pipeline.result import Ranking, Result
-from farpoint._pipeline.settings import GraphLike, MetricLike, VerifierLike
+from farpoint._pipeline.settings import GraphLike, MetricLike, VerifierLike, ranked_count
+from farpoint._pipeline.steps import stats_of
 from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import require_memory
 from farpoint._space.frames import (
     column_names,
     holds_vectors,
@@ -24,9 +29,8 @@ from farpoint._space.frames import (
 )
 from farpoint.inputs import as_objects, as_rows, whole_number
 
-from .index import Index, detect, top
-
-_SETTINGS = ("metric", "graph", "verifier", "seed", "threads")
+from . import peers
+from .index import Index, detect, scores, stored_in, top
 
 
 def _judges_new_data(detector: "OutlierDetector") -> bool:
@@ -51,15 +55,35 @@ def _is_foreign_to_scikit_learn(X: Any) -> bool:
     return array.dtype.kind == "V" or (array.ndim == 1 and holds_vectors(array))
 
 
-def _warn_of_ties(ranking: Ranking) -> None:
-    asked, flagged = len(ranking.scores), int((ranking.scores > ranking.r).sum())
+def _warn_of_ties(asked: int, flagged: int, size: int, r: float) -> None:
     if flagged < asked:
         warnings.warn(
-            f"contamination asks for {asked:,} of {ranking.size:,} objects, and flags {flagged:,}: "
-            f"scores tie at the cut, {ranking.r!r}, and ties are inliers. To flag them all, give a radius "
+            f"contamination asks for {asked:,} of {size:,} objects, and flags {flagged:,}: "
+            f"scores tie at the cut, {r!r}, and ties are inliers. To flag them all, give a radius "
             "just below it.",
-            stacklevel=3,
+            stacklevel=4,
         )
+
+
+def _snapshot(objects: Any) -> Any:
+    """Safe from later changes to the caller's array or frame."""
+    return objects.copy() if hasattr(objects, "copy") else copy.copy(objects)
+
+
+def _weighted_scores(
+    objects: Any, copies: NDArray[np.int64], k: int, settings: dict[str, Any], *, is_kept: bool
+) -> tuple[Index, NDArray[np.float64]]:
+    """An index of the copies, and each object's score."""
+    copies = np.minimum(copies, k + 1)  # further ones would change no score
+    require_memory(64.0 * copies.sum(), f"Repeating the objects as {copies.sum():,} copies")
+    if not is_kept and isinstance(settings["graph"], str) and settings["graph"] == "auto":
+        settings = {**settings, "graph": "none"}
+    index = Index(_safe_indexing(objects, np.repeat(np.arange(len(copies)), copies)), **settings)
+    found, is_held = np.empty(len(copies)), copies > 0
+    found[is_held] = index.scores(k)[copies.cumsum()[is_held] - 1]
+    if not is_held.all():
+        found[~is_held] = index.score_new(_safe_indexing(objects, np.flatnonzero(~is_held)), k)
+    return index, found
 
 
 class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
@@ -68,21 +92,32 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     Args:
         n_neighbors: k, the fewest neighbours that an inlier has.
         radius: r. If None, `contamination` sets it.
-        contamination: The share of the training objects to flag, up to 0.5. Ties at the cut are inliers,
-            with a warning.
+        contamination: The share of the training objects to flag, from 0 to 0.5. Ties at the cut are
+            inliers, with a warning.
         novelty: False offers `fit_predict`. True keeps an index, and offers `predict`, `decision_function`
             and `score_samples` for new objects.
         metric, graph, verifier, seed, threads: As for `farpoint.detect`.
+        p: The power of the Minkowski distance, if `metric` is "minkowski" or the default.
+        metric_params: Options for the metric, or keywords for a function.
+        n_jobs: Another name for `threads`, with -1 for all.
 
     Attributes:
         radius_: The radius in use.
         offset_: Its negative: `decision_function` is `score_samples` minus this.
         n_neighbors_: k, which `contamination` lowers to the number of other training objects.
         result_: The `Result` or `Ranking` of the training objects.
+        decision_scores_: Each training object's score, computed when first read.
+        negative_outlier_factor_: Its negative.
         index_: The `Index` of the training objects, if `novelty` is true.
     """
 
     result_: Result | Ranking
+    # For estimators that were pickled before these existed.
+    p: float | None = None
+    metric_params: dict[str, Any] | None = None
+    n_jobs: int | None = None
+    _scores: NDArray[np.float64] | None = None
+    _unscored: tuple[Any, dict[str, Any]] | None = None  # the training objects, and the settings of `fit`
 
     def __init__(
         self,
@@ -96,36 +131,97 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         verifier: VerifierLike = "auto",
         seed: int = 0,
         threads: int | None = None,
+        p: float | None = None,
+        metric_params: dict[str, Any] | None = None,
+        n_jobs: int | None = None,
     ) -> None:
         self.n_neighbors, self.radius, self.contamination = n_neighbors, radius, contamination
         self.novelty, self.metric, self.graph, self.verifier = novelty, metric, graph, verifier
-        self.seed, self.threads = seed, threads
+        self.seed, self.threads, self.n_jobs = seed, threads, n_jobs
+        self.p, self.metric_params = p, metric_params
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the outliers of `X`, and with them the radius. `y` is ignored."""
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Find the outliers of `X`, and with them the radius. `y` is ignored.
+
+        `sample_weight` says how many copies each object stands for. One of weight 0 is nobody's neighbour.
+        """
         self._check_options()
+        settings = {
+            "metric": peers.configured_metric(self.metric, self.p, self.metric_params),
+            "threads": peers.thread_count(self.threads, self.n_jobs),
+            "progress": False,
+            **{name: getattr(self, name) for name in ("graph", "verifier", "seed")},
+        }
         objects = self._validated(X, reset=True)
-        k = self._usable_k(objects.shape[0])
-        settings: dict[str, Any] = {name: getattr(self, name) for name in _SETTINGS} | {"progress": False}
-        share, r = self.contamination, self.radius
-        if self.novelty:
-            self.index_ = Index(objects, **settings)
-            self.index_._origin = self.index_._origin._replace(columns=column_names(X))
-            self.result_ = self.index_.top(share, k) if r is None else self.index_.detect(r, k)
+        copies = None if sample_weight is None else peers.copy_counts(sample_weight, objects.shape[0])
+        k = self._usable_k(objects.shape[0] if copies is None else int(copies.sum()))
+        for stale in ("index_", "_scores", "_unscored"):
+            self.__dict__.pop(stale, None)
+        if copies is None:
+            self.result_ = self._fit_plain(objects, k, settings)
         else:
-            self.__dict__.pop("index_", None)
-            self.result_ = (
-                top(objects, share, k, **settings) if r is None else detect(objects, r, k, **settings)
-            )
+            self.result_ = self._fit_weighted(objects, copies, k, settings)
+        if self.novelty:
+            self.index_._origin = self.index_._origin._replace(columns=column_names(X))
         self.n_neighbors_, self.radius_, self.offset_ = k, self.result_.r, -self.result_.r
-        if isinstance(self.result_, Ranking):
-            _warn_of_ties(self.result_)
         return self
 
+    def _fit_plain(self, objects: Any, k: int, settings: dict[str, Any]) -> Result | Ranking:
+        if self.novelty:
+            self.index_ = Index(objects, **settings)
+        else:
+            self._unscored = _snapshot(objects), settings
+        if (r := self.radius) is not None:
+            return self.index_.detect(r, k) if self.novelty else detect(objects, r, k, **settings)
+        # With nothing to flag, the radius is the highest score.
+        share = self.contamination or 1
+        ranking = self.index_.top(share, k) if self.novelty else top(objects, share, k, **settings)
+        if not self.contamination:
+            return ranking_of(ranking.outliers, ranking.scores, 0, k, ranking.size, ranking.stats)
+        _warn_of_ties(len(ranking.scores), int((ranking.scores > ranking.r).sum()), ranking.size, ranking.r)
+        return ranking
+
+    def _fit_weighted(
+        self, objects: Any, copies: NDArray[np.int64], k: int, settings: dict[str, Any]
+    ) -> Result | Ranking:
+        """It scores every object, since the share to flag counts the copies."""
+        index, found = _weighted_scores(objects, copies, k, settings, is_kept=self.novelty)
+        self._scores, size, r = found, len(found), self.radius
+        if self.novelty:
+            self.index_ = index
+        order = np.argsort(-found, kind="stable")
+        if r is None:
+            total = int(copies.sum())
+            asked = ranked_count(float(self.contamination), total) if self.contamination else 0
+            r = float(found[order[copies[order].cumsum().searchsorted(asked, "right")]])
+            _warn_of_ties(asked, int(copies[found > r].sum()), total, r)
+        count = int((found > r).sum())
+        stats = stats_of(stored_in(index).workers, stored_in(index).built.graph_name, "none", outliers=count)
+        if self.radius is not None:
+            return Result(outliers=np.flatnonzero(found > r), r=float(r), k=k, size=size, stats=stats)
+        return ranking_of(order, found[order], count, k, size, stats)
+
+    @property
+    def decision_scores_(self) -> NDArray[np.float64]:
+        """Each training object's distance to its k-th nearest other, as in PyOD: higher is odder."""
+        check_is_fitted(self, "result_")
+        if (unscored := self._unscored) is not None:
+            self._scores, self._unscored = scores(unscored[0], self.n_neighbors_, **unscored[1]), None
+        elif self._scores is None and hasattr(self, "index_"):
+            self._scores = self.index_.scores(self.n_neighbors_)
+        if self._scores is None:
+            raise AttributeError("This estimator was pickled without its training objects. Fit it again.")
+        return self._scores
+
+    @property
+    def negative_outlier_factor_(self) -> NDArray[np.float64]:
+        """Minus `decision_scores_`. As in scikit-learn, an outlier's is below `offset_`."""
+        return -self.decision_scores_
+
     @available_if(_judges_training_data)  # type: ignore[untyped-decorator]
-    def fit_predict(self, X: Any, y: Any = None) -> NDArray[np.int64]:
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> NDArray[np.int64]:
         """The verdict on each object of `X`, among the others."""
-        result = self.fit(X).result_
+        result = self.fit(X, sample_weight=sample_weight).result_
         is_outlier = result.to_mask()
         if isinstance(result, Ranking):
             is_outlier[result.outliers] = result.scores > result.r
@@ -159,8 +255,8 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     def _check_options(self) -> None:
         whole_number("n_neighbors", self.n_neighbors, 1)
         share, radius = self.contamination, self.radius
-        if radius is None and not (isinstance(share, numbers.Real) and 0 < share <= 0.5):
-            raise InputError(f"contamination must be a share above 0 and up to 0.5, not {share!r}.")
+        if radius is None and not (isinstance(share, numbers.Real) and 0 <= share <= 0.5):
+            raise InputError(f"contamination must be a share from 0 to 0.5, not {share!r}.")
         if radius is not None and not (isinstance(radius, numbers.Real) and 0 <= radius < np.inf):
             raise InputError(f"radius must be a finite distance, or None. Got {radius!r}.")
 

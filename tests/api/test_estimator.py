@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 from sklearn.datasets import load_breast_cancer
+from sklearn.exceptions import NotFittedError
 from sklearn.neighbors import NearestNeighbors
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
+import reference
 import samples
 from farpoint import InputError, OutlierDetector
 from samples import P
@@ -85,8 +87,92 @@ def test_too_large_a_k_is_lowered_for_contamination():
         assert OutlierDetector().fit(COLUMN).n_neighbors_ == 4
 
 
-@pytest.mark.parametrize("option", [{"contamination": 0.7}, {"radius": -1}, {"n_neighbors": 0}])
+@pytest.mark.parametrize(
+    "option",
+    [{"contamination": 0.7}, {"radius": -1}, {"n_neighbors": 0}, {"n_jobs": 0}, {"metric_params": 3}],
+)
 def test_bad_options_are_refused_by_fit(option):
     detector = OutlierDetector(**option)
     with pytest.raises(InputError, match=f"{next(iter(option))} must"):
         detector.fit(COLUMN)
+
+
+@pytest.mark.parametrize("novelty", [False, True])
+def test_the_training_scores_are_computed_when_first_read(novelty):
+    calls = []
+
+    def gap(one, other):
+        calls.append(one)
+        return abs(one[0] - other[0])
+
+    data, detector = COLUMN.copy(), OutlierDetector(2, radius=3, metric=gap, novelty=novelty, graph="none")
+    with pytest.raises(NotFittedError):
+        _ = detector.decision_scores_
+    detector.fit(data).set_params(n_neighbors=1, metric="l2")
+    data[:], after_fit = 0, len(calls)
+    assert detector.decision_scores_.tolist() == [2, 1, 1, 2, 8]
+    after_reading = len(calls)
+    assert (detector.negative_outlier_factor_ < detector.offset_).tolist() == [False] * 4 + [True]
+    assert after_fit < after_reading == len(calls)
+    assert detector.fit(COLUMN).decision_scores_.tolist() == [1, 1, 1, 1, 7]
+
+
+def _scaled_gap(one, other, *, factor):
+    return factor * abs(one - other).sum()
+
+
+@pytest.mark.parametrize(
+    ("options", "score"),
+    [
+        ({"p": 1, "n_jobs": -1}, 7),
+        ({"metric": "minkowski", "p": np.inf, "n_jobs": 3}, 4),
+        ({"metric": "minkowski", "p": 2, "metric_params": {"p": 1}}, 7),
+        ({"metric": "euclidean", "p": 1, "n_jobs": -99}, 5),
+        ({"metric": "haversine", "metric_params": {"radius": 1e-300}}, 0),
+        ({"metric": _scaled_gap, "metric_params": {"factor": 10}}, 70),
+    ],
+)
+def test_the_peers_parameters(options, score):
+    detector = pickle.loads(pickle.dumps(OutlierDetector(1, radius=1, **options).fit(np.array([[0, 0], [3, 4]]))))
+    assert detector.decision_scores_ == pytest.approx([score, score])
+
+
+def test_unknown_and_clashing_parameters_are_refused():
+    with pytest.raises(InputError, match="has 'w', but the options of 'minkowski' are: p"):
+        OutlierDetector(1, metric="minkowski", metric_params={"w": [1]}).fit(COLUMN)
+    with pytest.raises(InputError, match="only one"):
+        OutlierDetector(1, n_jobs=1, threads=1).fit(COLUMN)
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_contamination_flags_only_what_lies_beyond_all_training_objects():
+    assert OutlierDetector(2, contamination=0).fit_predict(COLUMN).tolist() == [1] * 5
+    detector = OutlierDetector(2, contamination=0, novelty=True).fit(COLUMN)
+    assert (detector.radius_, detector.predict([[11], [12]]).tolist()) == (8, [1, -1])
+
+
+@pytest.mark.filterwarnings("ignore:contamination asks")
+@pytest.mark.parametrize("cut", [{"contamination": 0.15}, {"contamination": 0}, {"radius": 1.5}])
+def test_weights_are_copies(cut):
+    rows, matrix = samples.case("l2", 60)
+    weights = np.random.default_rng(0).choice([0, 1, 1, 2, 3, 9], 60)
+    picks = np.repeat(np.arange(60), weights)
+    repeated = OutlierDetector(4, novelty=True, **cut).fit(rows[picks])
+    weighted = OutlierDetector(4, novelty=True, **cut).fit(rows, sample_weight=weights)
+    expected = np.sort(matrix[:, picks])[:, 3]
+    expected[picks] = reference.scores(matrix[np.ix_(picks, picks)], 4)
+    assert weighted.radius_ == repeated.radius_
+    assert np.array_equal(weighted.decision_scores_, expected)
+    assert np.array_equal(weighted.score_samples(rows + 0.5), repeated.score_samples(rows + 0.5))
+    verdicts = OutlierDetector(4, **cut).fit_predict(rows, sample_weight=weights)
+    assert np.array_equal(verdicts == -1, expected > repeated.radius_)
+
+
+def test_huge_weights_take_no_memory():
+    assert OutlierDetector(2, radius=1).fit_predict(COLUMN, sample_weight=[1, 1, 1, 1, 1e12])[4] == 1
+
+
+@pytest.mark.parametrize("weights", [[1, 1, 0.5, 1, 1], [1, -1, 1, 1, 1], [np.nan] * 5, [1, 2], 0, "x"])
+def test_weights_that_are_no_copies_are_refused(weights):
+    with pytest.raises(InputError, match="sample_weight"):
+        OutlierDetector(2).fit(COLUMN, sample_weight=weights)
