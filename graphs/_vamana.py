@@ -4,6 +4,7 @@ Objects take their turns in batches. A batch searches the graph as it stood befo
 the result. The graph starts empty and not at random, so the batches of the first pass start small.
 """
 
+import dataclasses
 import math
 import numbers
 from collections.abc import Iterator
@@ -59,7 +60,7 @@ class Vamana(GraphBuilder):
         with space.step("prune"):
             overfull = np.flatnonzero((links[:, degree:] >= 0).any(axis=1))
             growing.relink(overfull, links[overfull, :0])
-        return Graph.from_lists(links)
+        return dataclasses.replace(Graph.from_lists(links), entry=entry)
 
 
 @dataclass(frozen=True)

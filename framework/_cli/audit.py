@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from farpoint._files import ReadOptions, atomic_output, write_json
+from farpoint._files import ReadOptions, check_output, write_json
 from farpoint._runtime.errors import InputError
 
 from . import options, results
@@ -17,8 +17,8 @@ from .reading import reading_options
 
 @click.command("audit")
 @options.file
-@options.r
-@options.k
+@click.option("-r", "r", type=float, help="The radius within which others are neighbours.")
+@click.option("-k", "k", type=int, help="The fewest neighbours that an inlier has.")
 @options.metric
 @click.option(
     "--graph",
@@ -33,6 +33,23 @@ from .reading import reading_options
     help="The most sources and false positives to examine. By default all of up to 2,000 objects, else 200.",
 )
 @click.option(
+    "--entry",
+    type=int,
+    metavar="POSITION",
+    help="Where searches begin. By default the graph's own entry point, or a medoid.",
+)
+@click.option(
+    "--breadth",
+    type=int,
+    metavar="N",
+    help="The objects that a search keeps in view, HNSW's ef. By default the index's own, or 10.",
+)
+@click.option(
+    "--rebuild/--no-rebuild",
+    default=True,
+    help="Whether to build the graph again with other options, for advice.",
+)
+@click.option(
     "--format",
     "output_format",
     type=click.Choice(["text", "json"]),
@@ -41,7 +58,8 @@ from .reading import reading_options
     help="What goes to standard output.",
 )
 @options.outputs(
-    "Also write a page (.html), all figures (.json) or the graph (.graphml). It may be repeated."
+    "Also write a page (.html), all figures (.json), the graph (.graphml) or the objects that a search "
+    "misses (.csv). It may be repeated."
 )
 @click.option(
     "--around", type=int, metavar="POSITION", help="Keep GraphML to the surroundings of this object."
@@ -64,11 +82,12 @@ def command(
     read_options: ReadOptions,
     **settings: Any,
 ) -> None:
-    """Show how well a graph over FILE serves R and K, and why it misses neighbours.
+    """Show how well a graph over FILE serves R and K, why it misses neighbours, and what to change.
 
-    FILE holds the data, or an index from `farpoint build`, whose graph is then the default.
+    FILE holds the data, or an index from `farpoint build`, whose graph is then the default. Without R and K
+    it shows only the links, and the objects that a nearest-neighbour search cannot reach or find.
     """
-    from farpoint._diagnostics.report import checked_ending, write_audit
+    from farpoint._diagnostics.report import checked_ending, save_audit
     from farpoint._diagnostics.run import audit_rows
 
     endings = [checked_ending(path) for path in outputs]
@@ -78,19 +97,24 @@ def command(
         raise InputError("--around applies only to GraphML. Add -o NAME.graphml.")
     inputs = options.input_files(file, graphs)
     settings.update(graph=graphs or None, progress=False if quiet else None)
-    with contextlib.ExitStack() as opened:
-        # Opened before the work starts, so that a bad path does not waste it.
-        streams = [opened.enter_context(atomic_output(path, inputs=inputs, binary=True)) for path in outputs]
-        if (index := options.saved_index(file, settings, fixed=())) is not None:
-            settings["metric"] = None  # the index has it
-            report = audit_rows(index, rows=None, labels=None, **settings)
-        else:
-            dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
-            report = audit_rows(dataset.objects, rows=dataset.positions, labels=dataset.labels, **settings)
-        for stream, ending in zip(streams, endings, strict=True):
-            write_audit(report, stream, ending, None, around, hops)
-    with results.destination(None) as standard_output:
-        if output_format == "json":
-            write_json(standard_output, report.to_dict())
-        else:
-            print(report, file=standard_output)
+    for path in outputs:
+        check_output(path, inputs=inputs)
+    if (index := options.saved_index(file, settings, fixed=())) is not None:
+        settings["metric"] = None  # the index has it
+        report = audit_rows(index, rows=None, labels=None, **settings)
+    else:
+        dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
+        report = audit_rows(dataset.objects, rows=dataset.positions, labels=dataset.labels, **settings)
+
+    def show() -> None:
+        with results.destination(None) as standard_output:
+            if output_format == "json":
+                write_json(standard_output, report.to_dict())
+            else:
+                print(report, file=standard_output)
+
+    # The stack runs every callback, last first, so an output that fails costs no other.
+    with contextlib.ExitStack() as each:
+        each.callback(show)
+        for path in reversed(outputs):
+            each.callback(save_audit, report, path, inputs, None, around, hops)

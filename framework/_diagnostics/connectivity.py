@@ -7,15 +7,16 @@ from scipy import sparse
 
 from farpoint._pipeline.filter import Links
 from farpoint.kernels import Ids
+from farpoint.links._measures import hubness
 
 from .components import Components, find_components
 from .figures import Connectivity, Degrees, Hub, Named
-from .scene import Scene
+from .scene import NamedSpace
 
 _EXAMPLES = 5
 
 
-def survey(scene: Scene, graph: Links) -> tuple[Connectivity, Components]:
+def survey(scene: NamedSpace, graph: Links) -> tuple[Connectivity, Components]:
     links, positions = _adjacency(graph), scene.space.positions
     reverse = links.T.tocsr()
     two_way = links.multiply(reverse)
@@ -40,6 +41,7 @@ def survey(scene: Scene, graph: Links) -> tuple[Connectivity, Components]:
             for id_ in by_in_degree[:_EXAMPLES]
             if in_degrees[id_]
         ],
+        hubness=hubness(in_degrees),
         reciprocity=two_way.nnz / links.nnz if links.nnz else None,
         pivots=int(graph.pivots.sum()),
         next_to_pivot=float((graph.pivots | (links @ graph.pivots)).mean()),

@@ -10,27 +10,23 @@ import numpy as np
 
 from farpoint._files import terminal_text
 from farpoint._pipeline.filter import Links
-from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import require_memory
 from farpoint.inputs import whole_number
 from farpoint.kernels import Ids
 
-from .scene import Scene
+from .scene import NamedSpace
 
 _BYTES_FOR_A_LINK = 400
 _BYTES_FOR_A_WRITTEN_LINK = 1200
 _NOT_XML = re.compile("[\ufffe\uffff]")
 
 
-def chosen_ids(scene: Scene, graph: Links, around: int | None, hops: int) -> Ids:
+def chosen_ids(scene: NamedSpace, graph: Links, around: int | None, hops: int) -> Ids:
     """Every id, or those within `hops` links of the object at position `around`."""
     space, hops = scene.space, whole_number("hops", hops, 0)
     if around is None:
         return np.arange(len(space), dtype=np.int32)
-    rows = np.arange(len(space.ids)) if scene.origin.rows is None else scene.origin.rows
-    ids: Ids = space.ids[rows == whole_number("around", around, 0)]
-    if not len(ids):
-        raise InputError(f"There is no object at position {around}. The last is at {rows[-1]}.")
+    ids: Ids = space.ids[[scene.position_of("around", around)]]
     frontier = ids
     while hops and len(frontier):
         frontier = np.setdiff1d(np.concatenate([_links_from(graph, id_) for id_ in frontier]), ids)
@@ -38,7 +34,7 @@ def chosen_ids(scene: Scene, graph: Links, around: int | None, hops: int) -> Ids
     return ids
 
 
-def as_networkx(scene: Scene, graph: Links, ids: Ids) -> nx.DiGraph[int]:
+def as_networkx(scene: NamedSpace, graph: Links, ids: Ids) -> nx.DiGraph[int]:
     """The objects `ids`, and the links among them."""
     space = scene.space
     _require_room(int(np.diff(graph.offsets)[ids].sum()), _BYTES_FOR_A_LINK)

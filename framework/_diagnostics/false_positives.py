@@ -1,6 +1,7 @@
 """The inliers that a graph fails to clear, and why."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,8 +16,9 @@ from farpoint._space.graph import Graph
 from farpoint.kernels import Ids, Probe
 
 from .components import Components
-from .figures import CAUSES, FalsePositive, FalsePositives
-from .sampling import mean_share
+from .detour_kinds import detour_kinds
+from .figures import CAUSES, DETOURS, FalsePositive, FalsePositives
+from .sampling import proportion
 from .scene import Ball, Scene
 from .searches import greedy_reach
 
@@ -28,6 +30,10 @@ class Filtered(NamedTuple):
     clears_without_pivots: NDArray[np.bool_]
     listed_inliers: NDArray[np.bool_]  # by exact lists
     listed_outliers: NDArray[np.bool_]
+
+    def leaves(self, k: int) -> NDArray[np.bool_]:
+        """Which ids it does not prove to be inliers."""
+        return (self.counts < k) & ~self.listed_inliers
 
 
 def run_filter(scene: Scene, graph: Graph) -> Filtered:
@@ -50,43 +56,51 @@ def run_filter(scene: Scene, graph: Graph) -> Filtered:
 
 def true_inliers(scene: Scene, filtered: Sequence[Filtered]) -> NDArray[np.bool_]:
     """What any of the graphs proves holds for all, so only the rest is verified, and only once."""
-    is_inlier = np.any([(one.counts >= scene.k) | one.listed_inliers for one in filtered], axis=0)
-    is_outlier = np.any([one.listed_outliers for one in filtered], axis=0)
+    is_inlier, is_outlier = np.zeros((2, len(scene.space)), bool)
+    for one in filtered:
+        is_inlier |= ~one.leaves(scene.k)
+        is_outlier |= one.listed_outliers
     unsettled = np.flatnonzero(~is_inlier & ~is_outlier).astype(np.int32)
     verdicts = judge(Built(scene.space), Question(scene.r, scene.k), resolve_verifier("cells"), unsettled)
     is_inlier[np.setdiff1d(unsettled, verdicts.outliers)] = True
-    return is_inlier  # type: ignore[no-any-return]
+    return is_inlier
+
+
+def false_count(scene: Scene, filtered: Filtered, is_inlier: NDArray[np.bool_]) -> int:
+    return int(scene.space.weights[is_inlier & filtered.leaves(scene.k)].sum())
 
 
 def explain(
-    scene: Scene, graph: Links, components: Components, filtered: Filtered, is_inlier: NDArray[np.bool_]
+    scene: Scene, graph: Graph, components: Components, filtered: Filtered, is_inlier: NDArray[np.bool_]
 ) -> tuple[FalsePositives, Ids]:
     """The figures, and the ids of their cases."""
-    weights = scene.space.weights
-    is_stranded = is_inlier & (filtered.counts < scene.k)
-    is_false = is_stranded & ~filtered.listed_inliers
+    weights, is_false = scene.space.weights, is_inlier & filtered.leaves(scene.k)
 
     def look(probe: Probe, ball: Ball) -> FalsePositive:
         return FalsePositive(
             **scene.name(ball.source),
-            cause=_cause(scene, probe, graph, components, ball),
+            cause=_cause(scene, probe, links_of(graph), components, ball),
             found=int(filtered.counts[ball.source]),
             neighbours=ball.weight + int(weights[ball.source]) - 1,
         )
 
     sources = scene.sample_of(is_false)
     cases, exact = scene.around(sources, look), len(sources) == int(is_false.sum())
+    kinds = detour_kinds(scene, graph, sources[np.array([case.cause == "detour" for case in cases], bool)])
+    cases = [
+        dataclasses.replace(case, detour=kinds.get(id_)) for case, id_ in zip(cases, sources, strict=True)
+    ]
+    tally = Counter(reason for case in cases for reason in (case.cause, case.detour))
     worst_first = np.argsort([case.found / case.neighbours for case in cases], kind="stable")
+    count = false_count(scene, filtered, is_inlier)
     figures = FalsePositives(
-        count=int(weights[is_false].sum()),
-        without_exact_lists=int(weights[is_stranded].sum()),
+        count=count,
+        without_exact_lists=count if graph.exact is None else None,
         without_pivots=int(
             weights[is_inlier & ~filtered.clears_without_pivots & ~filtered.listed_inliers].sum()
         ),
-        causes={
-            cause: mean_share(np.array([case.cause == cause for case in cases], float), exact=exact)
-            for cause in CAUSES
-        },
+        causes={cause: proportion(tally[cause], len(cases), exact=exact) for cause in CAUSES},
+        detours={kind: proportion(tally[kind], len(cases), exact=exact) for kind in DETOURS},
         cases=[cases[place] for place in worst_first],
     )
     return figures, sources[worst_first]

@@ -11,6 +11,12 @@ CAUSES = {
     "detour": "a detour beyond r",
     "budget": "the traversal's budget",
 }
+DETOURS = {
+    "one_way": "one-way links",
+    "wrong_links": "links that pass over nearer objects",
+    "few_links": "too few links",
+}
+"""The kinds of the cause `detour`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +45,8 @@ class Waypoint(Named):
 class FalsePositive(Named):
     cause: str
     """A key of `CAUSES`."""
+    detour: str | None = None
+    """A key of `DETOURS`, if that is the cause."""
     found: int
     """The neighbours that Greedy-Counting found."""
     neighbours: int
@@ -71,6 +79,8 @@ class Connectivity:
     in_degrees: Degrees
     out_degrees: Degrees
     hubs: list[Hub]
+    hubness: float
+    """The skewness of the in-degrees."""
     reciprocity: float | None
     """The share of links whose reverse is a link too."""
     pivots: int
@@ -119,24 +129,103 @@ class Reachability:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Difference:
+    """A graph's shares less those of another at the same sources. Each lies between -1 and 1."""
+
+    against: str
+    with_pivots: Share
+    monotonic: Share
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cost:
+    seconds: float
+    """Of verifying the false positives."""
+    question_seconds: float
+    """Of the whole question, with that."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Remedy:
+    """A change that was tried."""
+
+    change: str
+    graph: str | None
+    """The changed graph as `graph=` takes it, if it has such a name."""
+    expected: int
+    """The false positives that it should leave among all the objects."""
+    measured: int
+    """Those that it left in the trial."""
+    size_ratio: float
+    build_seconds: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Advice:
+    """A trial of changes on some distinct `objects`, and how the unchanged graph did there."""
+
+    objects: int
+    is_whole: bool
+    r: float
+    false_positives: int
+    build_seconds: float
+    remedies: list[Remedy]
+    """The best first."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class FalsePositives:
     """The inliers that the filter leaves to the verifier. The counts are exact, and include copies."""
 
     count: int
-    without_exact_lists: int
+    without_exact_lists: int | None
+    """Of the same graph built with none. None if it has some and was not built again."""
     without_pivots: int
     """With exact lists, but without passing through pivots beyond r."""
     causes: dict[str, Share]
+    detours: dict[str, Share]
+    """Shares of all cases, which add up to that of the cause `detour`."""
     cases: list[FalsePositive]
     """All of them, or the sample that `causes` rests on, by rising share of neighbours found."""
+    cost: Cost | None = None
+    advice: Advice | None = None
+    """Like `cost`, only of a finished graph that has false positives."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class GraphFigures:
+class Entry:
+    """What a nearest-neighbour search misses. The lists are whole, and hold the position of every copy."""
+
+    point: Named
+    chosen_as: str
+    """`own`, `given` or `medoid`."""
+    levels: int
+    breadth: int
+    unreachable: list[int]
+    """No path leads to them from the entry point, down through any levels."""
+    unreachable_on_bottom_level: list[int]
+    not_found: list[int]
+    """A search for the object ends without it. The unreachable are among them."""
+    no_copy_found: list[int]
+    """It ends without an identical object too."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkFigures:
+    """What needs no r or k."""
+
     name: str
     connectivity: Connectivity
+    entry: Entry | None = None
+    """Only of a finished graph."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class GraphFigures(LinkFigures):
     monotonic: MonotonicPaths
     reachability: Reachability
     false_positives: FalsePositives
+    difference: Difference | None = None
+    """From the first graph, or of a step from the one before."""
     steps: tuple[GraphFigures, ...] = ()
     """The same figures after each step of the build, if it has several."""

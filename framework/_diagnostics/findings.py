@@ -1,4 +1,4 @@
-"""An audit's figures in plain words, the most important first."""
+"""An audit's further figures in plain words, and the terms that they use."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -6,25 +6,41 @@ from itertools import pairwise
 from farpoint._files.wording import counted, quoted
 from farpoint._pages import number, percent
 
-from .figures import CAUSES, Connectivity, Detour, GraphFigures, Named
+from .figures import Connectivity, Detour, GraphFigures, LinkFigures, Named
 
 _LONGEST_PATH = 10
 
+LINK_TERMS = {
+    "A strong component": "is a group in which paths lead from every object to every other. In a weak one, "
+    "they would if all links were two-way.",
+    "Reciprocity": "is the share of links that are two-way.",
+    "Hubness": "is the skewness of the numbers of links to an object.",
+    "A pivot": "is an object that the filter may pass through although it lies beyond r.",
+}
+TERMS = {
+    "Neighbours": "are the others within r of an object, and an inlier has at least k.",
+    "Greedy-Counting": "is the filter: from an object, its source, it follows links through neighbours "
+    "until it has met k.",
+    "A monotonic path": "never comes closer to its source again, and a detour does.",
+    "An exact list": "holds an object's true nearest, and can decide it with no walk.",
+    "Recall": "is the share of its K nearest that an object links to.",
+    **LINK_TERMS,
+}
 
-def findings(graphs: Sequence[GraphFigures], r: float) -> list[str]:
-    if len(graphs) == 1:
-        return list(about_one(graphs[0], r))
-    ranked = sorted(graphs, key=lambda graph: graph.false_positives.count)
-    counts = ", ".join(f"{graph.name} {graph.false_positives.count:,}" for graph in ranked)
+
+def findings(graphs: Sequence[LinkFigures], r: float | None, *, has_copies: bool) -> list[str]:
     return [
-        f"False positives, the fewest first: {counts}.",
-        *(f"{graph.name}: {sentence}" for graph in graphs for sentence in about_one(graph, r)),
+        f"{graph.name}: {sentence}" if len(graphs) > 1 else sentence
+        for graph in graphs
+        for sentence in about_one(graph, r, has_copies=has_copies)
     ]
 
 
-def about_one(graph: GraphFigures, r: float) -> Iterator[str]:
-    yield _false_positives(graph)
-    yield _connectivity(graph.connectivity)
+def about_one(graph: LinkFigures, r: float | None, *, has_copies: bool) -> Iterator[str]:
+    sentence = _connectivity(graph.connectivity)
+    yield f"With copies as one object, {sentence[0].lower()}{sentence[1:]}" if has_copies else sentence
+    if r is None or not isinstance(graph, GraphFigures):
+        return
     yield _reach(graph)
     if graph.monotonic.worst_detours:
         yield _detour(graph.monotonic.worst_detours[0], r)
@@ -49,18 +65,6 @@ def path_text(detour: Detour) -> str:
     if len(steps) > _LONGEST_PATH:
         steps[4:-4] = [f"{len(steps) - 8:,} more"]
     return " -> ".join([called(detour.path[0]), *steps])
-
-
-def _false_positives(graph: GraphFigures) -> str:
-    false = graph.false_positives
-    if not false.count:
-        return "The filter clears every inlier: there are no false positives."
-    cause, share = max(false.causes.items(), key=lambda item: item[1].value or 0)
-    cases = sum(case.cause == cause for case in false.cases)
-    return (
-        f"The filter fails to clear {counted(false.count, 'inlier')}. The commonest cause is "
-        f"{CAUSES[cause]}: {cases:,} of {'' if share.exact else 'a sample of '}{share.sample:,}."
-    )
 
 
 def _connectivity(figures: Connectivity) -> str:

@@ -7,8 +7,9 @@ import numpy as np
 
 from farpoint._pipeline.filter import Links, pivot_budget
 from farpoint.kernels import Ids, Probe, Values
+from farpoint.links._measures import recall
 
-from .figures import Band, Detour, MonotonicPaths, Reachability
+from .figures import Band, Detour, Difference, MonotonicPaths, Reachability
 from .sampling import mean_share
 from .scene import Ball, Scene
 from .searches import greedy_reach, shortest_paths
@@ -74,6 +75,16 @@ def greedy_figures(scene: Scene, reach: Reach, list_length: int) -> Reachability
     )
 
 
+def difference(scene: Scene, reach: Reach, name: str, other: Reach) -> Difference:
+    """Source by source, which cancels what makes a source hard for any graph."""
+    exact = len(reach.monotonic) == len(scene.space)
+    return Difference(
+        against=name,
+        with_pivots=mean_share(reach.with_pivots - other.with_pivots, exact=exact, least=-1),
+        monotonic=mean_share(reach.monotonic - other.monotonic, exact=exact, least=-1),
+    )
+
+
 def _band_edges(r: float) -> Values:
     # The last edge is r itself, which the arithmetic could miss by a rounding.
     return np.append(r * np.arange(1, _BANDS) / _BANDS, r)
@@ -116,11 +127,7 @@ def _nearest(ball: Ball, count: int) -> Values:
 
 
 def _recall(graph: Links, ball: Ball, nearest: Values) -> Values:
-    """Any object at the list's last distance can fill a place at that distance, but not a nearer one's."""
-    if not len(nearest):
-        return _row(0, 0)
     linked = np.unique(graph.links[graph.offsets[ball.source] : graph.offsets[ball.source + 1]])
-    distances, last = ball.distances[linked[linked != ball.source]], nearest[-1]
-    return _row(
-        (distances < last).sum() + min((distances == last).sum(), (nearest == last).sum()), len(nearest)
+    return np.array(
+        [recall(ball.distances[linked[linked != ball.source]], nearest) if len(nearest) else np.nan]
     )

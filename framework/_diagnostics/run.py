@@ -1,66 +1,58 @@
 """`farpoint.audit`: builds the graphs, and puts each through every examination."""
 
-import contextlib
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._api.index import Index, contents_of, prepared
-from farpoint._parts.contracts import GraphBuilder
-from farpoint._parts.exact_lists import unwrapped
-from farpoint._parts.given_graph import FILE_FORMS
-from farpoint._parts.resolve import resolve_graph, resolve_metric
-from farpoint._pipeline import steps
-from farpoint._pipeline.filter import Links, links_of
+from farpoint._parts.resolve import resolve_metric
 from farpoint._pipeline.origin import origin_of
 from farpoint._pipeline.settings import MetricLike, Settings, checked_question
 from farpoint._runtime.errors import InputError
-from farpoint._space.graph import Graph, checked_graph
 from farpoint._space.space import Space
 from farpoint._store.contents import Contents
-from farpoint.inputs import is_sparse, whole_number
+from farpoint.inputs import whole_number
 from farpoint.kernels import Ids
 
+from .advice import advise
+from .builds import Build, Stage, build_all, held_by, wanted_graphs, without_lists
 from .connectivity import survey
+from .cost import cost_of
 from .detours import afflicted, worst_detours
-from .false_positives import Filtered, explain, run_filter, true_inliers
-from .figures import GraphFigures
+from .entry import from_entry
+from .false_positives import explain, false_count, run_filter, true_inliers
+from .figures import Difference, Entry, GraphFigures, LinkFigures
 from .neighbourhood import missed_neighbourhood
-from .reach import Reach, greedy_figures, measure_reach, monotonic_figures
+from .reach import difference, greedy_figures, measure_reach, monotonic_figures
 from .report import Audit
-from .scene import Scene
+from .scene import NamedSpace, Scene
 
 _WHOLE, _SAMPLE = 2000, 200
 """By default, up to `_WHOLE` distinct objects are all looked at, and `_SAMPLE` of any more."""
 
 
-class _Stage(NamedTuple):
-    name: str
-    graph: Graph
-    list_length: int
-
-    @property
-    def links(self) -> Links:
-        return links_of(self.graph)
-
-
 def audit(
     data: Any,
-    r: float,
-    k: int,
+    r: float | None = None,
+    k: int | None = None,
     *,
     labels: Iterable[Any] | None = None,
     metric: MetricLike | None = None,
     graph: Any = None,
     sample: int | None = None,
+    entry: int | None = None,
+    breadth: int | None = None,
+    rebuild: bool = True,
     seed: int = 0,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Audit:
-    """Report how well one or more graphs serve the question (`r`, `k`), and where they fail.
+    """Report how well one or more graphs serve the question (`r`, `k`), and what to change.
+
+    With no question, report only on the links, and on the objects that a nearest-neighbour search misses.
 
     Args:
         data: The objects, or a built `Index`.
@@ -70,29 +62,37 @@ def audit(
             report. By default `"mrpg"`, or the index's own graph as it stands.
         sample: The most sources, and the most false positives, to look at closely. By default all of up to
             2,000 distinct objects, and otherwise 200.
+        entry: The position at which searches begin. By default the graph's own entry point, or a medoid.
+        breadth: How many objects a search keeps in view. By default the imported index's own number, or 10.
+        rebuild: Whether to build the graph again: without exact lists, and on a sample with other options.
         seed: Fixes the sample, and the graphs unless an index has fixed them.
     """
-    running = {"seed": seed, "threads": threads, "progress": progress}
-    return audit_rows(
-        data, r, k, rows=None, labels=labels, metric=metric, graph=graph, sample=sample, **running
-    )
+    asked = {"labels": labels, "metric": metric, "graph": graph, "sample": sample, "rebuild": rebuild}
+    running: dict[str, Any] = {"seed": seed, "threads": threads, "progress": progress}
+    return audit_rows(data, r, k, rows=None, entry=entry, breadth=breadth, **asked, **running)
 
 
 def audit_rows(
     data: Any,
-    r: float,
-    k: int,
+    r: float | None,
+    k: int | None,
     *,
     rows: NDArray[np.int64] | None,
     labels: Iterable[Any] | None,
     metric: MetricLike | None,
     graph: Any,
     sample: int | None,
+    entry: int | None,
+    breadth: int | None,
+    rebuild: bool,
     **running: Any,
 ) -> Audit:
     """`audit`, with positions counted in a file's `rows`. `running` holds seed, threads and progress."""
-    question, wanted = checked_question(r, k), _wanted_graphs(graph)
+    if (r is None) != (k is None):
+        raise InputError("A question needs both r and k. Give both, or neither to audit only the links.")
+    question, wanted = None if r is None else checked_question(r, k), wanted_graphs(graph)
     sample = None if sample is None else whole_number("sample", sample, 1)
+    breadth = None if breadth is None else whole_number("breadth", breadth, 1)
     settings = Settings.resolve("l2" if metric is None else metric, "mrpg", "auto", **running)
     index = contents_of(data) if isinstance(data, Index) else None
     if index is not None:
@@ -105,35 +105,29 @@ def audit_rows(
     if space is None:
         raise InputError("There are no objects, so there is no graph to audit. Give at least one object.")
 
+    named = NamedSpace(space, origin)
+    start = None if entry is None else named.position_of("entry", entry)
     if index is not None and not wanted:
-        own = _built_stage(index, space)
-        builds = [(own.name, [own])]
+        builds = [held_by(index, space)]
     else:
-        builds = [_build(space, name, builder) for name, builder in wanted or [(None, settings.builder)]]
+        builds = build_all(space, wanted or [(None, settings.builder)])
+    with space.step("search"):
+        entries = [from_entry(named, build.graph, build.given, start, breadth) for build in builds]
+    links = [build.stages[-1].links for build in builds]
+    if question is None:
+        figures = [
+            LinkFigures(name=build.name, connectivity=survey(named, own)[0], entry=found)
+            for build, own, found in zip(builds, links, entries, strict=True)
+        ]
+        return Audit(named, figures, links)
 
     sample = sample or (_WHOLE if len(space) <= _WHOLE else _SAMPLE)
     # Any k from the number of objects up asks the same question.
-    scene = Scene(space, question.r, min(question.k, len(space.ids)), sample, settings.seed, origin)
-    return _examine(scene, question.k, builds)
-
-
-def _wanted_graphs(given: Any) -> list[tuple[str | None, GraphBuilder]]:
-    if given is None:
-        return []
-    wanted: list[tuple[str | None, Any]]
-    if isinstance(given, Mapping) and not is_sparse(given):  # one of SciPy's formats is a dict
-        wanted = [(str(name), graph) for name, graph in given.items()]
-    elif isinstance(given, list | tuple) and not any(map(_is_row_of_ids, given)):
-        wanted = [(None, graph) for graph in given]
-    else:
-        wanted = [(None, given)]
-    if not wanted:
-        raise InputError("The list of graphs is empty. Name at least one, such as 'mrpg'.")
-    return [(name, resolve_graph(graph)) for name, graph in wanted]
-
-
-def _is_row_of_ids(item: Any) -> bool:
-    return isinstance(item, list | tuple | np.ndarray) and all(map(np.isscalar, item[:1]))
+    scene = Scene(space, origin, question.r, min(question.k, len(space.ids)), sample, settings.seed)
+    examination = _Examination(scene, builds, rebuild)
+    graphs, worst = zip(*examination.finished_graphs(entries), strict=True)
+    drawn = [missed_neighbourhood(scene, *pair) for pair in zip(links, worst, strict=True)]
+    return Audit(scene, graphs, links, question.k, int(space.weights[~examination.is_inlier].sum()), drawn)
 
 
 def _space_of(index: Contents, settings: Settings, metric: MetricLike | None) -> Space | None:
@@ -151,81 +145,73 @@ def _space_of(index: Contents, settings: Settings, metric: MetricLike | None) ->
     return index.built.for_question(settings.workers()).space
 
 
-def _built_stage(index: Contents, space: Space) -> _Stage:
-    name, graph = index.built.graph_name, index.built.graph or _no_links(space)
-    builder = index.settings.builder if index.settings.builder.describe() == name else None
-    # Of a loaded graph, or of what `auto` chose, only the name is left.
-    if builder is None and name.partition(":")[0] not in FILE_FORMS:
-        with contextlib.suppress(InputError):
-            builder = resolve_graph(name)
-    return _Stage(name, graph, _list_length(space, builder, graph))
+class _Examination:
+    """One question, put to every stage of every build. They share its answer and its sources."""
 
-
-def _build(space: Space, name: str | None, builder: GraphBuilder) -> tuple[str, list[_Stage]]:
-    builder, stages = builder.choose(space, None), []
-    with space.step("build"):
-        for step, made in builder.stages(space):
-            with steps.blamed_on("graph", builder):
-                graph = _no_links(space) if made is None else checked_graph(made, len(space), space.ids)
-            stages.append(_Stage(str(step), graph, _list_length(space, builder, graph)))
-    if not stages:
-        with steps.blamed_on("graph", builder):
-            raise ValueError("Its stages() must yield at least the finished graph.")
-    return name or builder.describe(), stages
-
-
-def _no_links(space: Space) -> Graph:
-    return checked_graph(np.empty((len(space), 0), np.int32), len(space), space.ids)
-
-
-def _list_length(space: Space, builder: GraphBuilder | None, graph: Graph) -> int:
-    """The K of the K-NN lists: the builder's `degree`, or else the median number of links."""
-    degree = getattr(builder and unwrapped(builder), "degree", None)
-    if not isinstance(degree, int):
-        degree = int(np.median(np.diff(graph.offsets)))
-    return min(max(degree, 1), len(space) - 1)
-
-
-def _examine(scene: Scene, k: int, builds: list[tuple[str, list[_Stage]]]) -> Audit:
-    space, stages = scene.space, [stage for _, stages in builds for stage in stages]
-    with space.step("filter"):
-        filtered = [run_filter(scene, stage.graph) for stage in stages]
-    with space.step("verify"):
-        is_inlier = true_inliers(scene, filtered)
-    with space.step("follow paths"):
-        sources = scene.sample_of(np.ones(len(space), bool))
-        reaches = measure_reach(scene, sources, [(stage.links, stage.list_length) for stage in stages])
-
-    evidence = zip(filtered, reaches, strict=True)
-    figures, neighbourhoods = [], []
-    with space.step("explain"):
-        for name, (_, own) in zip(_distinct([name for name, _ in builds]), builds, strict=True):
-            steps, worst = zip(
-                *(_figures(scene, stage, *next(evidence), sources, is_inlier) for stage in own), strict=True
+    def __init__(self, scene: Scene, builds: list[Build], rebuild: bool) -> None:
+        self._scene, self._builds, self._rebuild = scene, builds, rebuild
+        space, stages = scene.space, [stage for build in builds for stage in build.stages]
+        with space.step("filter"):
+            self._filtered = {stage.graph: run_filter(scene, stage.graph) for stage in stages}
+        with space.step("verify"):
+            self.is_inlier = true_inliers(scene, list(self._filtered.values()))
+        with space.step("follow paths"):
+            self._sources = scene.sample_of(np.ones(len(space), bool))
+            found = measure_reach(
+                scene, self._sources, [(stage.links, stage.list_length) for stage in stages]
             )
-            figures.append(dataclasses.replace(steps[-1], name=name, steps=steps if len(steps) > 1 else ()))
-            neighbourhoods.append(missed_neighbourhood(scene, own[-1].links, worst[-1]))
-    outliers = int(space.weights[~is_inlier].sum())
-    return Audit(scene, k, outliers, figures, [own[-1].links for _, own in builds], neighbourhoods)
+        self._reach = dict(zip(self._filtered, found, strict=True))
 
+    def finished_graphs(self, entries: list[Entry]) -> Iterator[tuple[GraphFigures, Ids]]:
+        """Each build's figures, and the sources that it serves worst."""
+        first = self._builds[0]
+        for build, entry in zip(self._builds, entries, strict=True):
+            with self._scene.space.step("explain"):
+                steps, worst = zip(*self._steps(build), strict=True)
+            figures = dataclasses.replace(
+                self._with_advice(build, steps[-1]),
+                name=build.name,
+                entry=entry,
+                difference=None
+                if build is first
+                else self._difference(build.stages[-1], first.name, first.stages[-1]),
+                steps=steps if len(steps) > 1 else (),
+            )
+            yield figures, worst[-1]
 
-def _figures(
-    scene: Scene, stage: _Stage, filtered: Filtered, reach: Reach, sources: Ids, is_inlier: NDArray[np.bool_]
-) -> tuple[GraphFigures, Ids]:
-    """One graph's figures, and the sources that it serves worst."""
-    connectivity, components = survey(scene, stage.links)
-    false_positives, cases = explain(scene, stage.links, components, filtered, is_inlier)
-    worst = afflicted(cases, sources, reach.monotonic)
-    figures = GraphFigures(
-        name=stage.name,
-        connectivity=connectivity,
-        monotonic=monotonic_figures(scene, reach, *worst_detours(scene, stage.links, worst)),
-        reachability=greedy_figures(scene, reach, stage.list_length),
-        false_positives=false_positives,
-    )
-    return figures, worst
+    def _difference(self, stage: Stage, name: str, other: Stage) -> Difference:
+        return difference(self._scene, self._reach[stage.graph], name, self._reach[other.graph])
 
+    def _steps(self, build: Build) -> Iterator[tuple[GraphFigures, Ids]]:
+        scene, has_lists = self._scene, build.graph.exact is not None
+        unlisted = without_lists(scene.space, build) if self._rebuild and has_lists else None
+        for place, stage in enumerate(build.stages):
+            reach, before = self._reach[stage.graph], build.stages[place - 1]
+            connectivity, components = survey(scene, stage.links)
+            false, cases = explain(
+                scene, stage.graph, components, self._filtered[stage.graph], self.is_inlier
+            )
+            if unlisted is not None:
+                count = false_count(scene, run_filter(scene, unlisted[place]), self.is_inlier)
+                false = dataclasses.replace(false, without_exact_lists=count)
+            worst = afflicted(cases, self._sources, reach.monotonic)
+            figures = GraphFigures(
+                name=stage.name,
+                connectivity=connectivity,
+                monotonic=monotonic_figures(scene, reach, *worst_detours(scene, stage.links, worst)),
+                reachability=greedy_figures(scene, reach, stage.list_length),
+                false_positives=false,
+                difference=self._difference(stage, before.name, before) if place else None,
+            )
+            yield figures, worst
 
-def _distinct(names: list[str]) -> Iterator[str]:
-    for place, name in enumerate(names):
-        yield f"{name} ({names[: place + 1].count(name)})" if names.count(name) > 1 else name
+    def _with_advice(self, build: Build, figures: GraphFigures) -> GraphFigures:
+        scene, false = self._scene, figures.false_positives
+        if not false.count:
+            return figures
+        ids = np.flatnonzero(self.is_inlier & self._filtered[build.graph].leaves(scene.k)).astype(np.int32)
+        cost = cost_of(scene, build.graph, ids)
+        advice = advise(scene, build, self.is_inlier, false.count) if self._rebuild else None
+        return dataclasses.replace(
+            figures, false_positives=dataclasses.replace(false, cost=cost, advice=advice)
+        )

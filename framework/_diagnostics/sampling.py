@@ -11,6 +11,9 @@ from farpoint.kernels import Ids
 
 _Z = 1.959964
 """95% of a normal distribution lies within this many deviations."""
+_UNSEEN = 0.1
+"""The weight, in objects, of each extreme share. With none, the interval is too short for skewed shares."""
+_DRAWS, _MOST_GROUPS = 2000, 256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,16 +37,31 @@ class Share:
         return f"{percent(self.value)} ({percent(self.low)} to {percent(self.high)})"
 
 
-def mean_share(shares: NDArray[np.float64], *, exact: bool) -> Share:
-    """NaN marks an object to which the share does not apply.
+def mean_share(shares: NDArray[np.float64], *, exact: bool, least: float = 0.0) -> Share:
+    """NaN marks an object to which the share does not apply. Differences of shares have a `least` of -1.
 
-    The interval is Wilson's. It assumes that each share is 0 or 1, the greatest spread that shares can have,
-    so it errs on the wide side, and does not shrink to nothing when the sample happens to show no miss.
+    The interval is a Bayesian bootstrap's: the range of the mean when the objects get random weights. A
+    little weight goes to the least and the greatest possible share, since a few objects that fare very badly
+    are common, and a sample may hold none. So it does not shrink to nothing when all shares are alike.
     """
     shares = shares[~np.isnan(shares)]
     if not (size := len(shares)):
         return Share(value=None, low=None, high=None, sample=0, exact=exact)
     low = high = mean = float(shares.mean())
+    if not exact:
+        # Groups of like shares bound the work, and lose next to none of the spread.
+        groups = np.array_split(np.sort(shares), min(size, _MOST_GROUPS))
+        values, counts = [least, 1.0, *map(np.mean, groups)], [_UNSEEN, _UNSEEN, *map(len, groups)]
+        means = np.random.default_rng(0).dirichlet(counts, _DRAWS) @ np.array(values)
+        low, high = np.quantile(means, [0.025, 0.975]).clip(least, 1).tolist()
+    return Share(value=mean, low=min(low, mean), high=max(high, mean), sample=size, exact=exact)
+
+
+def proportion(count: int, size: int, *, exact: bool) -> Share:
+    """Of `size` objects that each count or do not. The interval is Wilson's."""
+    if not size:
+        return Share(value=None, low=None, high=None, sample=0, exact=exact)
+    low = high = mean = count / size
     if not exact:
         pull = _Z**2 / size
         centre = (mean + pull / 2) / (1 + pull)

@@ -1,14 +1,16 @@
 """An audit's figures as tables, the same on the page and in a terminal."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from farpoint._pages import number, percent
+from farpoint._pages.numbers import MISSING
 
-from .figures import CAUSES, Degrees, GraphFigures
+from .figures import CAUSES, DETOURS, Advice, Degrees, Difference, GraphFigures, LinkFigures
+from .findings import called
 from .sampling import Share
 
-_Rows = dict[str, Callable[[GraphFigures], object]]
+_Rows = dict[str, Callable[[Any], object]]
 
 
 class Table(NamedTuple):
@@ -23,16 +25,25 @@ def _degrees(degrees: Degrees) -> str:
 
 
 def _cause(cause: str) -> Callable[[GraphFigures], Share]:
-    return lambda graph: graph.false_positives.causes[cause]
+    return lambda graph: (graph.false_positives.causes | graph.false_positives.detours)[cause]
+
+
+def _points(difference: Difference | None, figure: str) -> str:
+    if difference is None or (share := getattr(difference, figure)).value is None:
+        return MISSING
+    value, low, high = (f"{100 * end:+z.1f}" for end in (share.value, share.low, share.high))
+    return value if share.exact else f"{value} ({low} to {high})"
 
 
 _SECTIONS: dict[str, _Rows] = {
     "Filter": {
         "False positives": lambda graph: graph.false_positives.count,
         "The same without pivots": lambda graph: graph.false_positives.without_pivots,
-        "The same without exact lists": lambda graph: graph.false_positives.without_exact_lists,
+        "If built without exact lists": lambda graph: graph.false_positives.without_exact_lists,
         "Cases examined": lambda graph: len(graph.false_positives.cases),
-        **{f"Cause: {words}": _cause(cause) for cause, words in CAUSES.items()},
+        f"Cause: {CAUSES['component']}": _cause("component"),
+        **{f"Detour: {words}": _cause(kind) for kind, words in DETOURS.items()},
+        f"Cause: {CAUSES['budget']}": _cause("budget"),
     },
     "Neighbours reached": {
         "By Greedy-Counting": lambda graph: graph.reachability.with_pivots,
@@ -43,6 +54,20 @@ _SECTIONS: dict[str, _Rows] = {
         "Recall of the K-NN lists": lambda graph: graph.reachability.recall,
         "K": lambda graph: graph.reachability.recall_at,
     },
+    "Points gained, source by source": {
+        "Over": lambda graph: graph.difference and graph.difference.against,
+        "By Greedy-Counting": lambda graph: _points(graph.difference, "with_pivots"),
+        "By a monotonic path": lambda graph: _points(graph.difference, "monotonic"),
+    },
+    "Nearest-neighbour search": {
+        "Entry point": lambda graph: called(graph.entry.point),
+        "Levels": lambda graph: graph.entry.levels,
+        "Objects that it cannot reach": lambda graph: len(graph.entry.unreachable),
+        "The same on the bottom level": lambda graph: len(graph.entry.unreachable_on_bottom_level),
+        "Objects kept in view": lambda graph: graph.entry.breadth,
+        "Not found by a search for itself": lambda graph: len(graph.entry.not_found),
+        "Nor is an identical object": lambda graph: len(graph.entry.no_copy_found),
+    },
     "Connectivity": {
         "Links": lambda graph: graph.connectivity.links,
         "Strong components": lambda graph: graph.connectivity.strong_components,
@@ -51,6 +76,7 @@ _SECTIONS: dict[str, _Rows] = {
         "Objects with no link to them": lambda graph: graph.connectivity.unlinked,
         "Links in: mean / median / most": lambda graph: _degrees(graph.connectivity.in_degrees),
         "Links out: mean / median / most": lambda graph: _degrees(graph.connectivity.out_degrees),
+        "Hubness": lambda graph: f"{graph.connectivity.hubness:z.2f}",
         "Reciprocity": lambda graph: percent(graph.connectivity.reciprocity),
         "Pivots": lambda graph: graph.connectivity.pivots,
         "Objects next to a pivot": lambda graph: percent(graph.connectivity.next_to_pivot),
@@ -58,14 +84,39 @@ _SECTIONS: dict[str, _Rows] = {
 }
 
 
-def side_by_side(graphs: Sequence[GraphFigures]) -> list[Table]:
+def side_by_side(graphs: Sequence[LinkFigures]) -> list[Table]:
+    last = graphs[-1]
+    applies = {
+        "Filter": isinstance(last, GraphFigures),
+        "Neighbours reached": isinstance(last, GraphFigures),
+        "Points gained, source by source": isinstance(last, GraphFigures) and last.difference is not None,
+        "Nearest-neighbour search": last.entry is not None,
+    }
     return [
         Table(
             [section, *(graph.name for graph in graphs)],
             [[label, *(str(number(read(graph))) for graph in graphs)] for label, read in rows.items()],
         )
         for section, rows in _SECTIONS.items()
+        if applies.get(section, True)
     ]
+
+
+def changes(graph: GraphFigures, advice: Advice) -> Table:
+    """What each change that was tried did, after the graph as it is."""
+    rows = [["as it is", graph.false_positives.count, advice.false_positives, advice.build_seconds, 1.0]]
+    rows += [
+        [one.graph or one.change, one.expected, one.measured, one.build_seconds, one.size_ratio]
+        for one in advice.remedies
+    ]
+    where = f"Measured on {advice.objects:,} objects"
+    return Table(
+        [f"{graph.name}, changed to", "False positives to expect", where, "Build there, s", "Memory, times"],
+        [
+            [f"{name}", f"{whole:,}", f"{part:,}", f"{time:.2f}", f"{size:.1f}"]
+            for name, whole, part, time, size in rows
+        ],
+    )
 
 
 def by_step(graph: GraphFigures) -> Table:

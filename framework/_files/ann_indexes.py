@@ -1,6 +1,7 @@
 """The neighbour lists inside other libraries' indexes: hnswlib's, and the HNSW and NSG of faiss.
 
-Of an HNSW only the bottom level is read. A walk starts at its own object, and needs no other.
+An HNSW's bottom level is the graph, since a walk starts at its own object. The levels above it, and the entry
+point, serve only to audit what the index's own search can find.
 """
 
 import importlib
@@ -14,27 +15,30 @@ from numpy.typing import NDArray
 from farpoint._runtime.errors import InputError
 
 _FAISS_MARKS = (b"IHN", b"INS", b"IBH", b"IxM", b"IxP", b"IxR", b"IxF", b"IwF", b"IwP", b"IwS")
-_HNSWLIB_HEADER = np.dtype(
-    {
-        "names": [
-            "zero",
-            "cur_element_count",
-            "size_data_per_element",
-            "label_offset",
-            "offset_data",
-            "max_M0",
-        ],
-        "formats": ["<u8"] * 6,
-        "offsets": [0, 16, 24, 32, 40, 64],
-        "itemsize": 96,
-    }
-)
+_HNSWLIB_FIELDS = {
+    "zero": ("<u8", 0),
+    "cur_element_count": ("<u8", 16),
+    "size_data_per_element": ("<u8", 24),
+    "label_offset": ("<u8", 32),
+    "offset_data": ("<u8", 40),
+    "enterpoint_node": ("<u4", 52),
+    "max_M": ("<u8", 56),
+    "max_M0": ("<u8", 64),
+    "ef_construction": ("<u8", 88),
+}
+_HNSWLIB_HEADER = np.dtype(_HNSWLIB_FIELDS)  # type: ignore[call-overload]
+_MOST_LEVELS = 64
+
+Rows = NDArray[np.int64]
 
 
 class IndexLists(NamedTuple):
     library: str
-    lists: NDArray[np.int64]  # a row of row numbers for each stored object, padded with -1
-    labels: NDArray[np.int64]  # the id under which each row was added
+    lists: Rows  # a row of row numbers for each stored object, padded with -1
+    labels: Rows  # the id under which each row was added
+    entry: int  # the row at which a search begins
+    breadth: int | None  # how many objects its search keeps in view, if it says
+    upper_levels: list[tuple[Rows, Rows]]  # from the top down: the rows of a level, and their lists
 
 
 def lists_in(index: Any) -> IndexLists | None:
@@ -43,7 +47,8 @@ def lists_in(index: Any) -> IndexLists | None:
     if "hnswlib" in libraries:
         if (state := index.__getstate__()[0]).get("ser_version") != 1 or "data_level0" not in state:
             raise InputError("This hnswlib index is empty, or stores its links in an unknown form.")
-        return _hnswlib_lists(state, state["data_level0"])
+        heights = state["element_levels"][: state["cur_element_count"]]
+        return _hnswlib_lists(state, state["data_level0"], heights, state["link_lists"])
     return _faiss_lists(index) if "faiss" in libraries else None
 
 
@@ -63,24 +68,56 @@ def read_lists(file: Path) -> IndexLists | None:
     layout = 0, 4 + 4 * state["max_M0"], state["label_offset"] + 8
     if (state["zero"], state["offset_data"], state["size_data_per_element"]) != layout:
         return None
-    return _hnswlib_lists(state, np.memmap(file, np.uint8, "r")[len(head) :])
+    if state["max_M"] > state["max_M0"]:
+        raise ValueError("its header is damaged")
+    content = np.memmap(file, np.uint8, "r")[len(head) :]
+    above = content[state["cur_element_count"] * state["size_data_per_element"] :]
+    return _hnswlib_lists(state, content, *_saved_levels(state, np.frombuffer(above, "<u4", len(above) // 4)))
 
 
-def _hnswlib_lists(state: dict[str, Any], level: Any) -> IndexLists:
-    record = np.dtype(
-        {
-            "names": ["degree", "links", "label"],
-            "formats": [np.uint16, (np.uint32, (state["max_M0"],)), np.int64],
-            "offsets": [0, 4, state["label_offset"]],
-            "itemsize": state["size_data_per_element"],
-        }
+def _saved_levels(state: dict[str, Any], words: NDArray[np.uint32]) -> tuple[Rows, NDArray[np.uint32]]:
+    """Each object's height, and its upper lists. In a file, these follow their length in bytes."""
+    heads: list[int] = []
+    place = 0
+    while len(heads) < state["cur_element_count"] and place < len(words):
+        heads.append(place)
+        place += 1 + words.item(place) // 4
+    heights, rest = np.divmod(words[heads].astype(np.int64), 4 + 4 * state["max_M"])
+    if len(heads) < state["cur_element_count"] or place > len(words) or rest.any():
+        raise ValueError("it is cut short, or its upper levels are damaged")
+    return heights, np.delete(words[:place], heads)
+
+
+def _hnswlib_lists(state: dict[str, Any], bottom: Any, heights: Rows, above: Any) -> IndexLists:
+    if not len(heights):
+        raise InputError("This hnswlib index is empty. Add the objects to it first.")
+    label = {"label": (np.int64, state["label_offset"])}
+    records = np.frombuffer(
+        bottom, _record(state["max_M0"], state["size_data_per_element"], label), len(heights)
     )
-    records = np.frombuffer(level, record, state["cur_element_count"])
+    upper = np.frombuffer(above, _record(state["max_M"], 4 + 4 * state["max_M"], {}), heights.sum())
+    firsts = np.cumsum(heights) - heights
+    levels = [(rows, _links(upper[firsts[rows] + level - 1])) for level, rows in _rows_by_level(heights)]
+    labels, entry = records["label"].copy(), state["enterpoint_node"]
+    return IndexLists("hnswlib", _links(records), labels, entry, state.get("ef"), levels)
+
+
+def _record(most_links: int, size: int, more: dict[str, Any]) -> np.dtype[Any]:
+    fields = {"degree": (np.uint16, 0), "links": ((np.uint32, (most_links,)), 4), **more}
+    formats, offsets = zip(*fields.values(), strict=True)
+    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size})
+
+
+def _links(records: NDArray[Any]) -> Rows:
     # The slots past an object's degree hold stale ids.
-    is_link = np.arange(state["max_M0"]) < records["degree"][:, np.newaxis]
-    return IndexLists(
-        "hnswlib", np.where(is_link, records["links"].astype(np.int64), -1), records["label"].copy()
-    )
+    is_link = np.arange(records["links"].shape[1]) < records["degree"][:, np.newaxis]
+    return np.where(is_link, records["links"].astype(np.int64), -1)
+
+
+def _rows_by_level(heights: Rows) -> list[tuple[int, Rows]]:
+    if heights.max() > _MOST_LEVELS:
+        raise InputError(f"The index is damaged: it claims {heights.max():,} levels.")
+    return [(level, np.flatnonzero(heights >= level)) for level in range(heights.max(), 0, -1)]
 
 
 def _read_faiss(file: Path, *, is_binary: bool) -> IndexLists:
@@ -108,11 +145,22 @@ def _faiss_lists(outer: Any) -> IndexLists:
     if not len(labels):
         raise InputError("The faiss index is empty. Add the objects to it first.")
     if hasattr(index, "hnsw"):
-        starts = faiss.vector_to_array(index.hnsw.offsets)[:-1, np.newaxis].astype(np.int64)
-        lists = faiss.vector_to_array(index.hnsw.neighbors)[starts + np.arange(index.hnsw.nb_neighbors(0))]
-    elif hasattr(index, "nsg"):
-        graph = index.nsg.get_final_graph()
-        lists = faiss.rev_swig_ptr(graph.data, graph.N * graph.K).reshape(graph.N, graph.K)
-    else:
+        return _faiss_hnsw(faiss, index.hnsw, labels)
+    if not hasattr(index, "nsg"):
         raise InputError(f"A faiss {type(index).__name__} holds no graph. Give an HNSW or an NSG index.")
-    return IndexLists("faiss", lists.astype(np.int64), labels)
+    graph = index.nsg.get_final_graph()
+    lists = faiss.rev_swig_ptr(graph.data, graph.N * graph.K).reshape(graph.N, graph.K)
+    return IndexLists("faiss", lists.astype(np.int64), labels, index.nsg.enterpoint, index.nsg.search_L, [])
+
+
+def _faiss_hnsw(faiss: Any, hnsw: Any, labels: Rows) -> IndexLists:
+    starts = faiss.vector_to_array(hnsw.offsets)[:-1, np.newaxis].astype(np.int64)
+    links = faiss.vector_to_array(hnsw.neighbors)
+
+    def lists(level: int, rows: Rows | slice) -> Rows:
+        places = hnsw.cum_nb_neighbors(level) + np.arange(hnsw.nb_neighbors(level))
+        return np.asarray(links[starts[rows] + places], np.int64)
+
+    heights = faiss.vector_to_array(hnsw.levels) - 1
+    levels = [(rows, lists(level, rows)) for level, rows in _rows_by_level(heights)]
+    return IndexLists("faiss", lists(0, slice(None)), labels, hnsw.entry_point, hnsw.efSearch, levels)

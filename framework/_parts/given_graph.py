@@ -42,6 +42,12 @@ class GivenGraph(GraphBuilder):
     """The number of objects, where it is known."""
     is_undirected: bool = False
     build_seconds: float | None = None
+    entry: int | None = None
+    """Where the search of the index that it came from begins."""
+    breadth: int | None = None
+    """How many objects that search keeps in view."""
+    upper_levels: tuple[tuple[NDArray[Any], NDArray[Any]], ...] = ()
+    """The sources and targets of each level through which it descends, from the top."""
 
     def describe(self) -> str:
         return self.name
@@ -58,7 +64,7 @@ class GivenGraph(GraphBuilder):
             kept = kept[np.sort(np.unique(pairs, return_index=True)[1])]
         kept = kept[np.argsort(sources[kept], kind="stable")]
         offsets = np.concatenate([[0], np.bincount(sources[kept], minlength=len(space)).cumsum()])
-        return Graph(offsets, targets[kept])
+        return Graph(offsets, targets[kept], entry=None if self.entry is None else int(space.ids[self.entry]))
 
     def _check(self, size: int) -> None:
         if self.size not in (None, size):
@@ -66,7 +72,8 @@ class GivenGraph(GraphBuilder):
                 f"The graph {self.name!r} has {self.size:,} rows, but there are {size:,} objects. "
                 "It needs one row for each object, in the same order."
             )
-        for ends in (self.sources, self.targets):
+        upper = [ends for level in self.upper_levels for ends in level]
+        for ends in (self.sources, self.targets, *upper, np.array([self.entry or 0])):
             if len(strays := ends[(ends < 0) | (ends >= size)]):
                 raise InputError(
                     f"The graph {self.name!r} names object {strays[0]}, but positions run from 0 to "
@@ -170,10 +177,14 @@ def _is_adjacency_matrix(array: NDArray[Any]) -> bool:
 
 def _from_index(name: str, found: "IndexLists") -> GivenGraph:
     """Its labels are the positions. It need not hold every object."""
-    rows, places = np.nonzero(found.lists >= 0)
-    if found.lists.max(initial=-1) >= len(found.labels):
-        raise InputError(f"The graph {name!r} is damaged: it links to an object that it does not hold.")
-    return GivenGraph(name, found.labels[rows], found.labels[found.lists[rows, places]])
+    labels, levels = found.labels, []
+    for owners, lists in [*found.upper_levels, (np.arange(len(labels)), found.lists)]:
+        if lists.max(initial=-1) >= len(labels) or found.entry not in range(len(labels)):
+            raise InputError(f"The graph {name!r} is damaged: it links to an object that it does not hold.")
+        rows, places = np.nonzero(lists >= 0)
+        levels.append((labels[owners][rows], labels[lists[rows, places]]))
+    entry = int(labels[found.entry])
+    return GivenGraph(name, *levels[-1], entry=entry, breadth=found.breadth, upper_levels=tuple(levels[:-1]))
 
 
 def _from_ivecs(name: str, words: NDArray[np.int32]) -> GivenGraph:

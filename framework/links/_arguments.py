@@ -26,6 +26,7 @@ def as_graph(space: Space, given: Links) -> Graph:
         np.ascontiguousarray(links, np.int32),
         given.pivots,
         given.exact,
+        given.entry,
     )
 
 

@@ -20,3 +20,16 @@ class Drawn(farpoint.GraphBuilder):
 @pytest.fixture
 def drawn():
     return Drawn
+
+
+@pytest.fixture
+def untimed():
+    """An audit's dict without what depends on the clock."""
+
+    def untimed(value):
+        if isinstance(value, dict):
+            timed = ("verdict", "findings", "cost", "build_seconds")
+            return {key: untimed(item) for key, item in value.items() if key not in timed}
+        return list(map(untimed, value)) if isinstance(value, list | tuple) else value
+
+    return untimed

@@ -8,7 +8,7 @@ import farpoint
 import reference
 import samples
 from farpoint._diagnostics import components
-from farpoint._diagnostics.sampling import mean_share
+from farpoint._diagnostics.sampling import mean_share, proportion
 
 
 def random_case(seed, size=60):
@@ -46,6 +46,27 @@ def test_components_and_causes(drawn, monkeypatch, seed, most_links):
             expected[source] = "component" if in_reach < 4 else "detour"
     assert {case.position: case.cause for case in figures.false_positives.cases} == expected
     assert set(expected.values()) == {"component", "detour"}
+
+
+def test_the_kinds_of_detour(drawn):
+    points = np.random.default_rng(0).uniform(0, 12, (60, 2))  # no ties, so the true lists are unique
+    matrix = reference.minkowski(points, 2)
+    nearest = np.argsort(matrix + np.random.default_rng(1).exponential(0.5, matrix.shape), axis=1)
+    links = {source: [one for one in nearest[source, :5] if one != source][:3] for source in range(60)}
+    network = nx.DiGraph(links)
+    true_lists = nx.DiGraph(dict(enumerate(np.argsort(matrix, axis=1)[:, 1:4].tolist())))
+    false = farpoint.audit(points, 3, 9, graph=drawn(links), rebuild=False).graphs[0].false_positives
+
+    def kind(source):
+        for name, changed in (("one_way", network.to_undirected()), ("wrong_links", true_lists)):
+            if len(nx.descendants(within(changed, matrix[source], 3), source)) >= 9:
+                return name
+        return "few_links"
+
+    found = {case.position: case.detour for case in false.cases if case.cause == "detour"}
+    assert found == {source: kind(source) for source in found}
+    assert set(found.values()) == set(false.detours)
+    assert sum(share.value for share in false.detours.values()) == pytest.approx(false.causes["detour"].value)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -137,20 +158,43 @@ def test_a_sample_states_its_size_and_an_interval_around_the_truth():
     assert "sample of 50 sources" in str(sampled)
 
 
-def test_the_interval_is_wilsons():
+def test_the_interval_of_a_proportion_is_wilsons():
     """Its ends are the shares from which the observed one lies 1.96 of their own deviations away."""
-    share = mean_share(np.arange(40) < 30.0, exact=False)
+    share = proportion(30, 40, exact=False)
     for end in (share.low, share.high):
         assert abs(0.75 - end) == pytest.approx(1.96 * np.sqrt(end * (1 - end) / 40), rel=1e-4)
-    assert mean_share(np.ones(40), exact=False).low < 0.95
 
 
-def test_an_index_is_audited_as_it_stands_on_any_number_of_threads():
+@pytest.mark.parametrize(("rare", "widest"), [(0, 0.03), (0.02, 0.08)], ids=["even", "a few fare badly"])
+def test_the_interval_of_a_mean_of_shares_is_short_and_covers(rare, widest):
+    rng = np.random.default_rng(0)
+    population = np.where(rng.random(5000) < rare, rng.random(5000), 1 - rng.exponential(0.002, 5000))
+    shares = [mean_share(rng.choice(population, 50), exact=False) for _ in range(200)]
+    assert np.mean([share.low <= population.mean() <= share.high for share in shares]) > 0.9
+    assert np.mean([share.high - share.low for share in shares]) < widest
+    assert 0.95 < mean_share(np.ones(50), exact=False).low < 1
+
+
+def test_graphs_are_compared_source_by_source():
+    points = np.random.default_rng(0).normal(size=(400, 2))
+    lists = np.argsort(reference.minkowski(points, 2), axis=1)[:, 1:5]
+    fewer = lists.copy()
+    fewer[::3, -1] = -1
+    first, second = farpoint.audit(points, 0.5, 3, graph=[lists, fewer], sample=100, rebuild=False).graphs
+    one, other, gain = first.monotonic.reached, second.monotonic.reached, second.difference.monotonic
+    assert (first.difference, second.difference.against) == (None, first.name)
+    assert gain.value == pytest.approx(other.value - one.value)
+    assert other.high > one.low  # apart, the two intervals could not tell them apart
+    assert gain.high < 0
+
+
+def test_an_index_is_audited_as_it_stands_on_any_number_of_threads(untimed):
     objects = samples.objects_for("levenshtein", 200)
     index = farpoint.Index(objects, metric="levenshtein", graph="mrpg:degree=3")
     built = farpoint.audit(objects, 2, 9, metric="levenshtein", graph="mrpg:degree=3", sample=30, threads=2)
-    assert farpoint.audit(index, 2, 9, graph="mrpg:degree=3", sample=30).to_dict() == built.to_dict()
-    own = farpoint.audit(index, 2, 9, sample=30, threads=1)
-    assert own.to_dict()["graphs"] == [{**built.to_dict()["graphs"][0], "steps": ()}]
+    built = untimed(built.to_dict())
+    assert untimed(farpoint.audit(index, 2, 9, graph="mrpg:degree=3", sample=30).to_dict()) == built
+    own = untimed(farpoint.audit(index, 2, 9, sample=30, threads=1).to_dict())
+    assert own["graphs"] == [{**built["graphs"][0], "steps": []}]
     with pytest.raises(farpoint.InputError, match="built with the metric 'levenshtein'"):
         farpoint.audit(index, 2, 9, metric="l2")

@@ -63,7 +63,7 @@ def test_the_page_is_self_contained_and_text_stays_text(report):
 
 def test_the_summary_leads_with_findings_and_cannot_steer_a_terminal(report):
     summary = str(report)
-    assert summary.startswith("- False positives, the fewest first: <b>$\\bad$ 3, _other 3.")
+    assert re.match(r"- False positives, which are .* first: <b>\$\\bad\$ 3, _other 3\.\n", summary)
     assert re.search(r"'<script>a' \(#0\) -> .* \(#2\) at \d+ -> '<script>b' \(#1\) at 1$", summary)
     assert "\x1b" not in summary
 
@@ -129,12 +129,13 @@ def test_the_command_reports_the_files_rows_and_labels():
     assert list(nx.read_graphml("out.graphml").edges(data="distance")) == [("4", "3", 8)]
 
 
-def test_a_saved_index_gives_the_report_of_its_data():
+def test_a_saved_index_gives_the_report_of_its_data(untimed):
     flags = "points.csv --id-column name --skip-missing --metric l1 --graph light:degree=1"
     assert CliRunner().invoke(main, f"build {flags} -o saved.index".split()).exit_code == 0
-    expected = command(f"{flags} -r 2 -k 2")
-    assert "'d' (#3)" in expected.stdout
-    assert command("saved.index -r 2 -k 2").stdout == expected.stdout
+    expected = command(f"{flags} -r 2 -k 2 --format json").stdout
+    assert '"text": "d"' in expected
+    found = command("saved.index -r 2 -k 2 --format json").stdout
+    assert untimed(json.loads(found)) == untimed(json.loads(expected))
 
 
 def test_graphs_made_elsewhere():
@@ -166,7 +167,7 @@ def test_the_command_sets_graphs_side_by_side():
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("-o out.csv", "End its name in"),
+        ("-o out.xlsx", "End its name in"),
         ("-o out.graphml --graph nsw --graph mrpg", "holds one graph"),
         ("--around 0", "only to GraphML"),
         ("-o out.json --graph nonsense", "nonsense"),
@@ -177,3 +178,20 @@ def test_the_command_refuses_bad_flags_and_writes_nothing(flags, message):
     assert done.exit_code == 2
     assert message in done.stderr
     assert [path.name for path in Path().iterdir()] == ["points.csv"]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_an_output_that_fails_costs_no_other():
+    Path("full.json").symlink_to("/dev/full")
+    flags = "points.csv -r 1 -k 1 --columns x --skip-missing --graph nsw"
+    done = command(f"{flags} -o first.json -o full.json -o out.graphml --around 99 -o last.csv")
+    assert (done.exit_code, done.stdout[:2], Path("out.graphml").exists()) == (2, "- ", False)
+    assert json.loads(Path("first.json").read_text())["outliers"] == 1
+    assert Path("last.csv").read_text().startswith("graph,position,text,unreachable,")
+
+
+def test_terms_are_explained_before_they_are_used(report):
+    body = " ".join(text for tag, text in Page(report.to_html()).texts if tag not in ("style", "title"))
+    for text in (str(report), " ".join(body.split())):
+        for term in ("Greedy-Counting", "monotonic path", "pivot", "strong component", "Hubness"):
+            assert text[text.index(term) :].startswith(f"{term} {'never' if 'path' in term else 'is'}")

@@ -40,6 +40,7 @@ def test_a_complete_graph_misses_nothing(drawn):
     assert (report.outliers, figures.false_positives.count, figures.monotonic.worst_detours) == (1, 0, [])
     assert "no false positives" in report.findings[0]
     assert "a monotonic path leads to every neighbour" in report.to_html()
+    assert "fails" not in report.to_html()
 
 
 def test_a_planted_detour(drawn):
@@ -80,8 +81,8 @@ def test_two_islands(drawn):
     assert causes(figures) == {3: "component", 4: "component"}
     assert [(case.found, case.neighbours) for case in figures.false_positives.cases] == [(1, 4), (1, 4)]
     assert (links.hubs[0].position, links.hubs[0].in_degree) == (1, 2)
-    assert "another component: 2 of 2" in report.findings[0]
-    assert "2 separate pieces" in report.findings[1]
+    assert "for 2 of 2, no path at all" in report.verdict[1]
+    assert "2 separate pieces" in report.findings[4]
 
 
 def test_a_one_way_bridge(drawn):
@@ -92,7 +93,7 @@ def test_a_one_way_bridge(drawn):
     assert (figures.connectivity.strong_components, figures.connectivity.weak_components) == (2, 1)
     assert figures.connectivity.reciprocity == 0.8
     assert causes(figures) == {2: "component", 3: "component"}
-    assert "one-way links" in report.findings[1]
+    assert "one-way links" in report.findings[4]
 
 
 @pytest.mark.parametrize(("extra", "expected"), [(0, {}), (1, {0: "budget"})])
