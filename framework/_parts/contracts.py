@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,7 +57,7 @@ class Metric(Part, ABC):
     """Whether identical objects are at distance 0, so that one can stand for them all."""
 
     takes: str = "any"
-    """What to read from a file: `numbers`, `text`, `sets` or `any`."""
+    """What to read from a file: `numbers`, `bits`, `text`, `sets`, `table` (gaps and categories too) or `any`."""
 
     def check_columns(self, names: Sequence[str]) -> None:
         """Raise `InputError` if the names of a frame's or a file's columns show that they do not suit it."""
@@ -68,6 +69,40 @@ class Metric(Part, ABC):
     @abstractmethod
     def pack(self, objects: Any) -> Packed:
         """Make some prepared objects, at least one, ready to be measured. It must not change them."""
+
+
+class LearningMetric(Metric, ABC):
+    """A metric that depends on the data as a whole: on its variances, ranges or categories."""
+
+    learned: Any = None
+    """What `learn` gave, in the copy that prepares and packs. An index saves it, and uses it for new objects."""
+
+    @abstractmethod
+    def learn(self, survey: Callable[[Callable[[Any], Any]], list[Any]]) -> Any:
+        """Strings, numbers and arrays, in tuples, lists or dicts. None if there are no objects.
+
+        `survey(function)` calls `function` on each part of the caller's data, which may lie on a cluster, and
+        returns the results. So that the answer is the same everywhere, nothing may depend on the division.
+        """
+
+
+def having_learned(metric: Metric, learned: Any) -> Metric:
+    other = copy.copy(metric)
+    object.__setattr__(other, "learned", learned)  # it may be a frozen dataclass
+    return other
+
+
+def must_learn(metric: Metric) -> TypeGuard[LearningMetric]:
+    return isinstance(metric, LearningMetric) and metric.learned is None
+
+
+def taught(metric: Metric, data: Any) -> Metric:
+    """The metric that measures `data`."""
+    return (
+        having_learned(metric, metric.learn(lambda function: [function(data)]))
+        if must_learn(metric)
+        else metric
+    )
 
 
 class GraphBuilder(Part, ABC):
