@@ -1,18 +1,24 @@
 """What `detect` and `top` have in common: their flags, and the way from FILE to the output."""
 
+import contextlib
+import dataclasses
+import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import farpoint
-from farpoint._files import ReadOptions
+from farpoint._files import Dataset, ReadOptions
+from farpoint._files.wording import counted
 from farpoint._pipeline.origin import Origin
+from farpoint._runtime.errors import InputError
 
 from . import against as comparing
-from . import cluster, options, results
+from . import apart, cluster, options, outputs, results
 from .messages import say
 from .reading import reading_options
 
+_SHOWN_NEAREST = 3
 _FLAGS = (
     options.k,
     comparing.option,
@@ -21,7 +27,9 @@ _FLAGS = (
     options.graph,
     options.verifier,
     options.output_format,
-    options.output,
+    options.output_or_page,
+    outputs.clean,
+    outputs.annotate("outlier"),
     options.seed,
     options.threads,
     cluster.scheduler,
@@ -38,6 +46,15 @@ def question_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
+class _Answered(NamedTuple):
+    answer: Any
+    metric: str
+    dataset: Dataset | None = None
+    """FILE, if it was read here."""
+    source: "farpoint.Index | None" = None
+    """Where the neighbours come from, if not from the dataset."""
+
+
 def ask(
     question: str,
     r_or_n: float,
@@ -48,38 +65,136 @@ def ask(
     explain: bool,
     output_format: str | None,
     output: Path | None,
+    clean: Path | None,
+    annotate: Path | None,
     quiet: bool,
-    read_options: ReadOptions,
-    scheduler: str | None,
-    workers: int | None,
-    **settings: Any,
+    **flags: Any,
 ) -> None:
     """`question` names both a function of farpoint and a method of Index."""
-    settings["progress"] = False if quiet else None
-    comparing.refuse_cluster(against, scheduler, workers)
-    on_cluster = against is None and (scheduler is not None or workers is not None or Path(file).is_dir())
-    inputs = [*options.input_files(file, [settings["graph"]]), *filter(None, [against])]
-    with results.destination(output, inputs) as stream:
-        if against is not None:
-            other, dataset = comparing.opened(file, against, read_options, settings, quiet=quiet)
-            answer, metric = comparing.ask(question, r_or_n, k, other, dataset, explain=explain)
-        elif on_cluster:
-            metric = settings["metric"]
-            settings.update(scheduler=scheduler, workers=workers, explain=explain, output=output, quiet=quiet)
-            answer = cluster.ask(question, r_or_n, k, file, read_options, **settings)
-        elif (index := options.saved_index(file, settings)) is not None:
-            from farpoint._api.index import contents_of
+    flags["progress"] = False if quiet else None
+    comparing.refuse_cluster(against, flags["scheduler"], flags["workers"])
+    on_cluster = flags["scheduler"] is not None or flags["workers"] is not None
+    inputs = options.input_files(file, [flags["graph"]], against)
+    out = outputs.Outputs(output, output_format, inputs, quiet, clean, annotate, has_page=True)
+    if on_cluster and out.form == "page":
+        raise InputError(
+            "A page shows each outlier's nearest objects, which a cluster does not list. Leave out "
+            "--workers and --scheduler."
+        )
+    nearest = max(_SHOWN_NEAREST, min(k, apart.MOST_NEIGHBOURS)) if explain or out.form == "page" else 0
+    found = _answered(question, r_or_n, k, nearest, file, against, out, **flags)
+    answer, judges = (
+        found.answer,
+        len(found.source) if against and found.source is not None else found.answer.size - 1,
+    )
+    if judges < k and answer.size:
+        warnings.warn(
+            f"Each object has only {counted(judges, 'other')} to be near, so at k={k} every one is an "
+            "outlier. "
+            "Lower -k, or check what was read.",
+            stacklevel=1,
+        )
+    details = _details(found) if nearest else None
+    answer = _with_few_nearest(answer)
+    if out.form == "columns":
+        out.write_columns(results.flat(answer, details))
+    elif out.form == "page":
+        from . import report
 
-            metric = contents_of(index).settings.metric.describe()
-            answer = getattr(index, question)(r_or_n, k, explain=explain)
-        else:
-            metric = settings["metric"]
-            dataset = options.read_for(metric, file, read_options, quiet=quiet)
-            once = getattr(farpoint, question)
-            answer = once(dataset.objects, r_or_n, k, explain=explain, labels=dataset.labels, **settings)
-            answer = Origin(rows=dataset.positions).in_rows(answer)
-        results.write(stream, results.chosen_format(output_format, output), answer, metric)
+        page = report.page(
+            answer, details, _curve(found, k, flags), file, against, found.metric, found.dataset
+        )
+        with out.text() as stream:
+            stream.write(page)
+    else:
+        with out.text() as stream:
+            results.write(stream, out.form, answer, found.metric, details)
     if not quiet:
         say(results.summary(answer))
         if on_cluster:
             say(cluster.summary(answer.stats))
+    if found.dataset is not None:
+        out.write_outliers(found.dataset, answer.outliers)
+
+
+def _answered(
+    question: str,
+    r_or_n: float,
+    k: int,
+    nearest: int,
+    file: str,
+    against: str | None,
+    out: outputs.Outputs,
+    *,
+    read_options: ReadOptions,
+    scheduler: str | None,
+    workers: int | None,
+    **settings: Any,
+) -> _Answered:
+    metric, keep_table, quiet = settings["metric"], out.rewrites or nearest > 0, out.quiet
+    if against is not None:
+        other, dataset = comparing.opened(file, against, read_options, settings, quiet=quiet)
+        out.check_rows(dataset)
+        return _Answered(*comparing.ask(question, r_or_n, k, other, dataset, explain=nearest), dataset, other)
+    connection: Any = contextlib.nullcontext()
+    if scheduler is not None or workers is not None:
+        if Path(file).is_dir():
+            out.refuse_rewriting(
+                "a cluster leaves them with its workers. Leave out --workers and --scheduler."
+            )
+            settings.update(
+                scheduler=scheduler, workers=workers, explain=nearest, output=out.output, quiet=quiet
+            )
+            return _Answered(cluster.ask(question, r_or_n, k, file, read_options, **settings), metric)
+        connection = cluster.connection(scheduler, workers, settings)
+    elif (index := options.saved_index(file, settings)) is not None:
+        from farpoint._api.index import stored_in
+
+        out.refuse_rewriting(f"{file} is a saved index. Give the data as FILE.")
+        answer = getattr(index, question)(r_or_n, k, explain=nearest)
+        return _Answered(answer, stored_in(index).settings.metric.describe(), None, index)
+    dataset = options.read_for(metric, file, read_options, quiet=quiet, keep_table=keep_table)
+    out.check_rows(dataset)
+    with connection as client:
+        once = getattr(farpoint, question)
+        answer = once(
+            dataset.objects, r_or_n, k, explain=nearest, labels=dataset.labels, client=client, **settings
+        )
+    return _Answered(Origin(rows=dataset.positions).in_rows(answer), metric, dataset)
+
+
+def _details(found: _Answered) -> results.Details:
+    from farpoint._api.index import stored_in
+    from farpoint._parts.resolve import resolve_metric
+
+    answer, dataset, index = found.answer, found.dataset, found.source
+    sides = [apart.side_of_file(dataset)] if dataset else []
+    sides += [apart.side_of_index(index)] if index is not None else []
+    own, others = sides[0], sides[-1]
+    metric = resolve_metric(found.metric) if index is None else stored_in(index).settings.metric
+    spans = apart.spans_of(dataset.objects) if dataset else None
+    causes = apart.causes(
+        own, others, answer.outliers, answer.explanation.nearest[:, : answer.k], metric.name, spans
+    )
+    return results.Details(own.values_at(answer.outliers), causes, others.values_at)
+
+
+def _with_few_nearest(answer: Any) -> Any:
+    if (why := answer.explanation) is None:
+        return answer
+    few = dataclasses.replace(
+        why,
+        nearest=why.nearest[:, :_SHOWN_NEAREST],
+        distances=why.distances[:, :_SHOWN_NEAREST],
+        nearest_names=why.nearest_names and [row[:_SHOWN_NEAREST] for row in why.nearest_names],
+    )
+    return dataclasses.replace(answer, explanation=few)
+
+
+def _curve(found: _Answered, k: int, flags: dict[str, Any]) -> "farpoint.Curve":
+    if found.source is not None:
+        return found.source.curve(k)
+    assert found.dataset is not None
+    return farpoint.curve(
+        found.dataset.objects, k, **{name: flags[name] for name in ("metric", "seed", "threads", "progress")}
+    )

@@ -12,6 +12,7 @@ from farpoint._pages import percent
 
 from . import options, results
 from .messages import say
+from .outputs import Outputs
 from .reading import reading_options
 
 
@@ -49,23 +50,28 @@ def command(
 
     FILE holds the data, or an index from `farpoint build`.
     """
-    from farpoint._pipeline.curve import basis_of, picture_format, picture_of
+    from farpoint._pipeline.curve import basis_of, curve_columns, picture_format, picture_of
 
     if output is not None and output.suffix.lower() in (".png", ".svg"):
         raise click.UsageError(f"-o takes the table. For a picture, give --plot {output}.")
     settings["progress"] = False if quiet else None
     kind = picture_format(plot) if plot else ""
-    drawing = atomic_output(plot, inputs=[file], binary=True) if plot else contextlib.nullcontext()
-    with results.destination(output, [file]) as stream:
-        with drawing as picture:
-            if (index := options.saved_index(file, settings)) is not None:
-                curve = index.curve(k, sample=sample)
-            else:
-                dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
-                curve = farpoint.curve(dataset.objects, k, sample=sample, **settings)
-            if picture is not None:
-                picture.write(picture_of(curve, kind))
-        _write(stream, results.chosen_format(output_format, output), curve)
+    inputs = options.input_files(file, [])
+    out = Outputs(output, output_format, inputs, quiet)
+    drawing = atomic_output(plot, inputs=inputs, binary=True) if plot else contextlib.nullcontext()
+    with drawing as picture:
+        if (index := options.saved_index(file, settings)) is not None:
+            curve = index.curve(k, sample=sample)
+        else:
+            dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
+            curve = farpoint.curve(dataset.objects, k, sample=sample, **settings)
+        if picture is not None:
+            picture.write(picture_of(curve, kind))
+    if out.form == "columns":
+        out.write_columns({name: values.tolist() for name, values in curve_columns(curve).items()})
+    else:
+        with out.text() as stream:
+            _write(stream, out.form, curve)
     if not quiet:
         say(basis_of(curve))
         if not len(curve.radii):

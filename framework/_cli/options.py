@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import fields
+from contextlib import suppress
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,15 @@ import click
 
 import farpoint
 from farpoint._files import Dataset, ReadOptions, read_dataset
+from farpoint._files.balance import imbalance
+from farpoint._files.parts import parts_of
 from farpoint._runtime.errors import InputError
 from farpoint._store.container import is_index
 
 from .messages import say
+
+_FIXED_UNITS = ("haversine",)
+_SWAYED_BY_UNITS = ("l1", "l2", "l4", "minkowski", "chebyshev", "cosine", "angular")
 
 
 def _required_radius(context: click.Context, _flag: click.Parameter, r: float | None) -> float | None:
@@ -51,7 +57,9 @@ seed = click.option("--seed", type=int, default=0, show_default=True, help="Fixe
 threads = click.option("--threads", type=int, help="By default, all that this process may use.")
 quiet = click.option("--quiet", "-q", is_flag=True, help="No progress bars, notes or summary.")
 explain = click.option(
-    "--explain", is_flag=True, help="Add each outlier's score, neighbour count and three nearest objects."
+    "--explain",
+    is_flag=True,
+    help="Add each outlier's score, count and nearest objects; for a table, its values and odd columns.",
 )
 output_format = click.option(
     "--format",
@@ -60,7 +68,15 @@ output_format = click.option(
     help="By default a table, or what the ending of -o names.",
 )
 _OUTPUT_PATH = click.Path(dir_okay=False, path_type=Path)
-output = click.option("-o", "--output", type=_OUTPUT_PATH, help="Write here, not to standard output.")
+output = click.option(
+    "-o", "--output", type=_OUTPUT_PATH, help="Write here, in the format that the ending names."
+)
+output_or_page = click.option(
+    "-o",
+    "--output",
+    type=_OUTPUT_PATH,
+    help="Write here, in the format that the ending names. For .html, a report.",
+)
 
 
 def required_output(help_text: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -80,6 +96,7 @@ def read_for(
     *,
     quiet: bool,
     recipe: dict[str, Any] | None = None,
+    keep_table: bool = False,
 ) -> Dataset:
     """The objects of FILE, in the form that the metric takes."""
     from farpoint._parts.resolve import resolve_metric
@@ -89,12 +106,24 @@ def read_for(
             f"{source} is a saved index, but this command builds its own graphs. Give it the data."
         )
     metric = resolve_metric(metric_name)
-    dataset = read_dataset(source, read_options, wants=metric.takes, recipe=recipe)
+    if read_options.scale and metric.name in _FIXED_UNITS:
+        raise InputError(
+            f"--scale does not suit {metric.name}, which needs its columns in their own units. Leave it out."
+        )
+    dataset = read_dataset(source, read_options, wants=metric.takes, recipe=recipe, keep_table=True)
     metric.check_columns(dataset.columns)
+    if (
+        metric.name in _SWAYED_BY_UNITS
+        and not (read_options.scale or recipe)
+        and (found := imbalance(dataset))
+    ):
+        dataset = replace(dataset, warnings=[*dataset.warnings, found])
     if not quiet:
         for note in dataset.notes:
             say(note)
-    return dataset
+    for warning in dataset.warnings:
+        say(f"Warning: {warning}")
+    return dataset if keep_table else replace(dataset, table=None)
 
 
 def saved_index(
@@ -128,8 +157,13 @@ def saved_index(
     )
 
 
-def input_files(file: str, graphs: Iterable[str]) -> list[str | Path]:
-    """What no output may replace: FILE, and the PATH of each `file:PATH`."""
+def input_files(file: str, graphs: Iterable[str], against: str | None = None) -> list[str | Path]:
+    """What no output may replace: the data files and their parts, and the PATH of each `file:PATH`."""
     from farpoint._parts.resolve import path_and_options
 
-    return [file, *(Path(path_and_options(graph)[0]).expanduser() for graph in graphs)]
+    inputs: list[str | Path] = [Path(path_and_options(graph)[0]).expanduser() for graph in graphs]
+    for source in filter(None, (file, against)):
+        inputs.append(source)
+        with suppress(InputError):  # it is for the reader to say
+            inputs += parts.files if (parts := parts_of(source)) else []
+    return inputs

@@ -3,14 +3,20 @@
 import contextlib
 import dataclasses
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from farpoint._files import atomic_output, terminal_text, write_csv, write_json
+from farpoint._files.writing import free_name
 from farpoint._pipeline.result import Ranking, Result, columns_of, scores_in
+
+from .apart import Cause, Values
+
+TERMINAL_COLUMNS = 8
+LONGEST_CELL = 40
 
 Columns = dict[str, Sequence[Any]]
 
@@ -27,22 +33,33 @@ def destination(path: Path | None, inputs: Sequence[str | Path] = ()) -> Iterato
     yield sys.stdout
 
 
+class Details(NamedTuple):
+    """What `--explain` adds for a table. The lists have an entry for each outlier."""
+
+    values: Values
+    causes: list[list[Cause]] | None
+    values_at: Callable[[Any], Values]
+    """Of the neighbours, by their rows."""
+
+
 def chosen_format(given: str | None, path: Path | None) -> str:
     return given or {".csv": "csv", ".json": "json"}.get(path.suffix.lower() if path else "", "table")
 
 
-def write(stream: IO[str], output_format: str, answer: Result | Ranking, metric: str) -> None:
+def write(
+    stream: IO[str], output_format: str, answer: Result | Ranking, metric: str, details: Details | None
+) -> None:
     if output_format == "ids":
         stream.writelines(f"{position}\n" for position in answer.outliers.tolist())
     elif output_format == "json":
-        write_json(stream, _document(answer, metric))
+        write_json(stream, _document(answer, metric, details))
     elif output_format == "csv":
-        write_csv(stream, _flat(answer))
+        write_csv(stream, flat(answer, details))
     else:
-        write_table(stream, _compact(answer))
+        write_table(stream, _compact(answer, details))
 
 
-def _document(answer: Result | Ranking, metric: str) -> dict[str, Any]:
+def _document(answer: Result | Ranking, metric: str, details: Details | None) -> dict[str, Any]:
     document = {
         "r": answer.r,
         "k": answer.k,
@@ -50,32 +67,69 @@ def _document(answer: Result | Ranking, metric: str) -> dict[str, Any]:
         "size": answer.size,
         "stats": dataclasses.asdict(answer.stats),
         "outliers": answer.outliers,
-        "labels": answer.labels and [_text_unless_plain(label) for label in answer.labels],
+        "labels": answer.labels and [text_unless_plain(label) for label in answer.labels],
         "objects": answer.objects,
         "scores": scores_in(answer),
         **(vars(answer.explanation) if answer.explanation else {}),
     }
+    if details is not None:
+        document["values"] = details.values or None
+        if details.causes is not None:
+            document["apart"] = [[cause._asdict() for cause in row] for row in details.causes]
     if names := document.get("nearest_names"):
-        document["nearest_names"] = [list(map(_text_unless_plain, row)) for row in names]
+        document["nearest_names"] = [list(map(text_unless_plain, row)) for row in names]
     return {key: value for key, value in document.items() if value is not None}
 
 
-def _text_unless_plain(value: Any) -> Any:
+def text_unless_plain(value: Any) -> Any:
     if isinstance(value, frozenset):
         return "{" + ", ".join(sorted(map(str, value))) + "}"
     return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
-def _flat(answer: Result | Ranking) -> Columns:
-    return {
-        name: values.tolist() if isinstance(values, np.ndarray) else list(map(_text_unless_plain, values))
+def flat(answer: Result | Ranking, details: Details | None = None) -> Columns:
+    columns: Columns = {
+        name: values.tolist() if isinstance(values, np.ndarray) else list(map(text_unless_plain, values))
         for name, values in columns_of(answer).items()
     }
+    if details is not None:
+        if details.causes is not None:
+            columns["apart"] = list(map(causes_text, details.causes))
+        for name, values in details.values.items():
+            columns[free_name(name, columns)] = values
+    return columns
 
 
-def _compact(answer: Result | Ranking) -> Columns:
-    """The nearest objects share one column, which fits a terminal."""
-    columns = {name: values for name, values in _flat(answer).items() if not name[-1].isdigit()}
+def shortened(text: str, length: int) -> str:
+    return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def _brief(value: Any) -> Any:
+    return "" if value is None else shortened(value, LONGEST_CELL) if isinstance(value, str) else value
+
+
+def causes_text(causes: list[Cause]) -> str:
+    def shown(value: Any) -> str:
+        return f"{value:.6g}" if isinstance(value, float) else str(_brief(value))
+
+    return ", ".join(
+        f"{cause.column} {shown(cause.value)} (neighbours {shown(cause.usual)})" for cause in causes
+    )
+
+
+def _compact(answer: Result | Ranking, details: Details | None) -> Columns:
+    """The nearest objects share one column, and a wide table shows only its first, which fits a terminal."""
+    columns = {name: values for name, values in flat(answer).items() if not name[-1].isdigit()}
+    if details is not None:
+        own = {
+            name: cells
+            for name, cells in details.values.items()
+            if not cells or list(map(str, cells)) != answer.labels
+        }
+        for name in list(own)[:TERMINAL_COLUMNS]:
+            columns[free_name(terminal_text(name), columns)] = list(map(_brief, own[name]))
+        if details.causes is not None:
+            columns["set apart by"] = list(map(causes_text, details.causes))
     if (why := answer.explanation) is not None:
         rows = zip(why.nearest_names or why.nearest.tolist(), why.distances.tolist(), strict=True)
         columns["nearest (distance)"] = [
@@ -129,7 +183,7 @@ def write_table(stream: IO[str], columns: Mapping[str, Sequence[Any]]) -> None:
             *(f"{value:.6g}" if isinstance(value, float) else terminal_text(str(value)) for value in values),
         ]
         lengths = [cell_len(cell) for cell in cells]
-        width, is_text = max(lengths), any(isinstance(value, str) for value in values)
+        width, is_text = max(lengths), any(isinstance(value, str) and value for value in values)
         gaps = (" " * (width - length) for length in lengths)
         padded.append([cell + gap if is_text else gap + cell for cell, gap in zip(cells, gaps, strict=True)])
     stream.writelines("  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True))

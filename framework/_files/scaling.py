@@ -42,6 +42,16 @@ def scaled(values: NDArray[Any], scaling: Scaling) -> NDArray[np.float64]:
     return heights
 
 
+def unscaled(values: NDArray[Any], scaling: Scaling) -> NDArray[np.float64]:
+    """The values in their own units again, to within rounding."""
+    low, shrink, span, mean, deviation = (
+        np.array(scaling[term], np.float64) for term in ("low", "shrink", "span", "mean", "deviation")
+    )
+    heights = (values * deviation + mean) * span
+    own: NDArray[np.float64] = (heights + low * shrink) / shrink
+    return np.where(np.abs(own) < 1e-13 * span, 0, own)
+
+
 def _heights(values: NDArray[Any], low: list[Any], shrink: NDArray[np.float64]) -> NDArray[np.float64]:
     """(values - low) * shrink, without overflow, and without rounding long integers first."""
     if values.dtype.kind in "iu" and all(type(end) is int for end in low):

@@ -81,11 +81,11 @@ def basis_of(curve: Curve) -> str:
 def picture_of(curve: Curve, kind: str) -> bytes:
     from farpoint._pages import png, svg
 
-    draw = functools.partial(_draw, curve)
+    draw = functools.partial(draw_curve, curve)
     return png(draw) if kind == "png" else svg(draw, size=(7, 4.2), label=basis_of(curve)).encode()
 
 
-def _draw(curve: Curve, figure: "Figure") -> None:
+def draw_curve(curve: Curve, figure: "Figure", chosen: float | None = None) -> None:
     from farpoint._pages import PALETTE, number
 
     axes = figure.subplots()
@@ -98,6 +98,9 @@ def _draw(curve: Curve, figure: "Figure") -> None:
     axes.plot(curve.radii, curve.shares, "o", color=PALETTE[0], markersize=4)
     for r, share in zip(curve.radii, curve.shares, strict=True):
         axes.annotate(f"r={number(r)}", (r, share), xytext=(6, 3), textcoords="offset points")
+    if chosen is not None and np.isfinite(chosen):
+        axes.axvline(chosen, color=PALETTE[1], linestyle="--", linewidth=1, label=f"r={number(chosen)}")
+        axes.legend(loc="upper right")
     axes.set_ylim(0.5 / max(curve.sampled, 1), 1.2)
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(lambda share, _place: f"{100 * share:g}%")
