@@ -183,6 +183,8 @@ def _column(column: Any, wants: str) -> Column:
     kind = column.type
     if is_text(kind):
         return ArrowText(column)
+    if types.is_string_view(_plain_type(kind)):
+        return TextColumn(column.to_pylist)
     if types.is_dictionary(kind):
         return _column(column.cast(kind.value_type), wants)
     if isinstance(kind, pa.BaseExtensionType) and not is_bytes(kind.storage_type):
@@ -191,8 +193,6 @@ def _column(column: Any, wants: str) -> Column:
         return NumberColumn(arrow_numbers(column))
     if types.is_decimal(kind):
         return TextColumn(column.cast(pa.string()).to_pylist, lambda: ".")
-    if types.is_string_view(kind):
-        return TextColumn(column.to_pylist)
     if is_bytes(kind) and not isinstance(kind, pa.BaseExtensionType):
         return _decoded(column.to_pylist())
     if _is_spark_vector(kind):
@@ -216,6 +216,8 @@ def _decoded(cells: list[bytes | None]) -> Column:
 
 def arrow_vectors(column: Any) -> Numbers | None:
     """Lists of numbers, all of one shape, as a matrix that never passes through Python. Else None."""
+    if not len(column) and types.is_fixed_size_list(column.type) and is_numeric(column.type.value_type):
+        return arrow_numbers(pa.array([], column.type.value_type)).as_rows(0, column.type.list_size)
     matrix, missing, start = None, np.zeros(len(column), bool), 0
     for chunk in column.chunks:
         present = arrow_numbers(chunk.is_valid()).values if chunk.null_count else np.ones(len(chunk), bool)

@@ -4,7 +4,7 @@ import bz2
 import gzip
 import lzma
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -205,7 +205,8 @@ def _selected(whole: Any, keep: Mask, blank_rows: Sequence[int]) -> Any:
         return whole
     ends = np.flatnonzero(np.diff(keep, prepend=False, append=False)).reshape(-1, 2)
     if len(ends) > FEW_RUNS:
-        return whole.filter(pa.array(keep))
+        with suppress(pa.ArrowNotImplementedError):  # as for the string views that Polars writes
+            return whole.filter(pa.array(keep))
     # Slices copy nothing.
     return pa.concat_tables(
         [whole.slice(0, 0), *(whole.slice(start, stop - start) for start, stop in ends.tolist())]
