@@ -51,15 +51,16 @@ def test_components_and_causes(drawn, monkeypatch, seed, most_links):
 def test_the_kinds_of_detour(drawn):
     points = np.random.default_rng(0).uniform(0, 12, (60, 2))  # no ties, so the true lists are unique
     matrix = reference.minkowski(points, 2)
-    nearest = np.argsort(matrix + np.random.default_rng(1).exponential(0.5, matrix.shape), axis=1)
-    links = {source: [one for one in nearest[source, :5] if one != source][:3] for source in range(60)}
+    order = np.argsort(matrix, axis=1)
+    # The objects on the left pass over their nearest, and link to far ones.
+    links = {one: order[one, [1, 30, 40] if points[one, 0] < 4 else [1, 2, 3]].tolist() for one in range(60)}
     network = nx.DiGraph(links)
-    true_lists = nx.DiGraph(dict(enumerate(np.argsort(matrix, axis=1)[:, 1:4].tolist())))
-    false = farpoint.audit(points, 3, 9, graph=drawn(links), rebuild=False).graphs[0].false_positives
+    true_lists = nx.DiGraph(dict(enumerate(order[:, 1:4].tolist())))
+    false = farpoint.audit(points, 3, 6, graph=drawn(links), rebuild=False).graphs[0].false_positives
 
     def kind(source):
         for name, changed in (("one_way", network.to_undirected()), ("wrong_links", true_lists)):
-            if len(nx.descendants(within(changed, matrix[source], 3), source)) >= 9:
+            if len(nx.descendants(within(changed, matrix[source], 3), source)) >= 6:
                 return name
         return "few_links"
 
