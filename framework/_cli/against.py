@@ -29,7 +29,13 @@ def refuse_cluster(against: str | None, scheduler: str | None, workers: int | No
 
 
 def opened(
-    file: str, against: str, read_options: ReadOptions, settings: dict[str, Any], *, quiet: bool
+    file: str,
+    against: str,
+    read_options: ReadOptions,
+    settings: dict[str, Any],
+    *,
+    quiet: bool,
+    keep_table: bool = False,
 ) -> tuple[farpoint.Index, Dataset]:
     """An index of OTHER, and FILE as read to be compared with it."""
     from farpoint._api.index import remember_file, stored_in
@@ -49,7 +55,9 @@ def opened(
         raise InputError(f"{against} records the columns to use. Leave out --columns and --exclude.")
     stored = stored_in(index)
     recipe = stored.origin.recipe or _recipe_without_file(against, stored.origin, stored.built.space)
-    return index, options.read_for(stored.settings.metric, file, read_options, quiet=quiet, recipe=recipe)
+    return index, options.read_for(
+        stored.settings.metric, file, read_options, quiet=quiet, recipe=recipe, keep_table=keep_table
+    )
 
 
 def _knows_columns(origin: Origin) -> bool:
@@ -68,7 +76,7 @@ def _recipe_without_file(against: str, origin: Origin, space: farpoint.Space | N
 
 
 def ask(
-    question: str, r_or_n: float, k: int, index: farpoint.Index, dataset: Dataset, *, explain: bool
+    question: str, r_or_n: float, k: int, index: farpoint.Index, dataset: Dataset, *, explain: int
 ) -> tuple[farpoint.Result | farpoint.Ranking, str]:
     """The answer of `detect` or `top`, in the rows of FILE, and the name of its metric."""
     from farpoint._api.index import stored_in

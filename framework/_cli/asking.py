@@ -133,7 +133,9 @@ def _answered(
 ) -> _Answered:
     metric, keep_table, quiet = settings["metric"], out.rewrites or nearest > 0, out.quiet
     if against is not None:
-        other, dataset = comparing.opened(file, against, read_options, settings, quiet=quiet)
+        other, dataset = comparing.opened(
+            file, against, read_options, settings, quiet=quiet, keep_table=keep_table
+        )
         out.check_rows(dataset)
         return _Answered(*comparing.ask(question, r_or_n, k, other, dataset, explain=nearest), dataset, other)
     connection: Any = contextlib.nullcontext()

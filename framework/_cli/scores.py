@@ -15,7 +15,7 @@ import farpoint
 from farpoint._files import Dataset, ReadOptions, write_csv, write_json
 
 from . import against as comparing
-from . import cluster, options, results
+from . import cluster, options, outputs, results
 from .messages import say
 from .reading import reading_options
 
@@ -28,6 +28,7 @@ class Scored(NamedTuple):
     labels: Sequence[Any] | None
     texts: Sequence[str] | None  # the objects themselves, if they are strings
     metric: str
+    dataset: Dataset | None = None
 
 
 @click.command("scores")
@@ -44,6 +45,7 @@ class Scored(NamedTuple):
     help="By default a table, or what the ending of -o names.",
 )
 @options.output
+@outputs.annotate("score")
 @options.seed
 @options.threads
 @cluster.scheduler
@@ -51,26 +53,38 @@ class Scored(NamedTuple):
 @options.quiet
 @reading_options
 def command(
-    file: str, k: int, against: str | None, output_format: str | None, output: Path | None, **flags: Any
+    file: str,
+    k: int,
+    against: str | None,
+    output_format: str | None,
+    output: Path | None,
+    annotate: Path | None,
+    **flags: Any,
 ) -> None:
     """Write the exact score of every object in FILE, in the file's order.
 
     FILE holds the data, or an index from `farpoint build`. For the highest scores alone, `farpoint top` is
     far quicker.
     """
-    began, inputs = time.perf_counter(), options.input_files(file, [flags["graph"]])
-    with results.destination(output, [*inputs, *filter(None, [against])]) as stream:
-        scored = _scored(file, k, against, output, **flags)
-        _write(stream, results.chosen_format(output_format, output), scored, k)
+    began, inputs = time.perf_counter(), options.input_files(file, [flags["graph"]], against)
+    out = outputs.Outputs(output, output_format, inputs, flags["quiet"], annotate=annotate)
+    scored = _scored(file, k, against, out, **flags)
+    if out.form == "columns":
+        out.write_columns(_columns(scored))
+    elif output or output_format or not annotate:  # the annotated file has them all
+        with out.text() as stream:
+            _write(stream, out.form, scored, k)
     if not flags["quiet"]:
         say(f"{_summary(scored.scores, k)}\nSeconds: {time.perf_counter() - began:.2f}.")
+    if scored.dataset is not None:
+        out.write_beside(scored.dataset, "score", scored.scores)
 
 
 def _scored(
     file: str,
     k: int,
     against: str | None,
-    output: Path | None,
+    out: outputs.Outputs,
     *,
     read_options: ReadOptions,
     scheduler: str | None,
@@ -82,32 +96,45 @@ def _scored(
 
     comparing.refuse_cluster(against, scheduler, workers)
     settings["progress"], metric = False if quiet else None, settings["metric"]
+
+    def read() -> Dataset:
+        dataset = options.read_for(metric, file, read_options, quiet=quiet, keep_table=out.rewrites)
+        out.check_rows(dataset)
+        return dataset
+
     if against is not None:
-        other, dataset = comparing.opened(file, against, read_options, settings, quiet=quiet)
+        other, dataset = comparing.opened(
+            file, against, read_options, settings, quiet=quiet, keep_table=out.rewrites
+        )
+        out.check_rows(dataset)
         return _beside(
             dataset, other.score_new(dataset.objects, k), stored_in(other).settings.metric.describe()
         )
     if scheduler is not None or workers is not None:
         connection = cluster.connection(scheduler, workers, settings)
         if Path(file).is_dir():
-            folder = cluster.folder_at(file, read_options, output)
+            out.refuse_rewriting(
+                "a cluster leaves them with its workers. Leave out --workers and --scheduler."
+            )
+            folder = cluster.folder_at(file, read_options, out.output)
             with connection as client:
                 scores = farpoint.scores(folder, k, client=client, **settings)
                 rows, labels = folder.rows_and_labels(np.arange(len(scores)), client, cluster.wants(metric))
             cluster.note_reading(folder, quiet=quiet)
             return Scored(rows, scores, labels, None, metric)
-        dataset = options.read_for(metric, file, read_options, quiet=quiet)
+        dataset = read()
         with connection as client:
             return _beside(dataset, farpoint.scores(dataset.objects, k, client=client, **settings), metric)
     if (index := options.saved_index(file, settings)) is not None:
+        out.refuse_rewriting(f"{file} is a saved index. Give the data as FILE.")
         return _of_index(index, k)
-    dataset = options.read_for(metric, file, read_options, quiet=quiet)
+    dataset = read()
     return _beside(dataset, farpoint.scores(dataset.objects, k, **settings), metric)
 
 
 def _beside(dataset: Dataset, scores: NDArray[np.float64], metric: str) -> Scored:
     rows = np.arange(len(scores)) if dataset.positions is None else dataset.positions
-    return Scored(rows, scores, dataset.labels, _texts(dataset.objects), metric)
+    return Scored(rows, scores, dataset.labels, _texts(dataset.objects), metric, dataset)
 
 
 def _of_index(index: farpoint.Index, k: int) -> Scored:
@@ -125,14 +152,18 @@ def _texts(objects: Any) -> Sequence[str] | None:
     return objects if isinstance(objects, list) and objects and isinstance(objects[0], str) else None
 
 
-def _write(stream: IO[str], output_format: str, scored: Scored, k: int) -> None:
+def _columns(scored: Scored) -> dict[str, Sequence[Any]]:
     given = {
         "position": scored.positions.tolist(),
         "label": scored.labels,
         "object": scored.texts,
         "score": scored.scores.tolist(),
     }
-    columns = {name: values for name, values in given.items() if values is not None}
+    return {name: values for name, values in given.items() if values is not None}
+
+
+def _write(stream: IO[str], output_format: str, scored: Scored, k: int) -> None:
+    columns = _columns(scored)
     if output_format == "json":
         lists = {f"{name}s": list(values) for name, values in columns.items()}
         write_json(stream, {"k": k, "metric": scored.metric, "size": len(scored.scores), **lists})
