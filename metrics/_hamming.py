@@ -66,9 +66,8 @@ def _rows(data: Any, metric: str) -> Any:
             raise
         # The usual advice, to convert to float, would destroy a hash.
         raise InputError(
-            f"{place}, an integer beyond 2**53. To count the differing bits of 64-bit hashes, give "
-            "`np.unpackbits(np.ascontiguousarray(data, np.uint64).reshape(len(data), -1).view(np.uint8), 1)`"
-            ". To count differing values, number them: "
+            f"{place}, an integer beyond 2**53. To count the differing bits of 64-bit hashes, use "
+            "'bit-hamming'. To count differing values, number them: "
             "`np.unique(np.asarray(data, np.uint64), return_inverse=True)[1].reshape(len(data), -1)`."
         ) from None
 

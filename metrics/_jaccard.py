@@ -30,7 +30,7 @@ from ._sparse_columns import column_numbers
 class Jaccard(Metric):
     """(|union| - |intersection|) / |union|, and 0 for two empty sets."""
 
-    name = "jaccard"
+    name, aliases = "jaccard", ("tanimoto",)
     takes = "sets"
     triangle_inequality = True
 

@@ -54,7 +54,7 @@ class Minkowski(_Norm):
 class L1(_Norm):
     """The sum of |a - b|."""
 
-    name, aliases = "l1", ("manhattan",)
+    name, aliases = "l1", ("manhattan", "cityblock")
     p = 1
 
 

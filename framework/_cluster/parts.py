@@ -2,15 +2,17 @@
 
 import itertools
 import os
+import pickle
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from farpoint._files import ReadOptions
+from farpoint._parts.contracts import having_learned, must_learn, taught
 from farpoint._runtime.errors import InputError
 from farpoint._space.frames import column_names
 from farpoint._space.packing import form_of
@@ -43,21 +45,58 @@ def load(runner: TaskRunner, data: Any) -> list[Part]:
     if isinstance(data, str | os.PathLike):
         data = Folder(Path(data))
     if isinstance(data, Folder):
+        _teach(runner, [(file, data.options) for file in data.files], list(map(str, data.files)))
         loaded = runner.run(_read, ((file, data.options) for file in data.files))
         _check(loaded, [str(file) for file in data.files])
         data.sizes, data.rows = [done.note.size for done in loaded], [done.note.rows for done in loaded]
         data.notes = list(dict.fromkeys(note for done in loaded for note in done.note.notes))
     elif hasattr(data, "to_delayed"):
-        loaded = runner.run(_prepare, _drained(runner.compute(_row_blocks(data))))
+        blocks = runner.compute(_row_blocks(data))
+        _teach(runner, [(block,) for block in blocks], [f"Part {index}" for index in range(len(blocks))])
+        loaded = runner.run(_prepare, _drained(blocks))
         _check(loaded, [f"Part {index}" for index in range(len(loaded))])
     else:
         runner.settings.metric.check_columns(column_names(data) or ())
+        if must_learn(runner.settings.metric):
+            runner.use(taught(runner.settings.metric, data))
         loaded = _send(runner, runner.settings.metric.prepare(data))
     starts = itertools.accumulate((done.note.size for done in loaded), initial=0)
     parts = (
         Part(done.value, at, done.note.size, done.nbytes) for done, at in zip(loaded, starts, strict=False)
     )
     return [part for part in parts if part.size]
+
+
+def _teach(runner: TaskRunner, sources: list[tuple[Any, ...]], names: list[str]) -> None:
+    """Let the metric learn from all the parts, if it must. A source is a block, or a file and its options."""
+
+    def survey(function: Callable[[Any], Any]) -> list[Any]:
+        import cloudpickle
+
+        pickled = cloudpickle.dumps(function)  # the scheduler passes bytes on unopened
+        done = runner.run(
+            _surveyed, ((pickled, name, *source) for name, source in zip(names, sources, strict=True))
+        )
+        return [found for task in done for found in task.note]
+
+    if must_learn(metric := runner.settings.metric):
+        runner.use(having_learned(metric, metric.learn(survey)))
+
+
+def _surveyed(job: Job, function: bytes, name: str, *source: Any) -> tuple[None, list[Any]]:
+    """The note is empty for an empty part."""
+    try:
+        block = (
+            source[0] if len(source) == 1 else read_file(*source, job.settings.metric.takes).dataset.objects
+        )  # type: ignore[call-arg]
+        return None, [] if _is_empty(block) else [pickle.loads(function)(block)]
+    except InputError as error:
+        raise type(error)(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None
+
+
+def _is_empty(block: Any) -> bool:
+    shape = getattr(block, "shape", None)
+    return bool(shape and shape[0] == 0) or (isinstance(block, list) and not block)
 
 
 def _row_blocks(collection: Any) -> list[Any]:
@@ -110,8 +149,7 @@ def _receive(_job: Job, objects: Any) -> tuple[Any, _Survey]:
 
 
 def _prepare(job: Job, block: Any) -> tuple[Any, _Survey]:
-    shape = getattr(block, "shape", None)
-    if (shape and shape[0] == 0) or (isinstance(block, list) and not block):
+    if _is_empty(block):
         return None, _Survey()
     try:
         job.settings.metric.check_columns(column_names(block) or ())

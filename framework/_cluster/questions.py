@@ -192,6 +192,8 @@ def _stats(
         verified=counters.candidates,
         seconds=runner.seconds,
         distances=runner.distances,
+        form=" + ".join(sorted({form.name for form in runner.forms} - {""})),
+        why_not_faster=max((form.why_not_faster for form in runner.forms), default=""),
         workers=runner.worker_count,
         shards=0 if sharded is None else len(sharded.shards),
         visits=counters.visits,

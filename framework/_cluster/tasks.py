@@ -18,18 +18,20 @@ import uuid
 import weakref
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._names import VERSION
+from farpoint._parts.contracts import Metric
 from farpoint._pipeline.settings import Settings
 from farpoint._runtime.errors import InputError, PluginError
 from farpoint._runtime.progress import Bar
 from farpoint._runtime.workers import Workers
 from farpoint._space.space import Space, meter_of
+from farpoint.kernels import Form
 
 from .waiting import MEMORY_REMEDY, gather
 
@@ -118,10 +120,16 @@ class TaskRunner(contextlib.AbstractContextManager["TaskRunner"]):
         self.seconds: dict[str, float] = {}
         self.distances: dict[str, int] = {}
         self.bytes_moved: dict[str, int] = {}
+        self.forms: set[Form] = set()
         self._phase, self._shows_progress = "", settings.workers().progress
         self._futures: weakref.WeakSet[Any] = weakref.WeakSet()
         self._checksums: dict[str, int] = {}
         self._pickled = _checked_on_workers(client, settings)
+
+    def use(self, metric: Metric) -> None:
+        """From now on, tasks get this metric."""
+        self.settings = replace(self.settings, metric=metric)
+        self._pickled = _checked_on_workers(self.client, self.settings)
 
     def __exit__(self, *_error: object) -> None:
         # Not `client.cancel`: the scheduler drops a client that cancels the input of a released task.
@@ -152,9 +160,12 @@ class TaskRunner(contextlib.AbstractContextManager["TaskRunner"]):
             reports.append(self._submit(_report, 1, _report, value))
             del arguments
         finished = []
-        for value, (note, nbytes, distances, checksum) in zip(values, self._gather(reports), strict=True):
+        for value, (note, nbytes, distances, checksum, form) in zip(
+            values, self._gather(reports), strict=True
+        ):
             finished.append(TaskResult(value, note, nbytes))
             self.distances[self._phase] += distances
+            self.forms.add(form)
             if checksum is not None:
                 self._checksums[value.key] = checksum
         return finished
@@ -212,6 +223,7 @@ class _Outcome:
     nbytes: int
     distances: int
     checksum: int | None
+    form: Form
 
     def __sizeof__(self) -> int:
         """Dask spills and places values by their size."""
@@ -231,7 +243,8 @@ def _perform(
     given = (argument.value if isinstance(argument, _Outcome) else argument for argument in arguments)
     with job.until_done:
         value, note = function(job, *given)
-    return _Outcome(value, note, footprint(value), job.workers.spent, getattr(value, "checksum", None))
+    checksum = getattr(value, "checksum", None)
+    return _Outcome(value, note, footprint(value), job.workers.spent, checksum, job.workers.form)
 
 
 def _pickle_as_note(
@@ -246,8 +259,8 @@ def _unpickle(_job: Job, pickled: bytes) -> tuple[Any, Any]:
     return pickle.loads(pickled)  # type: ignore[no-any-return]
 
 
-def _report(outcome: _Outcome) -> tuple[Any, int, int, int | None]:
-    return outcome.note, outcome.nbytes, outcome.distances, outcome.checksum
+def _report(outcome: _Outcome) -> tuple[Any, int, int, int | None, Form]:
+    return outcome.note, outcome.nbytes, outcome.distances, outcome.checksum, outcome.form
 
 
 def _bytes_sent(dask_worker: Any) -> int:

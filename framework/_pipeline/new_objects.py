@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._parts.contracts import Question, Verifier
+from farpoint._parts.contracts import Question, Verifier, taught
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.workers import Workers
 from farpoint._space import lone_scan
@@ -75,10 +75,10 @@ def _asked(stored: Stored, data: Any, ask: Callable[[_New], Found]) -> Found:
     metric, space, workers = stored.settings.metric, stored.built.space, stored.workers
     with workers.step("prepare"):
         data = in_column_order(data, stored.origin.columns)
-        if space is not None:
+        if space is not None and metric.takes != "bits":  # where one integer may fill several words
             _refuse_bare_row(data, space.objects.shape)
         metric.check_columns(column_names(data) or ())
-        objects = metric.prepare(data)
+        objects = (taught(metric, data) if space is None else space.metric).prepare(data)
     if space is None:
         return ask(_New(data, objects, None, np.arange(objects.shape[0], dtype=np.int32)))
 

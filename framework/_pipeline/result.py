@@ -25,6 +25,10 @@ class Stats:
     """Wall time by phase, in order. Phases do not overlap."""
     distances: dict[str, int]
     """The distances and estimates computed, by phase."""
+    form: str = ""
+    """How the metric ran: `kernels`, `vectors`, `pairs`, `batch` or `python`."""
+    why_not_faster: str = ""
+    """What kept a function from a quicker form, with its file and line."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._parts.contracts import GraphBuilder, Metric, Part, Question, Verifier
+from farpoint._parts.contracts import GraphBuilder, Metric, Part, Question, Verifier, taught
 from farpoint._runtime.errors import InputError, PluginError
 from farpoint._runtime.limits import MAX_OBJECTS, require_memory
 from farpoint._runtime.workers import Workers
@@ -88,6 +88,7 @@ def prepare(
         if isinstance(data, np.ndarray):
             require_memory(data.nbytes + 64 * size, f"A working copy of {size:,} objects")
         metric.check_columns(column_names(data) or ())
+        metric = taught(metric, data)
         objects = metric.prepare(data)
         if not (isinstance(objects, np.ndarray) or is_sparse(objects)):
             raise PluginError(
@@ -186,6 +187,8 @@ def stats_of(
         verified=verified,
         seconds=dict(workers.seconds),
         distances=dict(workers.distances),
+        form=workers.form.name,
+        why_not_faster=workers.form.why_not_faster,
     )
 
 

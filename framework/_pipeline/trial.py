@@ -26,6 +26,7 @@ def try_function(function: Any, objects: Any) -> float:
     firsts = rng.integers(size, size=_PAIRS)
     pairs = np.column_stack([firsts, (firsts + rng.integers(1, size, _PAIRS)) % size])
     found, seconds = [], []
+    name, function = function.describe(), getattr(function, "_of_prepared", function)
     for one, other in pairs:
         a, b, began = objects[one], objects[other], time.perf_counter()
         there, back = _distance(function, a, b), _distance(function, b, a)
@@ -35,7 +36,7 @@ def try_function(function: Any, objects: Any) -> float:
         found.append((there, back, wide))
         if 2 * sum(seconds[1:]) > _TRIAL_SECONDS:  # the first call may have compiled something
             break
-    _warn_of_differences(function.describe(), objects, pairs, np.array(found))
+    _warn_of_differences(name, objects, pairs, np.array(found))
     return float(np.median(seconds))
 
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from farpoint.kernels import Probe
+from farpoint.kernels import Form, Probe
 from farpoint.kernels._entries import FAILED
 from farpoint.kernels._probe import SPENT, Stopped
 from farpoint.kernels._threads import current_runner
@@ -33,6 +33,7 @@ class Workers:
         self.seconds: dict[str, float] = {}
         self.distances: dict[str, int] = {}
         self.spent = 0
+        self.form = Form("")
         self._lock = threading.Lock()
         self._stop = np.zeros(1, np.uint8)
         self._idle: list[tuple[tuple[Any, ...], Probe, Any]] = []

@@ -29,7 +29,8 @@ class Meter(NamedTuple):
 
     @property
     def runs_python(self) -> bool:
-        return isinstance(self.packing.packed, PythonPacked)
+        """Whether it calls Python for each pair, and so from one thread."""
+        return isinstance(packed := self.packing.packed, PythonPacked) and not packed.is_thread_safe
 
     @property
     def threads(self) -> int:

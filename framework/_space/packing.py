@@ -43,6 +43,7 @@ class Packing:
     ) -> None:
         self.metric, self.objects, self.ids, self.seed, self.shortcuts = metric, objects, ids, seed, shortcuts
         self.packed: Packed = metric.pack(objects)
+        self.form = self.packed.form
         self.weights = np.bincount(ids, minlength=objects.shape[0])
         self.weights.flags.writeable = False
         self.originals = None if metric.folds_copies else first_copies(objects)

@@ -45,7 +45,7 @@ class Space:
         self.metric, self.objects = packing.metric, packing.objects
         self.weights, self.ids = packing.weights, packing.ids
         self._packing, self._partition, self._workers = packing, partition, workers
-        self._meter = Meter(packing, workers)
+        self._meter, workers.form = Meter(packing, workers), packing.form
 
     def __len__(self) -> int:
         return len(self.weights)

@@ -5,7 +5,7 @@ from ._booking import book_pairs
 from ._compile import inline, kernel, macro, subkernel
 from ._counting import Radius, Tally, count_among, is_within
 from ._lists import Lists, collect_among, empty_lists, offer, select, sort
-from ._packed import PANEL, Ids, Packed, Screen, Values
+from ._packed import PANEL, Form, Ids, Packed, Screen, Values
 from ._points import Points
 from ._postings import SparseForm, SparseRows
 from ._probe import (
@@ -26,6 +26,7 @@ from ._vantage import VantageTree, members, vantage_tree
 
 __all__ = [
     "PANEL",
+    "Form",
     "Ids",
     "Lists",
     "Packed",

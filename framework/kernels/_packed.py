@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -30,6 +30,15 @@ _SHORTCUTS = {
     "points": None,
     "sparse": None,
 }
+
+
+class Form(NamedTuple):
+    """How a metric runs."""
+
+    name: str = "kernels"
+    """`kernels` of its own, or for a function `vectors`, `pairs`, `batch` or `python`."""
+    why_not_faster: str = ""
+    """What ruled out each quicker form, with its file and line."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,6 +122,8 @@ class Packed:
     """Given `Space.run`, makes a packing with the same gauge and errors whose `block` is quicker where hits
     are rare. It is called only when hundreds of whole scans lie ahead, so it may take time. Its estimates
     may round differently from call to call."""
+
+    form: Form = field(default_factory=Form)
 
     _history: dict[str, Any] | None = field(default=None, repr=False, compare=False)
 

@@ -52,8 +52,9 @@ def _ask_python(exchange: _Exchange, query: int, targets: Ids, out: Values) -> N
 
 @dataclass(frozen=True, kw_only=True)
 class PythonPacked(Packed):
-    """Objects measured by Python code. It gets one thread: it holds the GIL, and may not be thread-safe."""
+    """Objects measured by Python code. Unless it `is_thread_safe`, it gets one thread."""
 
+    is_thread_safe: bool = False
     errors: dict[int, BaseException] = field(default_factory=dict)
 
     def take_error(self, exchange: _Exchange) -> tuple[BaseException, int, int] | None:
