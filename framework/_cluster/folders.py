@@ -1,7 +1,6 @@
 """A folder of Parquet or .npy files as one input."""
 
 import os
-import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._files import Dataset, ReadOptions, read_dataset
+from farpoint._files.parts import files_below
 from farpoint._pipeline.result import Answer
 from farpoint._runtime.errors import InputError
 
@@ -35,7 +35,7 @@ class Folder:
             raise InputError("--scale would scale each file of a folder differently. Scale the data first.")
         if not self.path.is_dir():
             raise InputError(f"{self.path} is not a folder. Give a folder of Parquet or .npy files.")
-        self.files = sorted(_data_files(self.path.absolute()), key=_natural_order)
+        self.files = [file for file in files_below(self.path.absolute()) if file.suffix.lower() in _FORMATS]
         if len({_FORMATS[file.suffix.lower()] for file in self.files}) != 1:
             held = "both Parquet and" if self.files else "no Parquet or"
             raise InputError(f"{self.path} holds {held} .npy files. Give a folder with files of one kind.")
@@ -80,25 +80,6 @@ def _look_up(
     return indices if dataset.positions is None else dataset.positions[indices], labels
 
 
-def _data_files(folder: Path) -> list[Path]:
-    """Writers keep their own records, and unfinished files, under names that start with . or _."""
-    found = []
-    for entry in folder.iterdir():
-        if entry.name.startswith((".", "_")):
-            continue
-        if entry.is_dir():
-            found += _data_files(entry)
-        elif entry.suffix.lower() in _FORMATS:
-            found.append(entry)
-    return found
-
-
-def _natural_order(file: Path) -> tuple[list[Any], Path]:
-    """part.2 comes before part.10."""
-    pieces = re.split(r"([0-9]+)", file.as_posix())
-    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], file
-
-
 class FileContent(NamedTuple):
     dataset: Dataset
     rows: int
@@ -124,7 +105,7 @@ def _header(file: Path) -> tuple[int | None, list[str]]:
             return len(np.load(file, mmap_mode="r")), []
         import pyarrow.parquet
 
-        from farpoint._files.parquet import data_columns
+        from farpoint._files.arrow import data_columns
 
         with pyarrow.parquet.ParquetFile(file) as opened:
             return opened.metadata.num_rows, data_columns(opened.schema_arrow)
