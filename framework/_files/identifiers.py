@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .columns import CellError, Column, NumberColumn
+from .columns import CellError, Column, NumberColumn, TextColumn
 from .table import Table
 
 UNNAMED_INDEXES = ("__index_level_", "__null_dask_index__")
 """These names give an index away even if a later tool has dropped the metadata."""
 
 ID_WORD = re.compile(
-    r"(?:u|uu|gu|p|f|o|geo|obj|object|row|record|user|item|movie|order|product|customer|patient|subject|sample)?id"
+    r"(?:u|uu|gu|p|f|o|geo|obj|object|row|record|user|item|movie|order|product|customer|patient|subject|sample)?id(?:no|num)?"
 )
 COUNTERS = {
     "index",
@@ -43,6 +43,8 @@ NUMBERED_THINGS = {
     "customer",
     "patient",
     "ticket",
+    "obs",
+    "doc",
     "item",
     "sl",
     "sr",
@@ -88,8 +90,8 @@ def _has_ids_name(name: str) -> bool:
 
 
 def _distinct_share(column: Column, wants: str) -> float:
-    """Of whole numbers, or of text where a mixed table would make a category of each."""
-    if wants == "table" and column.kind == "text":
+    """Of whole numbers, also with a 15A among them; or of text where each would be a category."""
+    if (wants == "table" and column.kind == "text") or _has_stray_codes(column):
         cells = column.texts()
         return len(set(cells)) / len(cells)
     values = _whole_numbers(column)
@@ -97,6 +99,12 @@ def _distinct_share(column: Column, wants: str) -> float:
         return 0
     ordered = np.sort(values)
     return (1 + np.count_nonzero(ordered[1:] != ordered[:-1])) / len(ordered)
+
+
+def _has_stray_codes(column: Column) -> bool:
+    if column.kind != "numbers" or not isinstance(loaded := column.loaded(), TextColumn):
+        return False
+    return all(cell.isalnum() for cell in loaded.sample)
 
 
 def _whole_numbers(column: Column) -> NDArray[Any] | None:

@@ -244,7 +244,10 @@ def _find_header(rows: list[Record], width: int, stated: bool | None, wants: str
     def is_data(row: Record) -> bool:
         if len(row.fields) < width:
             return all(map(is_number, row.fields))
-        return any(map(is_number, cells(row)))
+        # A column may be named inf, for inflation.
+        return any(
+            is_number(cell) and not (cell == "inf" and any(map(_is_word, cells(row)))) for cell in cells(row)
+        )
 
     start = next((place for place, row in enumerate(rows) if is_data(row)), len(rows))
     header = _fullest(rows[:start], width)

@@ -56,7 +56,7 @@ def table_dataset(table: Table, options: ReadOptions, wants: str, recipe: Recipe
     if options.names_columns or (recipe.get("places") and recipe["places"] != list(range(recipe["of"]))):
         table = table.split()
     settled = recipe_columns(table, recipe)
-    chosen, id_index = choose_columns(table, options, "numbers" if wants == "bits" else wants, settled)
+    chosen, id_index = choose_columns(table, options, "any" if wants == "bits" else wants, settled)
     columns = list(table.columns)
     for index in chosen:
         columns[index] = as_lists(columns[index].loaded(), wants) or columns[index].loaded()
@@ -109,15 +109,15 @@ def token_sets(cells: Cells) -> list[frozenset[str]]:
 
 def _makes_matrix(columns: list[Column], wants: str) -> bool:
     first = columns[0]
-    if wants in ("numbers", "bits", "text"):
-        return wants != "text"
+    if wants in ("numbers", "text"):
+        return wants == "numbers"
     if len(columns) > 1:
         return any(column.kind != "text" for column in columns)
     if isinstance(first, ListColumn):
         if len(first.lengths) > 1 or first.kind != "vectors":
             return False
         # Lists of one length that hold nothing but 0 and 1 are rows of flags, not the set {0, 1}.
-        return wants == "any" or all(item in (0, 1) for row in first.rows for item in row or ())
+        return wants != "sets" or all(item in (0, 1) for row in first.rows for item in row or ())
     return first.kind not in ("text", "no values")
 
 
@@ -148,7 +148,10 @@ def _complete_rows(table: Table, gaps: dict[int, NDArray[np.bool_]], skip_missin
         return np.flatnonzero(~incomplete).astype(np.int64)
     remedy = "--exclude the columns with gaps" if incomplete.all() else f"give --skip-missing to skip {count}"
     index = next(index for index, missing in gaps.items() if missing[first])
-    raise _cell_error(table, index, first, f"a value is missing. Fill it in, or {remedy}.")
+    other = " --metric gower allows gaps." * (
+        len(table.columns) > 1 and table.columns[index].kind == "numbers"
+    )
+    raise _cell_error(table, index, first, f"a value is missing. Fill it in, or {remedy}.{other}")
 
 
 def _take(cells: Sequence[Any], kept: Rows) -> list[Any]:

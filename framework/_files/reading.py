@@ -72,7 +72,7 @@ def _check_values(options: ReadOptions) -> None:
 
 def _read(path: str, options: ReadOptions, wants: str, *, may_map: bool = True) -> Table:
     source, options = unzipped(open_source(path, may_map=may_map), options)
-    wants = "numbers" if wants == "bits" else wants
+    wants = "any" if wants == "bits" else wants  # hashes may be numbers, or text in hexadecimal
     name = options.input_format or binary_format(source)
     texts = []
     if name is None or FORMATS[name].is_text:

@@ -75,7 +75,10 @@ def choose_columns(
         if table.main is None:
             reasons |= {index: table.columns[index].describe() for index in left}
             _point_out_row_numbers(table, chosen)
-            _point_out_amounts(table, left if wants == "numbers" else [])
+        if table.main is None and wants == "numbers" and table.columns[chosen[0]].kind == "numbers":
+            _point_out_amounts(table, left)
+            if any(table.columns[index].kind == "text" for index in left):
+                table.notes.append("--metric gower would measure the text too, as categories.")
     by_reason = defaultdict(list)
     for index, reason in sorted(reasons.items()):
         by_reason[reason].append(index)

@@ -30,6 +30,11 @@ def test_bits_never_pass_through_floats(read):
     assert (objects.dtype, objects.tolist()) == (np.uint64, [[2**64 - 1] * 2, [3, 2**62 + 1]])
 
 
+def test_hashes_in_hexadecimal_stay_text(read):
+    assert read("id,hash\n7,ff0e\n5,00a1\n", wants="bits").objects == ["ff0e", "00a1"]
+    assert read("ff0e\n00a1\n", "a.txt", wants="bits").objects == ["ff0e", "00a1"]
+
+
 @pytest.fixture
 def read_like(read, tmp_path):
     def read_like(second, **options):
