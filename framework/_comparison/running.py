@@ -64,6 +64,8 @@ class Runner:
         self.scan_rows: list[Row] = []
         """Likewise, of `plan.scan` at the default setting."""
         self._objects, self._plan = whole.objects, plan
+        self._metric = whole.metric
+        """It may have learned from the data, and all samples share what it learned."""
         # Samples are runs of one order, so that a smaller one lies inside a larger.
         self._order = whole.rng("sample").permutation(len(whole))
         self._size = min(len(whole), most or len(whole))
@@ -114,7 +116,7 @@ class Runner:
     def sampled(self, share: float, threads: int) -> Space:
         """A sample's objects with all shortcuts, for work that is not timed."""
         objects = self._sample(self._sample_size(share))
-        return make_space(self._plan.metric, objects, self._plan.seed, Workers(threads))
+        return make_space(self._metric, objects, self._plan.seed, Workers(threads))
 
     def _mark_wrong(self, rows: list[Row]) -> None:
         """Where answers differ, no vote is taken: the objects in dispute are counted afresh."""
@@ -140,7 +142,7 @@ class Runner:
     def _space(self, size: int, seed: int, workers: Workers) -> Space:
         objects = self._sample(size)
         with workers.step("prepare"):
-            return make_space(self._plan.metric, objects, seed, workers, shortcuts=self._plan.shortcuts)
+            return make_space(self._metric, objects, seed, workers, shortcuts=self._plan.shortcuts)
 
     def _contender_rows(self, contender: Contender, setting: Setting, asked: Asked) -> Iterator[Row]:
         space = setting.space

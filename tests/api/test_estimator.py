@@ -133,7 +133,9 @@ def _scaled_gap(one, other, *, factor):
     ],
 )
 def test_the_peers_parameters(options, score):
-    detector = pickle.loads(pickle.dumps(OutlierDetector(1, radius=1, **options).fit(np.array([[0, 0], [3, 4]]))))
+    detector = pickle.loads(
+        pickle.dumps(OutlierDetector(1, radius=1, **options).fit(np.array([[0, 0], [3, 4]])))
+    )
     assert detector.decision_scores_ == pytest.approx([score, score])
 
 

@@ -48,25 +48,27 @@ def test_components_and_causes(drawn, monkeypatch, seed, most_links):
     assert set(expected.values()) == {"component", "detour"}
 
 
-def test_the_kinds_of_detour(drawn):
+@pytest.mark.parametrize(
+    ("ranks", "kinds"), [([1, 2, 3], {"few_links"}), ([1, 30, 40], {"one_way", "wrong_links", "few_links"})]
+)
+def test_the_kinds_of_detour(drawn, ranks, kinds):
     points = np.random.default_rng(0).uniform(0, 12, (60, 2))  # no ties, so the true lists are unique
     matrix = reference.minkowski(points, 2)
     order = np.argsort(matrix, axis=1)
-    # The objects on the left pass over their nearest, and link to far ones.
-    links = {one: order[one, [1, 30, 40] if points[one, 0] < 4 else [1, 2, 3]].tolist() for one in range(60)}
+    links = dict(enumerate(order[:, ranks].tolist()))
     network = nx.DiGraph(links)
     true_lists = nx.DiGraph(dict(enumerate(order[:, 1:4].tolist())))
-    false = farpoint.audit(points, 3, 6, graph=drawn(links), rebuild=False).graphs[0].false_positives
+    false = farpoint.audit(points, 3, 5, graph=drawn(links), rebuild=False).graphs[0].false_positives
 
     def kind(source):
         for name, changed in (("one_way", network.to_undirected()), ("wrong_links", true_lists)):
-            if len(nx.descendants(within(changed, matrix[source], 3), source)) >= 6:
+            if len(nx.descendants(within(changed, matrix[source], 3), source)) >= 5:
                 return name
         return "few_links"
 
     found = {case.position: case.detour for case in false.cases if case.cause == "detour"}
     assert found == {source: kind(source) for source in found}
-    assert set(found.values()) == set(false.detours)
+    assert set(found.values()) == kinds
     assert sum(share.value for share in false.detours.values()) == pytest.approx(false.causes["detour"].value)
 
 
