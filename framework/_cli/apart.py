@@ -140,13 +140,16 @@ def side_of_index(index: farpoint.Index) -> Side:
     return Side(objects_at, values_at, names)
 
 
+def deciding(why: farpoint.Explanation, k: int) -> Rows:
+    """Of each outlier's k nearest, those at least half as far as the last. Nearer ones are as odd: -1."""
+    distances = np.where(why.nearest >= 0, why.distances, 0)[:, :k]
+    return np.where(2 * distances >= distances.max(axis=1, keepdims=True, initial=0), why.nearest[:, :k], -1)
+
+
 def causes(
     own: Side, others: Side, outliers: Rows, nearest: Rows, metric: str, spans: Any
 ) -> list[list[Cause]] | None:
-    """`nearest` lists the k that each outlier's score rests on: its three nearest may be as odd as it.
-
-    `spans` are the ranges of a mixed table's columns, and None for rows of numbers.
-    """
+    """`nearest` comes from `deciding`. `spans` are the ranges of a mixed table's columns, or else None."""
     if len(own.used) < 2 or len(own.used) != len(others.used):
         return None
     if not len(outliers):

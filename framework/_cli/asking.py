@@ -176,7 +176,7 @@ def _details(found: _Answered) -> results.Details:
     metric = resolve_metric(found.metric) if index is None else stored_in(index).settings.metric
     spans = apart.spans_of(dataset.objects) if dataset else None
     causes = apart.causes(
-        own, others, answer.outliers, answer.explanation.nearest[:, : answer.k], metric.name, spans
+        own, others, answer.outliers, apart.deciding(answer.explanation, answer.k), metric.name, spans
     )
     return results.Details(own.values_at(answer.outliers), causes, others.values_at)
 

@@ -156,6 +156,8 @@ def summary(answer: Result | Ranking) -> str:
             f"Candidates: {stats.candidates:,}. False positives: {stats.false_positives:,}. "
             f"Verified: {stats.verified:,}."
         )
+    if stats.why_not_faster:
+        lines.append(f"The metric's form: {stats.form}. {stats.why_not_faster}")
     return "\n".join([*lines, timing(stats.seconds)])
 
 

@@ -4,11 +4,15 @@ import bz2
 import gzip
 import lzma
 import tracemalloc
+import zipfile
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 import pytest
+import scipy.io
+import xlsxwriter
 from scipy import sparse
 
 from farpoint import InputError
@@ -72,3 +76,53 @@ def save_vectors(path, rows):
 def test_formats_with_compression_inside(read, tmp_path, name, save):
     save(tmp_path / name, np.ones((8000, 1000)))
     assert refusal_peak(read, None, name) < LIMIT / 3
+
+
+def save_zip(path):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("a.csv", b"0\n" * 32 * MEGABYTE)
+
+
+def save_far_cell(path):
+    with xlsxwriter.Workbook(path) as book:
+        sheet = book.add_worksheet()
+        sheet.write(0, 0, 1)
+        sheet.write(2000, 16_000, 2)
+
+
+def save_repeated_text(path):
+    texts = pa.DictionaryArray.from_arrays(np.zeros(64_000, np.int32), ["a" * 1000])
+    pa.parquet.write_table(pa.table({"text": texts}), path, store_schema=False)
+
+
+def save_arrow(writer, path):
+    table = pa.table({"x": np.ones(8 * MEGABYTE)})
+    with writer(path, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as opened:
+        opened.write_table(table)
+
+
+SAVERS = {
+    "a.zip": save_zip,
+    "a.xlsx": save_far_cell,
+    "a.mat": lambda path: scipy.io.savemat(
+        path, {"X": np.arange(8e6).reshape(8000, 1000) % 251}, do_compression=True
+    ),
+    "a.feather": partial(save_arrow, pa.ipc.new_file),
+    "a.arrows": partial(save_arrow, pa.ipc.new_stream),
+    "text.parquet": save_repeated_text,
+}
+
+
+@pytest.mark.parametrize("name", SAVERS)
+def test_packed_formats_are_refused_before_they_expand(tmp_path, read, name):
+    SAVERS[name](str(tmp_path / name))
+    tracemalloc.start()
+    before = pa.total_allocated_bytes()
+    try:
+        with pytest.raises(InputError, match="of memory, but this process can have") as refusal:
+            read(None, name, wants="any")
+        # The traceback keeps alive whatever Arrow had read.
+        assert refusal.value.__cause__
+        assert tracemalloc.get_traced_memory()[1] + pa.total_allocated_bytes() - before < LIMIT / 3
+    finally:
+        tracemalloc.stop()
