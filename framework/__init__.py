@@ -23,8 +23,10 @@ if TYPE_CHECKING:
     from ._comparison import compare as compare
     from ._diagnostics import Audit as Audit
     from ._diagnostics import audit as audit
+    from ._parts.compiled import form_of as form_of
     from ._parts.compiled import metric as metric
     from ._parts.contracts import GraphBuilder as GraphBuilder
+    from ._parts.contracts import LearningMetric as LearningMetric
     from ._parts.contracts import Metric as Metric
     from ._parts.contracts import Question as Question
     from ._parts.contracts import Verifier as Verifier

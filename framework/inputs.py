@@ -35,11 +35,14 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
-def as_rows(data: Any, metric: str) -> Any:
-    """Finite numbers that float64 holds exactly, as a 2-D or CSR array. Plain numbers are one column."""
+def as_rows(data: Any, metric: str, *, allows_nan: bool = False) -> Any:
+    """Finite numbers that float64 holds exactly, as a 2-D or CSR array. Plain numbers are one column.
+
+    With `allows_nan`, a dense row may have gaps, which become NaN.
+    """
     if is_sparse(data):
         return _sparse_rows(data, metric)
-    rows = _frame_rows(data, metric) if is_frame(data) else _dense_rows(data, metric)
+    rows = (_frame_rows if is_frame(data) else _dense_rows)(data, metric, allows_nan)
     if rows.ndim == 1:
         rows = rows[:, np.newaxis]
     if rows.ndim != 2:
@@ -53,7 +56,7 @@ def as_rows(data: Any, metric: str) -> Any:
             "Wider data can be given as a SciPy sparse matrix."
         )
     rows = _native(rows, metric)
-    if fault := _first_fault(rows):
+    if fault := _first_fault(rows, allows_nan):
         (row, column), problem = fault
         raise InputError(f"Row {row}, column {column} holds {problem}")
     return rows
@@ -218,18 +221,22 @@ def _frozen(item: Any, row: int, metric: str) -> frozenset[Any]:
     return members
 
 
-def _frame_rows(frame: Any, metric: str) -> NDArray[Any]:
+def _frame_rows(frame: Any, metric: str, allows_nan: bool) -> NDArray[Any]:
     columns = []
     for name, column in named_columns(frame):
         try:
-            columns.append(as_rows(column, metric))
+            columns.append(as_rows(column, metric, allows_nan=allows_nan))
         except InputError as error:
             raise InputError(f"In column {name!r}: {str(error).replace(', column 0', '', 1)}") from None
     return np.hstack(columns) if columns else np.empty(frame.shape)
 
 
-def _dense_rows(data: Any, metric: str) -> NDArray[Any]:
+def _dense_rows(data: Any, metric: str, allows_nan: bool) -> NDArray[Any]:
     if np.ma.is_masked(data):
+        if allows_nan:
+            return np.where(
+                data.mask, np.nan, as_rows(data.filled(0), metric, allows_nan=True).reshape(data.shape)
+            )
         raise _masked(np.argwhere(data.mask)[0][0])
     if (
         hasattr(data, "__array__")
@@ -248,15 +255,17 @@ def _dense_rows(data: Any, metric: str) -> NDArray[Any]:
     # Python integers that NumPy rounded on the way to float64 must not pass.
     if array.dtype.kind in "biumM" or (array.dtype.kind == "f" and not (abs(array) >= 2**53).any()):
         return array
-    return _convert_one_by_one(items, metric)
+    return _convert_one_by_one(items, metric, allows_nan)
 
 
 def _masked(row: int) -> InputError:
     return InputError(f"Row {row} holds a masked value. Remove or fill in such rows.")
 
 
-def _convert_one_by_one(items: list[Any], metric: str) -> NDArray[np.float64]:
+def _convert_one_by_one(items: list[Any], metric: str, allows_nan: bool) -> NDArray[np.float64]:
     rows = [list(item) if isinstance(item, list | tuple) or np.ndim(item) else [item] for item in items]
+    if allows_nan:
+        rows = [[math.nan if _is_missing(value) else value for value in values] for values in rows]
     for row, values in enumerate(rows):
         for value in values:
             if isinstance(value, int | np.integer) and abs(int(value)) > 2**53:
@@ -299,7 +308,7 @@ def _too_wide(value: Any) -> str:
     )
 
 
-def _first_fault(values: NDArray[Any]) -> tuple[tuple[int, ...], str] | None:
+def _first_fault(values: NDArray[Any], allows_nan: bool = False) -> tuple[tuple[int, ...], str] | None:
     """The place of the first unusable value, and what is wrong with it."""
     is_float = values.dtype.kind == "f"
     if not values.size or not (is_float or values.dtype.itemsize == 8):
@@ -310,12 +319,14 @@ def _first_fault(values: NDArray[Any]) -> tuple[tuple[int, ...], str] | None:
     def check(start: int, stop: int) -> None:
         step = max(1, 2**18 // values[:1].nbytes)  # so that the second pass finds them in the cache
         parts = (values[first : min(first + step, stop)] for first in range(start, stop, step))
+        if allows_nan:
+            parts = (np.where(np.isnan(part), 0, part) for part in parts)
         faults.extend(True for part in parts if not (-limit <= part.min() and part.max() <= limit))
 
     run_chunks(check, len(values), max(1, 2**23 // values[:1].nbytes))
     if not faults:
         return None
-    place = tuple(np.argwhere(~((values >= -limit) & (values <= limit)))[0])
+    place = tuple(np.argwhere(~((values >= -limit) & (values <= limit) | (allows_nan & np.isnan(values))))[0])
     if not is_float:
         return place, _too_wide(values[place])
     if np.isfinite(values[place]):

@@ -60,6 +60,20 @@ def objects_for(metric, size, seed=0):
     return objects
 
 
+def mixed_table(size, seed=0):
+    """A frame of numbers, categories and booleans, with gaps in all but the first column."""
+    import pandas as pd
+
+    rng = np.random.default_rng(seed)
+    columns = {
+        "age": rng.integers(18, 30, size),
+        "income": rng.lognormal(10, 1, size),
+        "town": rng.choice(["Ayr", "Bath", "Cork", "Derry"], size),
+        "owns": pd.array(rng.random(size) < 0.4, "boolean"),
+    }
+    return pd.DataFrame(columns).mask(rng.random((size, 4)) < [0, 0.2, 0.2, 0.1])
+
+
 @functools.cache
 def case(metric, size, seed=0):
     """Objects and all their distances."""

@@ -6,6 +6,7 @@ try:
     import importlib
     import os
     import sys
+    from pathlib import Path
     from typing import Any
 
     import click
@@ -34,6 +35,26 @@ COMMANDS = (
 """Each is the `command` of the module with its name, which is imported only when needed."""
 
 
+def _load_plugins(context: click.Context, _flag: click.Parameter, paths: tuple[Path, ...]) -> None:
+    for path in () if context.resilient_parsing else paths:
+        from farpoint._parts.plugin_files import load_plugin_file
+
+        load_plugin_file(path)
+
+
+_PLUGIN = click.Option(
+    ["--plugin"],
+    multiple=True,
+    type=click.Path(path_type=Path),
+    metavar="FILE.py",
+    is_eager=True,
+    expose_value=False,
+    callback=_load_plugins,
+    help="Run this Python file, and use the metrics, graphs and verifiers that it defines.",
+)
+"""Every command has it."""
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -41,7 +62,10 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return importlib.import_module(f"{__name__}.{cmd_name}").command  # type: ignore[no-any-return]
+        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        if _PLUGIN not in command.params:
+            command.params.append(_PLUGIN)
+        return command
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         with plain_interrupts():  # --help imports every command

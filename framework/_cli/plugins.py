@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from farpoint._files import terminal_text
+
 from .results import write_table
 
 
@@ -14,18 +16,25 @@ from .results import write_table
 @click.option("--options", "shows_options", is_flag=True, help="Show each part's options, not its summary.")
 @click.option("--check", is_flag=True, help="Exit with 1 if an installed plugin has a fault.")
 def command(shows_options: bool, check: bool) -> None:
-    """List the metrics, graphs and verifiers, and where each comes from."""
+    """List the metrics, graphs and verifiers, where each comes from, and how a metric runs."""
+    from farpoint._parts.compiled import form_of
     from farpoint._parts.registry import registry
+    from farpoint.kernels import Form
 
     entries = registry().entries
+    forms = [form_of(entry.part) if entry.kind == "metric" else Form("") for entry in entries]
     title, detail = ("options", _options) if shows_options else ("summary", _summary)
     columns = {
         "kind": [entry.kind for entry in entries],
         "name": [", ".join(entry.names) for entry in entries],
         "from": [entry.source for entry in entries],
+        "form": [form.name for form in forms],
         title: [detail(entry.part) for entry in entries],
     }
     write_table(sys.stdout, columns)
+    for entry, form in zip(entries, forms, strict=True):
+        if form.why_not_faster:
+            click.echo(terminal_text(f"{entry.names[0]}: {form.why_not_faster}"))
     if check and registry().problems:
         sys.exit(1)
 

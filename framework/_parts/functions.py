@@ -2,16 +2,18 @@
 
 import numbers
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from farpoint._runtime.errors import PluginError
 from farpoint.inputs import as_objects
-from farpoint.kernels import Packed, _python
+from farpoint.kernels import Form, Packed, _python
 
 from .contracts import Metric
+
+BARE = Form("python", "Not compiled: it is a bare function. Decorate it with @farpoint.metric.")
 
 
 def pack_for_python(objects: Sequence[Any], function: Callable[[Any, Any], Any], name: str) -> Packed:
@@ -48,4 +50,4 @@ class FunctionMetric(Metric):
         return as_objects(data)
 
     def pack(self, objects: Any) -> Packed:
-        return pack_for_python(list(objects), self.function, self.name)
+        return replace(pack_for_python(list(objects), self.function, self.name), form=BARE)

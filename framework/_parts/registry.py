@@ -1,6 +1,5 @@
 """Finds parts by name. The built-in ones arrive through the same hooks as anyone else's."""
 
-import difflib
 import functools
 import importlib
 import re
@@ -16,6 +15,7 @@ from farpoint._runtime.errors import InputError, PluginError
 
 from . import hooks
 from .contracts import GraphBuilder, Metric, Part, Verifier
+from .names import did_you_mean, same_distance
 
 KINDS: dict[str, type[Part]] = {"metric": Metric, "graph": GraphBuilder, "verifier": Verifier}
 _HOOKS = {f"farpoint_{kind}s": kind for kind in KINDS}
@@ -29,6 +29,10 @@ _RESERVED = {
 """The built-in names of version 0.1.0, which nobody else may take. Never add one: a plugin may have had any
 other name before farpoint did, so the built-in part gives way."""
 _NAME = re.compile(r"\w[\w.+-]*")
+_ANY_FUNCTION = (
+    "Any function of two objects will do too: give it as metric=, or decorate it with @farpoint.metric in a "
+    "file and name that with --plugin."
+)
 
 Registered = TypeVar("Registered", bound=Part | type[Part])
 
@@ -84,19 +88,27 @@ class Registry:
         known = {label: entry.part for entry in self.entries if entry.kind == kind for label in entry.names}
         if name in known:
             return known[name]
-        hint, choices = _did_you_mean(name.lower(), known), ", ".join(sorted(known))
-        raise InputError(
-            " ".join([f"Unknown {kind} {name!r}.{hint} Choose from: {choices}.", *self.problems])
-        )
+        hint = same_distance(name, known) if kind == "metric" else did_you_mean(name.lower(), known)
+        message = f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(sorted(known))}."
+        raise InputError(" ".join([message, *([_ANY_FUNCTION] if kind == "metric" else []), *self.problems]))
 
-    def register(self, part: Any) -> None:
+    def add_hooks(self, plugin: object, source: str) -> None:
+        """As `register` would, for each part that the hooks return. Any fault is an error."""
+        found = Registry()
+        found._add_plugin(plugin, source)
+        if found.problems:
+            raise PluginError(" ".join(found.problems))
+        for entry in found._installed:
+            self.register(entry.part, source)
+
+    def register(self, part: Any, source: str = "") -> None:
         kind = next((kind for kind, base in KINDS.items() if isinstance(part, base)), None)
         if kind is None:
             raise InputError(
                 f"Only a metric, a graph builder or a verifier can be registered, not {part!r}. "
                 "Decorate a function with @farpoint.metric first."
             )
-        entry = Entry(kind, part, f"farpoint.register in {type(part).__module__}")
+        entry = Entry(kind, part, source or f"farpoint.register in {type(part).__module__}")
         with self._lock:
             _check_names(entry, self._reserved)
             self._registered = [*(old for old in self._registered if not _rivals(old, [entry])), entry]
@@ -144,7 +156,7 @@ class Registry:
 
     def _add_hook(self, hook: pluggy.HookCaller, source: str) -> None:
         if hook.name not in _HOOKS:
-            raise PluginError(f"There is no such hook.{_did_you_mean(hook.name, _HOOKS)}")
+            raise PluginError(f"There is no such hook.{did_you_mean(hook.name, _HOOKS)}")
         for implementation in hook.get_hookimpls():
             parts = implementation.function()
             if not isinstance(parts, Iterable):
@@ -169,10 +181,6 @@ class Registry:
 
 def _source_of(point: metadata.EntryPoint) -> str:
     return f"{point.dist.name} {point.dist.version} ({point.value})" if point.dist else point.value
-
-
-def _did_you_mean(name: str, known: Iterable[str]) -> str:
-    return "".join(f" Did you mean {close!r}?" for close in difflib.get_close_matches(name, known, n=1))
 
 
 def _rivals(entry: Entry, others: list[Entry]) -> list[Entry]:

@@ -6,7 +6,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from farpoint._names import VERSION
-from farpoint._parts.contracts import Metric
+from farpoint._parts.contracts import LearningMetric, Metric, having_learned
 from farpoint._parts.registry import registry
 from farpoint._parts.resolve import resolve_metric
 from farpoint._pipeline.origin import Origin
@@ -42,6 +42,8 @@ def write(stream: IO[bytes], contents: Contents) -> None:
     form, arrays = _object_arrays(taken.objects)
     if origin.labels is not None and not origin.labels_are_positions:
         arrays["labels"] = values.encode(origin.labels.tolist(), otherwise=str)
+    if contents.built.space is not None and isinstance(taught := contents.built.space.metric, LearningMetric):
+        arrays["learned"] = values.encode([taught.learned])
     if origin.rows is not None:
         arrays["rows"] = origin.rows.astype(np.int64)
     header = {
@@ -74,9 +76,10 @@ def read(
             or header["seed"] < 0
         ):
             raise Damaged("its header is malformed")
-        found = _metric_for(header, metric)
+        fields, found = Fields(arrays), _metric_for(header, metric)
+        if isinstance(found, LearningMetric) and "learned" in fields:
+            found = having_learned(found, _learned_in(fields))
         settings = Settings.resolve(found, "none", verifier, header["seed"], threads, progress)
-        fields = Fields(arrays)
         objects = _objects_in(fields, header["form"], found)
         built = snapshot.restore(snapshot.PlainIndex(objects, header["graph"], arrays), settings)
         origin = _origin_in(header, fields, built.size)
@@ -91,6 +94,8 @@ def _is_registered(metric: Metric) -> bool:
         found = resolve_metric(metric.describe())
     except InputError:
         return False
+    if isinstance(metric, LearningMetric):
+        found, metric = having_learned(found, None), having_learned(metric, None)
     return type(found) is type(metric) and (found == metric or vars(found) == vars(metric))
 
 
@@ -115,6 +120,13 @@ def _metric_for(header: dict[str, Any], given: MetricLike | None) -> Metric:
         raise InputError(
             f"needs the metric {saved!r}. Install the plugin that provides it. {error}"
         ) from error
+
+
+def _learned_in(fields: Fields) -> Any:
+    found = values.decode(fields.array("learned", np.uint8, None), "learned")
+    if len(found) != 1:
+        raise Damaged("what its metric learned is malformed")
+    return found[0]
 
 
 def _object_arrays(objects: Any) -> tuple[str, Arrays]:
@@ -143,13 +155,19 @@ def _objects_in(fields: Fields, form: str, metric: Metric) -> Any:
         objects = _sparse_rows(fields)
     else:
         raise Damaged("its objects are of no known form")
-    # A built-in metric takes its own prepared objects as they are, so it can check them. A plugin's may not.
+    # A built-in metric can check its own prepared objects. A plugin's may not take them again.
     entries = registry().entries
     if any(type(entry.part) is type(metric) and entry.source == "farpoint.metrics" for entry in entries):
+        if isinstance(metric, LearningMetric):
+            if form != "rows" or objects.dtype.kind != "f" or not objects.shape[1] or metric.learned is None:
+                raise Damaged("its objects do not suit its metric")
+            return objects
         try:
-            return metric.prepare(objects)
+            checked = metric.prepare(objects)
         except InputError as error:
             raise Damaged(f"its objects do not suit its metric: {str(error).partition('. ')[0]}") from None
+        # Rows that were centred or scaled once must not be rounded a second time.
+        return objects if form == "rows" and checked.dtype == objects.dtype else checked
     return objects
 
 

@@ -1,5 +1,6 @@
 """An index as the state of its pickle: plain values, arrays and parts, and no private class."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,11 @@ _SETTINGS = ("verifier", "seed", "threads", "progress")
 
 def state_of(contents: Contents) -> dict[str, Any]:
     settings, origin, taken = contents.settings, contents.origin, snapshot.take(contents.built)
-    labels = origin.labels
+    labels, space = origin.labels, contents.built.space  # whose metric has learned from the data
     if not (labels is None or isinstance(labels, np.ndarray | range)):
         labels = np.fromiter(labels, object)  # a pandas index may not open in another pandas
     return {
-        **_plain_settings(settings),
+        **_plain_settings(settings if space is None else dataclasses.replace(settings, metric=space.metric)),
         "objects": taken.objects,
         "graph_name": taken.graph_name,
         "arrays": taken.arrays,

@@ -15,9 +15,25 @@ from farpoint._space.packing import Packing
 from farpoint._space.partition import Partition
 from farpoint._space.space import Space
 from farpoint.inputs import is_sparse
+from farpoint.kernels import Packed
 
 _MOST_SHOWN = 12
 _MOST_TRIALS = 200
+
+
+class AsPrepared(Metric):
+    """A metric for objects that it has prepared already. Preparing them twice might change them."""
+
+    def __init__(self, metric: Metric) -> None:
+        self._metric, self.name = metric, metric.describe()
+        self.triangle_inequality, self.folds_copies = metric.triangle_inequality, metric.folds_copies
+
+    def prepare(self, data: Any) -> Any:
+        return data
+
+    @property
+    def pack(self) -> Callable[[Any], Packed]:  # type: ignore[override]
+        return self._metric.pack
 
 
 def prepared(metric: Metric, data: Any) -> Any:

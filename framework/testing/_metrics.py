@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from farpoint._api.index import detect
 from farpoint._parts.compiled.declaration import CompiledMetric
+from farpoint._parts.contracts import taught
 from farpoint._parts.resolve import resolve_metric
 from farpoint._space.making import with_queries
 from farpoint._space.meter import Meter
@@ -17,7 +18,7 @@ from farpoint.kernels import PANEL, Ids, Probe, Values, estimates, kernel
 from farpoint.kernels._packed import estimates_are_exact
 from farpoint.kernels._probe import scan_panel
 
-from ._examples import all_distances, listing, plain_space, prepared, state_of
+from ._examples import AsPrepared, all_distances, listing, plain_space, prepared, state_of
 
 _MOST_OBJECTS = 100
 _ROUNDING = 1e-9
@@ -34,7 +35,8 @@ def check_metric(metric: Any, objects: Any, *, expected: Callable[[Any, Any], fl
             metric from `@farpoint.metric` it is by default the same function, run as Python.
     """
     __tracebackhide__ = True
-    part, before = resolve_metric(metric), state_of(objects)
+    before = state_of(objects)
+    part = taught(resolve_metric(metric), objects)
     few = prepared(part, objects)[:_MOST_OBJECTS]
     space = plain_space(part, few)
     try:
@@ -43,7 +45,7 @@ def check_metric(metric: Any, objects: Any, *, expected: Callable[[Any, Any], fl
             raise AssertionError("changes the objects that it is given.")
         checks.batches()
         checks.packings()
-        checks.matches(expected or (part if isinstance(part, CompiledMetric) else None))
+        checks.matches(expected or (part._of_prepared if isinstance(part, CompiledMetric) else None))
         checks.identity()
         checks.symmetry()
         checks.triangles()
@@ -198,10 +200,11 @@ class _Checks:
 
     def answers(self) -> None:
         others = np.where(np.eye(len(self.ids), dtype=bool), np.inf, self.matrix)
+        metric = AsPrepared(self.space.metric)
         for k, share in itertools.product((1, 2), (0.0, 0.5, 0.9)):
             scores = np.sort(others)[:, k - 1]
             r = float(np.quantile(scores, share, method="lower"))
-            result = detect(self.space.objects, r, k, metric=self.space.metric, graph="none", progress=False)
+            result = detect(self.space.objects, r, k, metric=metric, graph="none", progress=False)
             self.refuse(
                 np.isin(self.ids, result.outliers) != (scores > r),
                 lambda a, r=r, k=k: f"gives the wrong verdict on a at r={r}, k={k}.",

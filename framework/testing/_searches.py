@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._parts.contracts import GraphBuilder, Metric, Question, Verifier
+from farpoint._parts.contracts import taught
 from farpoint._parts.resolve import resolve_graph, resolve_metric, resolve_verifier
 from farpoint._pipeline import steps
 from farpoint._pipeline.detection import answer
@@ -59,7 +60,7 @@ def squared_difference(a: int, b: int) -> int:
 
 
 def _cases(objects: Any, metric: Any) -> Iterator[tuple[Metric, Any]]:
-    measure = resolve_metric(metric)
+    measure = resolve_metric(metric) if objects is None else taught(resolve_metric(metric), objects)
     everything = prepared(measure, _points() if objects is None else objects)[:_MOST_OBJECTS]
     size = everything.shape[0]
     for positions in ([0], [0, 1], [0] * 5, [0, 1, 0, 2, 0, 1], range(min(size, 40))):

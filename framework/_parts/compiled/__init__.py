@@ -1,15 +1,16 @@
 """`farpoint.metric`: a metric from one ordinary function of two objects.
 
-The function takes the first of three forms that it allows:
+`declaration` makes the metric, and `forms` gives its function the quickest form that it allows:
 
-- vectors: `tracing` records its arithmetic, `rounding` proves whether float32 may estimate it, and `vectors`
-  compiles the record for many pairs at once;
+- vectors: `tracing` records it as a `program`, `rounding` proves whether float32 may estimate that, and
+  `vectors` compiles it for many pairs at once;
 - pairs: `pairs` has numba compile it as written, with the corrections of `operators`;
+- batch: `batches` calls a function of many objects from all threads;
 - Python.
 
-`checking` compares a compiled form with Python, on the pairs that `sampling` chooses, before it is used.
+`checking` compares a form with Python, on the pairs that `sampling` chooses, before it is used.
 """
 
-from .declaration import metric
+from .declaration import form_of, metric
 
-__all__ = ["metric"]
+__all__ = ["form_of", "metric"]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._runtime.errors import InputError
+from farpoint._space.words import as_words
 from farpoint.inputs import as_objects, as_rows, as_strings, is_sparse
 
 
@@ -18,22 +19,22 @@ def _dense(data: Any, metric: str) -> Any:
     return data
 
 
-def _rows(data: Any, metric: str) -> Any:
+def _rows(data: Any, metric: str, allows_nan: bool) -> Any:
     try:
-        return as_rows(_dense(data, metric), metric)
+        return as_rows(_dense(data, metric), metric, allows_nan=allows_nan)
     except InputError as error:
         if "ragged" not in str(error):
             raise
         raise InputError(f"{error} If it can compare any lengths, declare takes='sequences'.") from None
 
 
-def _sequences(data: Any, metric: str) -> NDArray[np.object_]:
+def _sequences(data: Any, metric: str, allows_nan: bool) -> NDArray[np.object_]:
     """float64 arrays of any length: all of numbers, or all of points with the same number of columns."""
     items = as_objects(_dense(data, metric))
     point_shape: tuple[int, ...] | None = None
     for position, item in enumerate(items):
         try:
-            points = as_rows(item, metric).astype(np.float64)
+            points = as_rows(item, metric, allows_nan=allows_nan).astype(np.float64)
         except InputError as error:
             raise InputError(f"In sequence {position}: {error}") from None
         items[position] = points if len(points) and np.ndim(item) == 2 else points.ravel()
@@ -47,9 +48,11 @@ def _sequences(data: Any, metric: str) -> NDArray[np.object_]:
     return np.fromiter((item.reshape(len(item), *point_shape or ()) for item in items), object)
 
 
-COLLECTORS: dict[str, Callable[[Any, str], Any]] = {
+COLLECTORS: dict[str, Callable[[Any, str, bool], Any]] = {
     "numbers": _rows,
+    "bits": lambda data, metric, _allows_nan: as_words(_dense(data, metric), metric),
     "sequences": _sequences,
-    "text": as_strings,
-    "any": lambda data, _metric: as_objects(data),
+    "text": lambda data, metric, _allows_nan: as_strings(data, metric),
+    "any": lambda data, _metric, _allows_nan: as_objects(data),
 }
+"""Each takes the data, the metric's name, and whether it allows NaN."""

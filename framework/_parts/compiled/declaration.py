@@ -4,53 +4,44 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import inspect
 import numbers
 import pickle
 import pkgutil
-import warnings
 from collections.abc import Callable, Iterable
 from types import FunctionType
-from typing import Any, ClassVar, Self, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
 
 import numpy as np
 
-from farpoint._parts.contracts import Metric
-from farpoint._parts.functions import pack_for_python
+from farpoint._parts.contracts import Metric, taught
+from farpoint._parts.functions import BARE, FunctionMetric
 from farpoint._runtime.errors import InputError, PluginError
-from farpoint.kernels import Packed
+from farpoint.kernels import Form, Packed
 
-from .checking import Checks, DisagreementError
 from .collecting import COLLECTORS
-from .pairs import pack_pairs
-from .rebinding import UnsuitableError
-from .tracing import trace
-from .vectors import pack_vectors
 
+if TYPE_CHECKING:
+    from .checking import Checks
+    from .forms import Function
 
-def _pack_traced(objects: Any, function: FunctionType, options: tuple[Any, ...]) -> Packed:
-    try:
-        return pack_vectors(objects, trace(function, options, objects.shape[1]))
-    except Exception as error:  # whatever stops the trace, a real fault will show again in the next form
-        raise UnsuitableError(str(error)) from error
-
-
-_COMPILED_FORMS = {
-    "numbers": (_pack_traced, pack_pairs),
-    "sequences": (pack_pairs,),
-    "text": (pack_pairs,),
-    "any": (),
-}
+_HELPERS = ("prepare", "lower_bound")
+_LATER_ARGUMENTS = {"allows_nan": False, "batch": False, "prepare": None, "lower_bound": None}
+"""The pickles of version 0.1.0 lack them."""
+_DTYPES = {"numbers": np.float64, "sequences": np.float64, "bits": np.uint64}
 
 
 class CompiledMetric(Metric):
-    """Each decorated function gets a dataclass of its own under this, with its options as the fields."""
+    """Each decorated function gets a dataclass of its own under this, with its options as the fields.
+
+    So a new public name here would be taken from every plugin's options.
+    """
 
     _function: ClassVar[FunctionType]
     _declared: ClassVar[dict[str, Any]]
     _defaults: ClassVar[dict[str, Any]]
-    _checks: ClassVar[Checks]
-    _warned_of: ClassVar[set[str]]
+    _checks: ClassVar[dict[FunctionType, Checks]]
 
     def __post_init__(self) -> None:
         for option, default in self._defaults.items():
@@ -59,10 +50,12 @@ class CompiledMetric(Metric):
                 object.__setattr__(self, option, _checked_option(f"{self.name}'s {option}", value, default))
 
     def __call__(self, a: Any, b: Any, /, **options: Any) -> Any:
-        """Call the function itself, as Python."""
-        if self._declared["takes"] in ("numbers", "sequences"):
-            a, b = np.array(a, np.float64, ndmin=1), np.array(b, np.float64, ndmin=1)
-        return type(self)._function(a, b, **(self._options | options))
+        """Call the function itself, as Python, on two objects."""
+        if self._declared["takes"] == "bits":
+            a, b = (COLLECTORS["bits"]([one], self.name, False)[0] for one in (a, b))
+        if (prepare := self._declared["prepare"]) is not None:
+            a, b = (prepare(self._copied(one), **self._options_of(prepare, 1, options)) for one in (a, b))
+        return self._of_prepared(a, b, **options)
 
     def with_options(self, **options: Any) -> Self:
         """The same metric, with some of its function's keyword parameters set."""
@@ -72,40 +65,91 @@ class CompiledMetric(Metric):
         return type(self)(**(self._options | options))
 
     def prepare(self, data: Any) -> Any:
-        return COLLECTORS[self._declared["takes"]](data, self.name)
+        collect, allows_nan = COLLECTORS[self._declared["takes"]], self._declared["allows_nan"]
+        objects = collect(data, self.name, allows_nan)
+        if (prepare := self._declared["prepare"]) is None or not len(objects):
+            return objects
+        options, prepared = self._options_of(prepare, 1), []
+        try:
+            with np.errstate(all="ignore"):  # the check below says where
+                for item in objects:
+                    prepared.append(prepare(self._copied(item), **options))
+        except Exception as error:
+            raise PluginError(
+                f"The metric {self.name!r} failed to prepare row {len(prepared)}: {error!r}"
+            ) from error
+        try:
+            return collect(prepared, self.name, allows_nan)
+        except InputError as error:
+            raise InputError(f"As {self.name!r} prepared it: {error}") from None
 
     def pack(self, objects: Any) -> Packed:
-        reasons = []
-        for pack in _COMPILED_FORMS[self._declared["takes"]]:
-            try:
-                packed = pack(objects, type(self)._function, tuple(self._options.values()))
-                self._checks.require_agreement(packed, objects, self)
-            except UnsuitableError as reason:
-                # Most functions do not fit the vector form, and that alone is no news.
-                if pack is pack_pairs or isinstance(reason, DisagreementError):
-                    reasons.append(str(reason))
-            else:
-                self._warn_once("runs one pair at a time. Not compiled for vectors", reasons)
-                return packed
-        self._warn_once("runs as Python, slowly and on one thread. Not compiled", reasons)
-        return pack_for_python(list(objects), self._call_with_blame, self.describe())
+        from .bounding import pack_bounded
+        from .forms import pack_quickest
+
+        distance, bound = self._as_function(type(self)._function), self._declared["lower_bound"]
+        packed = pack_quickest(distance, objects)
+        return packed if bound is None else pack_bounded(packed, distance, self._as_function(bound), objects)
 
     @property
     def _options(self) -> dict[str, Any]:
         return {option: getattr(self, option) for option in self._defaults}
 
-    def _call_with_blame(self, a: Any, b: Any) -> Any:
-        try:
-            return self(a, b)
-        except Exception as error:
-            raise PluginError(f"The metric {self.describe()!r} failed: {error!r}") from error
+    def _options_of(self, function: FunctionType, objects: int, changed: Any = ()) -> dict[str, Any]:
+        """Those that a function names, after its first few parameters."""
+        options = self._options | dict(changed)
+        return {name: options[name] for name in _parameters(function)[objects:]}
 
-    def _warn_once(self, consequence: str, reasons: list[str]) -> None:
-        if reasons and consequence not in self._warned_of:
-            self._warned_of.add(consequence)
-            code = type(self)._function.__code__
-            message = f"The metric {self.name!r} {consequence}: {'; '.join(dict.fromkeys(reasons))}"
-            warnings.warn_explicit(message, RuntimeWarning, code.co_filename, code.co_firstlineno)
+    def _copied(self, item: Any) -> Any:
+        dtype = _DTYPES.get(self._declared["takes"])
+        return item if dtype is None else np.array(item, dtype, ndmin=1)
+
+    def _of_prepared(self, a: Any, b: Any, /, **options: Any) -> Any:
+        a, b, options = self._copied(a), self._copied(b), self._options | options
+        if not self._declared["batch"]:
+            return type(self)._function(a, b, **options)
+        sides = (
+            [one] if self._declared["takes"] not in ("numbers", "bits") else one[np.newaxis] for one in (a, b)
+        )
+        return np.asarray(type(self)._function(*sides, **options)).item()
+
+    def _as_function(self, code: FunctionType) -> Function:
+        from .checking import Checks
+        from .forms import Function
+
+        is_distance, takes, options = (
+            code is type(self)._function,
+            self._declared["takes"],
+            self._options_of(code, 2),
+        )
+        is_batch, name = is_distance and self._declared["batch"], self.describe()
+
+        def of_batches(*sides: Any) -> Any:
+            given = [
+                self._copied(side) if side.ndim == 2 else list(map(self._copied, side)) for side in sides
+            ]
+            found = np.asarray(code(*given, **options), np.float64)
+            if found.shape != tuple(map(len, sides)):
+                raise ValueError(
+                    f"it gave the shape {found.shape} for {len(sides[0])} against {len(sides[1])} objects"
+                )
+            return found
+
+        def in_python(a: Any, b: Any) -> Any:
+            try:
+                if is_batch:
+                    return of_batches(a, b)
+                return (
+                    self._of_prepared(a, b)
+                    if is_distance
+                    else code(self._copied(a), self._copied(b), **options)
+                )
+            except Exception as error:
+                raise PluginError(f"The metric {name!r} failed: {error!r}") from error
+
+        title = f"The {'' if is_distance else 'lower bound of the '}metric {self.name!r}"
+        checks = self._checks.setdefault(code, Checks())
+        return Function(code, tuple(options.values()), takes, is_batch, title, name, in_python, checks)
 
     def __deepcopy__(self, _memo: object) -> Self:
         return self
@@ -119,7 +163,29 @@ class CompiledMetric(Metric):
                 return _imported, (place, self._options)
         import cloudpickle
 
-        return _rebuilt, (cloudpickle.dumps(function), self._declared, self._options)
+        helpers = {
+            name: self._declared[name] and cloudpickle.dumps(self._declared[name]) for name in _HELPERS
+        }
+        return _rebuilt, (cloudpickle.dumps(function), self._declared | helpers, self._options)
+
+
+def form_of(metric: Any, data: Any = None) -> Form:
+    """The form in which a metric runs, and why not a quicker one.
+
+    Without `data` it is a forecast: the rows' width, or the check against Python, may still rule a form out.
+    """
+    from farpoint._parts.resolve import resolve_metric
+
+    part = resolve_metric(metric)
+    if data is not None:
+        part = taught(part, data)
+        if (objects := part.prepare(data)).shape[0]:
+            return part.pack(objects).form
+    if isinstance(part, CompiledMetric):
+        from .forms import likely_form
+
+        return likely_form(part._as_function(type(part)._function))
+    return BARE if isinstance(part, FunctionMetric) else Form()
 
 
 def _imported(place: str, options: dict[str, Any]) -> Any:
@@ -127,7 +193,8 @@ def _imported(place: str, options: dict[str, Any]) -> Any:
 
 
 def _rebuilt(function: bytes, declared: dict[str, Any], options: dict[str, Any]) -> CompiledMetric:
-    return _declare(pickle.loads(function), declared).with_options(**options)
+    helpers = {name: pickle.loads(declared[name]) for name in _HELPERS if declared.get(name)}
+    return _declare(pickle.loads(function), _LATER_ARGUMENTS | declared | helpers).with_options(**options)
 
 
 def _checked_option(label: str, value: Any, default: Any) -> Any:
@@ -138,8 +205,10 @@ def _checked_option(label: str, value: Any, default: Any) -> Any:
             if not isinstance(value, kind):
                 raise InputError(f"{label} must be {noun}, not {value!r}.")
             return float(value) if isinstance(default, float) else value
-    if isinstance(value, list) and all(isinstance(item, numbers.Real) for item in value):
-        return np.array(value)
+    if isinstance(value, list) or hasattr(value, "to_numpy"):  # a matrix may come as lists, or as a frame
+        with contextlib.suppress(ValueError):
+            if (array := np.array(value)).dtype.kind in "biuf":
+                return array
     return value.copy() if isinstance(value, np.ndarray) else value
 
 
@@ -153,6 +222,10 @@ def metric(
     takes: str = "numbers",
     triangle_inequality: bool = False,
     folds_copies: bool = False,
+    allows_nan: bool = False,
+    batch: bool = False,
+    prepare: Callable[..., Any] | None = None,
+    lower_bound: Callable[..., Any] | None = None,
 ) -> Callable[[Callable[..., Any]], CompiledMetric]: ...
 def metric(
     function: Callable[..., Any] | None = None,
@@ -163,16 +236,26 @@ def metric(
     takes: str = "numbers",
     triangle_inequality: bool = False,
     folds_copies: bool = False,
+    allows_nan: bool = False,
+    batch: bool = False,
+    prepare: Callable[..., Any] | None = None,
+    lower_bound: Callable[..., Any] | None = None,
 ) -> Any:
     """Make a compiled metric of a function `distance(a, b, option=default, ...)`.
 
     Args:
         name: By default the function's.
         aliases: Further names.
-        takes: What `a` and `b` are. `numbers`: float64 rows of one length. `sequences`: float64 arrays of
-            any length. `text`: strings. `any`: the caller's own objects, for which nothing is compiled.
+        takes: What `a` and `b` are. `numbers`: float64 rows of one length. `bits`: rows of uint64 words.
+            `sequences`: float64 arrays of any length. `text`: strings. `any`: the caller's own objects, for
+            which nothing is compiled.
         triangle_inequality: Declares that it holds, which lets searches prune.
         folds_copies: Declares that identical objects are at distance 0, so that one can stand for them all.
+        allows_nan: Lets gaps in the data reach the function, as NaN.
+        batch: The function takes two collections and returns all their distances, as SciPy's `cdist` does.
+        prepare: `prepare(item)` is called once for each object, and `a` and `b` are what it returns.
+        lower_bound: `lower_bound(a, b)` is cheaper, and never above the distance. It spares the far pairs.
+            Like `prepare`, it gets those of the options that it names.
     """
     if takes not in COLLECTORS:
         raise InputError(f"takes must be one of {', '.join(COLLECTORS)}, not {takes!r}.")
@@ -182,26 +265,63 @@ def metric(
         "takes": takes,
         "triangle_inequality": triangle_inequality,
         "folds_copies": folds_copies,
+        "allows_nan": allows_nan,
+        "batch": batch,
+        "prepare": prepare,
+        "lower_bound": lower_bound,
     }
     return _declare(function, declared) if function is not None else lambda given: _declare(given, declared)
 
 
-def _declare(function: Any, declared: dict[str, Any]) -> CompiledMetric:
+def _plain(function: Any) -> FunctionType:
     function = getattr(function, "py_func", function)
     if not isinstance(function, FunctionType):
         raise InputError(
             f"farpoint.metric decorates a function written in Python, not {function!r}. "
             "Call that from such a function, and give the decorator's own arguments by keyword."
         )
-    defaults = _option_defaults(function)
-    namespace: dict[str, Any] = declared | {
+    return function
+
+
+@functools.lru_cache(maxsize=256)
+def _parameters(function: FunctionType) -> list[str]:
+    return list(inspect.signature(function, follow_wrapped=False).parameters)
+
+
+def _helper(given: Any, role: str, objects: int, defaults: dict[str, Any]) -> FunctionType:
+    """A library's function, such as `np.log` or `str.lower`, gets the objects alone."""
+    if not callable(given):
+        raise InputError(f"{role} must be a function, not {given!r}.")
+    function = getattr(given, "py_func", given)
+    if not isinstance(function, FunctionType):
+        return _plain((lambda item: given(item)) if objects == 1 else (lambda a, b: given(a, b)))
+    names = _parameters(function)
+    if len(names) < objects or set(names[objects:]) - defaults.keys():
+        raise InputError(
+            f"{role} must take {'one object' if objects == 1 else 'two objects'}, and then only options of the "
+            f"metric ({', '.join(defaults) or 'it has none'}), but {function.__name__} takes ({', '.join(names)})."
+        )
+    return function
+
+
+def _declare(function: Any, declared: dict[str, Any]) -> CompiledMetric:
+    function = _plain(function)
+    defaults, takes = _option_defaults(function), declared["takes"]
+    for objects, role in enumerate(_HELPERS, 1):
+        if declared[role] is not None:
+            declared = declared | {role: _helper(declared[role], role, objects, defaults)}
+    namespace: dict[str, Any] = {
         "name": declared["name"] or function.__name__,
-        "takes": "any" if declared["takes"] == "sequences" else declared["takes"],
+        "takes": "any"
+        if takes == "sequences"
+        else "table"
+        if takes == "numbers" and declared["allows_nan"]
+        else takes,
+        **{name: declared[name] for name in ("aliases", "triangle_inequality", "folds_copies")},
         "_function": function,
         "_declared": declared,
         "_defaults": defaults,
-        "_checks": Checks(),
-        "_warned_of": set(),
+        "_checks": {},
     }
     fields = [(option, Any, _field(default)) for option, default in defaults.items()]
     label = function.__name__ if function.__name__.isidentifier() else "metric"

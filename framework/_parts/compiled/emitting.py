@@ -1,149 +1,293 @@
-"""Writes a traced function as LLVM vector code, with one pair of rows in each lane.
+"""Writes a program as LLVM vector code, with one pair of rows in each lane.
 
-Nothing is reordered or fused, so every lane holds the very bits that the steps give one after another.
+Nothing is reordered or fused, so a lane holds the very bits that the steps give one after another, whatever
+the other lanes hold.
 """
 
 import functools
+import hashlib
+import inspect
+import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 
-from farpoint.kernels import PANEL
 from farpoint.kernels._compile import intrinsic
-from farpoint.kernels._lane_type import LaneType, as_lanes, call_llvm
+from farpoint.kernels._lane_type import LaneType
 
-from .tracing import Program
+from .program import Program, Step
+from .symbols import constant_of
 
-GROUP = 8
-"""How many targets are measured together."""
+_BIT, _INT32, _INT64, _DOUBLE = ir.IntType(1), ir.IntType(32), ir.IntType(64), ir.DoubleType()
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_INTRINSICS = {"abs": "fabs", "popcount": "ctpop"} | {
+    name: name for name in ("sqrt", "floor", "ceil", "trunc", "rint", "fma")
+}
 
-_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
-_TILE = 4
-Column = Callable[[int], Any]
+
+class Layout(NamedTuple):
+    """One of the two rows comes from a panel, which has another in each lane. The other is in all lanes."""
+
+    in_panel: str  # "a" or "b"
+    lanes: int
+    together: int  # how many such other rows are measured side by side, to keep the processor busy
+    real: Any  # the dtype of the arithmetic
+    is_finite: bool  # whether it is proven that no NaN arises
 
 
-def panel_evaluator(program: Program) -> Callable[..., Any]:
+def evaluator(program: Program, layout: Layout) -> Callable[..., Any]:
+    rules = _rules()
+
     @intrinsic
-    def evaluate(_typing: Any, panel: Any, rows: Any, target: Any) -> Any:
-        """From the queries in the lanes of `panel` to `rows[target]`, in the dtype of `panel`."""
-        lanes = LaneType(panel.dtype, PANEL)
+    def evaluate(_typing: Any, panel: Any, rows: Any, ids: Any, table: Any, scratch: Any) -> Any:
+        """A vector of distances for each of the `rows` in the tuple `ids`."""
+        results = types.UniTuple(
+            LaneType(getattr(types, layout.real.__name__), layout.lanes), layout.together
+        )
 
-        def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-            start = context.make_array(panel)(context, builder, values[0]).data
-            table = _Table(context, builder, rows, values[1], lanes)
-            return _run(
-                program,
-                table,
-                lambda column: _load(builder, start, column * PANEL, PANEL),
-                table.row(values[2]),
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            assert rules
+            arrays = (
+                context.make_array(signature.args[at])(context, builder, values[at]) for at in (0, 1, 3, 4)
             )
+            writer = _Writer(context, builder, layout, *arrays, cgutils.unpack_tuple(builder, values[2]))
+            return context.make_tuple(builder, results, writer.run(program))
 
-        return lanes(panel, rows, types.intp), emit
-
-    return evaluate
-
-
-def group_evaluator(program: Program, width: int) -> Callable[..., Any]:
-    @intrinsic
-    def evaluate(_typing: Any, rows: Any, query: Any, targets: Any, first: Any, dtype: Any) -> Any:
-        """From `rows[query]` to the `GROUP` targets from `first` on. The last target fills spare lanes."""
-        lanes = LaneType(dtype.dtype, GROUP)
-
-        def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-            ids = context.make_array(targets)(context, builder, values[2])
-            last, group = builder.sub(ids.nitems, _INT64(1)), []
-            for lane in range(GROUP):
-                slot = builder.add(values[3], _INT64(lane))
-                slot = builder.select(builder.icmp_signed("<", slot, last), slot, last)
-                group.append(builder.sext(builder.load(builder.gep(ids.data, [slot])), _INT64))
-            table = _Table(context, builder, rows, values[0], lanes)
-            return _run(program, table, table.row(values[1]), table.rows(group, width))
-
-        return lanes(rows, types.intp, targets, types.intp, dtype), emit
+        return results(panel, rows, types.UniTuple(types.intp, ids.count), table, scratch), emit
 
     return evaluate
 
 
-def _load(builder: Any, start: Any, offset: int, count: int) -> Any:
-    kind = ir.VectorType(start.type.pointee, count)
-    return builder.load(builder.bitcast(builder.gep(start, [_INT64(offset)]), kind.as_pointer()), align=1)
+@functools.cache
+def _rules() -> str:
+    """For the key of cached code, since no fingerprint follows a class's methods."""
+    return hashlib.sha256(inspect.getsource(sys.modules[__name__]).encode()).hexdigest()
 
 
-class _Table:
-    """Reads the columns of a C-ordered array of rows as vectors of `lanes`."""
+class _Writer:
+    """A step that varies has a vector for each of the rows that are measured together, and any other a scalar."""
 
-    def __init__(self, context: Any, builder: Any, kind: Any, value: Any, lanes: LaneType) -> None:
-        self.context, self.builder, self.lanes = context, builder, lanes
-        self._dtype, self._array = kind.dtype, context.make_array(kind)(context, builder, value)
+    def __init__(
+        self,
+        context: Any,
+        builder: Any,
+        layout: Layout,
+        panel: Any,
+        rows: Any,
+        table: Any,
+        scratch: Any,
+        ids: Any,
+    ) -> None:
+        self.context, self.builder, self.layout = context, builder, layout
+        self.real = _DOUBLE if layout.real.__name__ == "float64" else ir.FloatType()
+        self.panel, self.table, self.scratch = panel.data, table.data, scratch.data
+        width = builder.extract_value(rows.shape, 1)
+        self.rows = [builder.gep(rows.data, [builder.mul(row, width)]) for row in ids[: layout.together]]
+        self.values: list[list[Any]] = []
+        self.loops: list[tuple[Any, list[int]]] = []  # the block before each, and its carried steps
 
-    def spread(self, value: Any, dtype: Any) -> Any:
-        return as_lanes(self.context, self.builder, value, dtype, self.lanes)
+    def run(self, program: Program) -> list[Any]:
+        self.steps = program.steps
+        for step in self.steps:
+            if step.operation in ("loop", "carried", "end"):
+                self.values.append(getattr(self, f"_{step.operation}")(step))
+            else:
+                copies = range(len(self.rows) if step.varies else 1)
+                self.values.append([self._value(step, copy) for copy in copies])
+        return [self._operand(program.result, True, copy) for copy in range(len(self.rows))]
 
-    def row(self, index: Any) -> Column:
-        """The same row in every lane."""
-        builder, start = self.builder, self._start(index)
-        return lambda column: self.spread(builder.load(builder.gep(start, [_INT64(column)])), self._dtype)
+    def _type(self, kind: str, varies: bool) -> Any:
+        element = {"bool": _BIT, "float": self.real}.get(kind, _INT64)
+        return ir.VectorType(element, self.layout.lanes) if varies else element
 
-    def rows(self, indices: list[Any], width: int) -> Column:
-        """Another row in each lane. Turning tiles around is far quicker than filling lanes one by one."""
-        starts, size = [self._start(index) for index in indices], min(width, _TILE)
+    def _operand(self, index: int, varies: bool, copy: int) -> Any:
+        if self.steps[index].varies:
+            return self.values[index][copy]
+        return self._spread(self.values[index][0]) if varies else self.values[index][0]
 
-        @functools.cache
-        def tile(first: int) -> list[Any]:
-            pieces = [
-                self._shuffle([_load(self.builder, start, first, size)] * 2, range(size)) for start in starts
+    def _spread(self, value: Any) -> Any:
+        blank = ir.VectorType(value.type, self.layout.lanes)(ir.Undefined)
+        first = self.builder.insert_element(blank, value, _INT32(0))
+        return self.builder.shuffle_vector(first, blank, ir.VectorType(_INT32, self.layout.lanes)(None))
+
+    def _vector_at(self, start: Any, index: Any, kind: Any) -> Any:
+        return self.builder.gep(
+            self.builder.bitcast(start, kind.element.as_pointer()),
+            [self.builder.mul(index, _INT64(kind.count))],
+        )
+
+    def _loop(self, step: Step) -> list[Any]:
+        builder = self.builder
+        before, (test, body, after) = builder.block, [builder.append_basic_block() for _ in range(3)]
+        builder.branch(test)
+        builder.position_at_end(test)
+        index = builder.phi(_INT64)
+        index.add_incoming(_INT64(0), before)
+        builder.cbranch(builder.icmp_signed("<", index, self.values[step.operands[0]][0]), body, after)
+        builder.position_at_end(body)
+        self.loops.append(((before, test, after), []))
+        return [index]
+
+    def _carried(self, step: Step) -> list[Any]:
+        (before, test, _), carried = self.loops[-1]
+        carried.append(len(self.values))
+        with self.builder.goto_block(before):
+            first = [
+                self._operand(step.operands[0], step.varies, copy)
+                for copy in range(len(self.rows) if step.varies else 1)
             ]
-            # Lanes i and i + 4 share a vector, so no later shuffle crosses between its halves.
-            joined = [
-                self._widened(self._shuffle(pieces[lane::_TILE], range(GROUP))) for lane in range(_TILE)
-            ]
-            for _ in range(2):
-                joined = [
-                    self._shuffle(joined[lane::2], [half + at for at in (0, 8, 1, 9, 4, 12, 5, 13)])
-                    for lane in range(2)
-                    for half in (0, 2)
-                ]
-            return joined
+        with self.builder.goto_block(test):
+            self.builder.position_at_start(test)
+            values = [self.builder.phi(value.type) for value in first]
+        for phi, value in zip(values, first, strict=True):
+            phi.add_incoming(value, before)
+        return values
 
-        def column(index: int) -> Any:
-            first = min(index - index % _TILE, width - size)
-            return tile(first)[index - first]
+    def _end(self, step: Step) -> list[Any]:
+        builder, ((_, test, after), carried) = self.builder, self.loops.pop()
+        (index,) = self.values[step.operands[0]]
+        index.add_incoming(builder.add(index, _INT64(1), flags=["nsw"]), builder.block)
+        for target, source in zip(carried, step.operands[1:], strict=True):
+            for copy, phi in enumerate(self.values[target]):
+                phi.add_incoming(self._operand(source, self.steps[target].varies, copy), builder.block)
+        back = builder.branch(test)
+        _never_unroll(back)
+        builder.position_at_end(after)
+        return []
 
-        return column
+    def _value(self, step: Step, copy: int) -> Any:
+        builder, operation, kind = self.builder, step.operation, self._type(step.kind, step.varies)
+        if operation == "constant":
+            value = constant_of(step)
+            return self._as_real(_DOUBLE(value), kind) if step.kind == "float" else kind(value)
+        if operation in ("a", "b", "table", "load", "store"):
+            return self._access(step, self.values[step.operands[0]][0], copy)
+        given = [self._operand(operand, step.varies, copy) for operand in step.operands]
+        source = self.steps[step.operands[0]].kind
+        match operation:
+            case "require":
+                with cgutils.if_unlikely(builder, builder.not_(given[0])):
+                    self.context.call_conv.return_user_exc(builder, IndexError, ("index is out of bounds",))
+                return given[0]
+            case "select":
+                return builder.select(*given)
+            case "convert":
+                return self._converted(given[0], source, step.kind, kind)
+            case "reinterpret":
+                return builder.bitcast(given[0], kind)
+            case "call":
+                return self._in_c(step.literal, given)
+            case "mend":
+                return self._mended(step.literal, *given)
+            case "maximum" | "minimum":
+                keeps = self._compared("<" if operation == "minimum" else ">", source, *given)
+                if source == "float" and not self.layout.is_finite:
+                    keeps = builder.or_(keeps, builder.fcmp_unordered("uno", given[0], given[0]))
+                return builder.select(keeps, *given)
+        if operation in _COMPARISONS:
+            return self._compared(operation, source, *given)
+        if operation in _INTRINSICS and (source == "float" or operation == "popcount"):
+            return self._intrinsic(_INTRINSICS[operation], kind, given)
+        if source == "float":
+            return getattr(builder, f"f{operation}")(*given)
+        return self._on_integers(operation, source == "int", *given)
 
-    def _start(self, index: Any) -> Any:
-        width = self.builder.extract_value(self._array.shape, 1)
-        return self.builder.gep(self._array.data, [self.builder.mul(index, width)])
+    def _access(self, step: Step, index: Any, copy: int) -> Any:
+        builder, kind = self.builder, self._type(step.kind, True)
+        if step.operation == "table":
+            bits = builder.load(builder.gep(self.table, [index]))
+            if step.kind == "float":
+                return self._as_real(builder.bitcast(bits, _DOUBLE), self.real)
+            return builder.trunc(bits, kind.element)
+        if step.operation in ("a", "b") and step.operation != self.layout.in_panel:
+            value = builder.load(builder.gep(self.rows[copy], [index]))
+            return self._spread(self._as_real(value, self.real) if step.kind == "float" else value)
+        start = self.panel if step.operation in ("a", "b") else self.scratch
+        place = builder.bitcast(self._vector_at(start, index, kind), kind.as_pointer())
+        if step.operation == "store":
+            return builder.store(self._operand(step.operands[1], True, copy), place, align=8)
+        return builder.load(place, align=8)
 
-    def _shuffle(self, pair: list[Any], picks: Any) -> Any:
-        padded = [*picks, *[0] * (_TILE - len(picks))]
-        return self.builder.shuffle_vector(*pair, ir.VectorType(_INT32, len(padded))(padded))
+    def _as_real(self, value: Any, kind: Any) -> Any:
+        if isinstance(value.type, ir.IntType):
+            return self.builder.uitofp(value, kind)
+        return (self.builder.fpext if kind == _DOUBLE else self.builder.fptrunc)(value, kind)
 
-    def _widened(self, vector: Any) -> Any:
-        if self._dtype == self.lanes.dtype:
-            return vector
-        convert = self.builder.fpext if isinstance(self._dtype, types.Float) else self.builder.uitofp
-        return convert(vector, self.context.get_value_type(self.lanes))
+    def _converted(self, value: Any, source: str, target: str, kind: Any) -> Any:
+        if source == "float":  # saturating, since a plain conversion of NaN would poison all that follows
+            name = f"llvm.fpto{'s' if target == 'int' else 'u'}i.sat.{_suffix(kind)}.{_suffix(value.type)}"
+            return self._called(name, kind, [value])
+        if target == "float":
+            return (self.builder.sitofp if source == "int" else self.builder.uitofp)(value, kind)
+        return self.builder.zext(value, kind)
+
+    def _compared(self, operation: str, source: str, left: Any, right: Any) -> Any:
+        builder = self.builder
+        if source == "float":
+            return (builder.fcmp_unordered if operation == "!=" else builder.fcmp_ordered)(
+                operation, left, right
+            )
+        return (builder.icmp_signed if source == "int" else builder.icmp_unsigned)(operation, left, right)
+
+    def _on_integers(self, operation: str, is_signed: bool, value: Any, *others: Any) -> Any:
+        builder, zero = self.builder, value.type(None)
+        if operation in ("neg", "abs"):
+            negated = builder.sub(zero, value)
+            return (
+                builder.select(builder.icmp_signed("<", value, zero), negated, value)
+                if operation == "abs"
+                else negated
+            )
+        if operation in ("shl", "shr"):  # LLVM leaves a shift by 64 or more undefined
+            most = value.type(63)
+            is_long = builder.icmp_unsigned(">", others[0], most)
+            shift = builder.shl if operation == "shl" else builder.ashr if is_signed else builder.lshr
+            shifted = shift(value, builder.select(is_long, most, others[0]))
+            return builder.select(is_long, shift(shifted, value.type(1)), shifted)
+        sign = "s" if is_signed else "u"
+        names = {"and": "and_", "or": "or_", "rem": f"{sign}rem", "quotient": f"{sign}div"}
+        return getattr(builder, names.get(operation, operation))(value, *others)
+
+    def _intrinsic(self, name: str, kind: Any, given: list[Any]) -> Any:
+        return self._called(f"llvm.{name}.{_suffix(kind)}", kind, given)
+
+    def _called(self, name: str, result: Any, given: list[Any]) -> Any:
+        prototype = ir.FunctionType(result, [value.type for value in given])
+        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, prototype, name), given)
+
+    def _in_c(self, name: str, given: list[Any]) -> Any:
+        builder, kind = self.builder, given[0].type
+        if not isinstance(kind, ir.VectorType):
+            return self._called(name, kind, given)
+        held = [cgutils.alloca_once_value(builder, value) for value in given]
+        starts = [builder.bitcast(place, _DOUBLE.as_pointer()) for place in held]
+        with cgutils.for_range(builder, _INT64(kind.count)) as lane:
+            places = [builder.gep(start, [lane.index]) for start in starts]
+            builder.store(self._called(name, _DOUBLE, [builder.load(place) for place in places]), places[0])
+        return builder.load(held[0])
+
+    def _mended(self, name: str, is_rare: Any, usual: Any, argument: Any) -> Any:
+        builder = self.builder
+        flags = builder.bitcast(is_rare, ir.IntType(getattr(is_rare.type, "count", 1)))
+        result = cgutils.alloca_once_value(builder, usual)
+        with cgutils.if_unlikely(builder, builder.icmp_unsigned("!=", flags, flags.type(0))):
+            builder.store(builder.select(is_rare, self._in_c(name, [argument]), usual), result)
+        return builder.load(result)
 
 
-def _run(program: Program, table: _Table, a: Column, b: Column) -> Any:
-    builder = table.builder
-    results: list[Any] = []
-    for operation, operands, literal in program:
-        given = [results[operand] for operand in operands]
-        if operation in ("a", "b"):
-            result = (a if operation == "a" else b)(int(literal))
-        elif operation == "constant":
-            result = table.spread(ir.DoubleType()(float.fromhex(literal)), types.float64)
-        elif operation in ("abs", "sqrt"):
-            result = call_llvm(builder, operation.replace("abs", "fabs"), table.lanes, given[0].type, given)
-        elif operation in ("min", "max"):
-            # As in Python, the first stays unless the second beats it.
-            beaten = builder.fcmp_ordered("<" if operation == "min" else ">", given[1], given[0])
-            result = builder.select(beaten, given[1], given[0])
-        else:
-            result = getattr(builder, f"f{operation}")(*given)
-        results.append(result)
-    return results[-1]
+def _suffix(kind: Any) -> str:
+    return (
+        f"v{kind.count}{kind.element.intrinsic_name}"
+        if isinstance(kind, ir.VectorType)
+        else str(kind.intrinsic_name)
+    )
+
+
+def _never_unroll(branch: Any) -> None:
+    """The lanes fill the processor already. Unrolling would only spill registers, and slow the compiler."""
+    module = branch.module
+    loop = ir.values.MDValue(module, [], name=str(len(module.metadata)))
+    loop.operands = (loop, module.add_metadata(["llvm.loop.unroll.disable"]))
+    branch.set_metadata("llvm.loop", loop)

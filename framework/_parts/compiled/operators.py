@@ -8,8 +8,9 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import compiler, compiler_machinery, ir, ir_utils, types, untyped_passes
-from numba.extending import overload
+from numba.extending import overload, overload_method
 
+from farpoint.kernels import lanes
 from farpoint.kernels._cache import fingerprint
 
 
@@ -86,7 +87,25 @@ def _extreme(beats: Callable[[Any, Any], Any], name: str) -> Callable[..., Any]:
     return extreme
 
 
-STAND_INS = {abs: _absolute, min: _extreme(operator.lt, "min"), max: _extreme(operator.gt, "max")}
+def _bit_count(value: Any) -> Any:
+    """`np.bitwise_count` and the method `bit_count`, which numba lacks."""
+
+
+def _bit_count_for(value: Any) -> Callable[..., Any]:
+    if isinstance(value, types.Array):
+        return lambda value: np.array([_bit_count(word) for word in value])
+    return lambda value: np.int64(lanes.popcount(np.uint64(abs(value))))
+
+
+overload(_bit_count, strict=False)(_bit_count_for)
+overload_method(types.Integer, "bit_count", strict=False)(_bit_count_for)
+
+STAND_INS = {
+    abs: _absolute,
+    min: _extreme(operator.lt, "min"),
+    max: _extreme(operator.gt, "max"),
+    np.bitwise_count: _bit_count,
+}
 
 
 def _guard_for(function: Any, expression: Any) -> tuple[str, Callable[..., Any]] | None:
@@ -144,6 +163,7 @@ def compile_like_python(function: FunctionType) -> Any:
 
 
 RULES = "".join(
-    fingerprint(rule)[:8] for rule in (_base_for, _divisor_for, _absolute_for, _extreme, _guard_operands)
+    fingerprint(rule)[:8]
+    for rule in (_base_for, _divisor_for, _absolute_for, _bit_count_for, _extreme, _guard_operands)
 )
 """For the key of cached code, since no fingerprint of a user's function reaches these."""

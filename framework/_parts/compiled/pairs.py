@@ -1,9 +1,10 @@
 """Compiles a function as it is written, to be called on one pair at a time.
 
-It gets its own float64 copy of each object, so it can neither overflow a small integer type nor change the
+It gets its own float64 or uint64 copy of each object, so it can neither overflow a small integer type nor change the
 data. Its helpers are compiled by the same rules.
 """
 
+import dataclasses
 import re
 from collections.abc import Callable
 from types import FunctionType
@@ -27,44 +28,60 @@ _KERNELS: dict[str, tuple[Callable[..., None], Rebinding]] = {}
 _REFUSALS: dict[tuple[str, Any], str] = {}
 
 
-class FlatObjects(NamedTuple):
+class _Flat(NamedTuple):
     values: Values  # all the objects, one after another
     offsets: Ids
     channels: int  # the width of 2-D objects
+
+
+class FlatObjects(NamedTuple):
+    queries: _Flat
+    targets: _Flat
     left: Values
     right: Values
 
 
-def pack_pairs(objects: Any, function: FunctionType, options: tuple[Any, ...]) -> Packed:
+def pack_pairs(objects: Any, function: FunctionType, options: tuple[Any, ...], *, are_words: bool) -> Packed:
     """Raises `UnsuitableError` if numba cannot compile the function for these objects."""
-    read, values, lengths = flattened(objects)
-    offsets, room = np.concatenate([[0], np.cumsum(lengths)]), (int(lengths.max()),)
-    values.flags.writeable = False
-    channels = objects[0].shape[1] if read is _read_table else 1
 
-    def data() -> FlatObjects:
-        return FlatObjects(values, offsets, channels, aligned_zeros(room, float), aligned_zeros(room, float))
+    def flat(some: Any) -> tuple[Callable[..., Any], _Flat, int]:
+        read, values, lengths = flattened(some, are_words=are_words)
+        values.flags.writeable = False
+        channels = some[0].shape[1] if read is _read_table else 1
+        return read, _Flat(values, np.concatenate([[0], np.cumsum(lengths)]), channels), int(lengths.max())
 
+    def pack(queries: _Flat, room: int) -> Packed:
+        dtype = np.uint64 if are_words else np.float64
+        return Packed(
+            data=lambda: FlatObjects(
+                queries, stored, *(aligned_zeros((size,), dtype) for size in (room, longest))
+            ),
+            distance=distance,
+        )
+
+    def for_queries(outside: Any) -> Packed | None:
+        own_read, queries, room = flat(outside)
+        return pack(queries, room) if own_read is read else None
+
+    read, stored, longest = flat(objects)
     digest, distance = _kernel(function, options, read)
-    attempt = (digest, numba.typeof(data()))
+    packed = dataclasses.replace(pack(stored, longest), for_queries=for_queries)
+    attempt = (digest, numba.typeof(packed.data()))
     if attempt not in _REFUSALS:
         try:
             list_entry(distance, attempt[1])
-            return Packed(data=data, distance=distance)
+            return packed
         except Exception as error:  # numba has no one class for what it cannot compile
             _REFUSALS[attempt] = _reason(error)
     raise UnsuitableError(_REFUSALS[attempt])
 
 
-def flattened(objects: Any) -> tuple[Callable[..., Any], Values, Ids]:
+def flattened(objects: Any, *, are_words: bool = False) -> tuple[Callable[..., Any], Values, Ids]:
     """The kernel that reads one object, the values of all, and how many each has."""
     if objects.ndim == 2:
-        dtype = np.float32 if np.can_cast(objects.dtype, np.float32) else np.float64
-        return (
-            _read_row,
-            np.require(objects, dtype, ["C", "A"]).ravel(),
-            np.full(len(objects), objects.shape[1]),
-        )
+        dtype = np.uint64 if are_words else np.float32 if np.can_cast(objects.dtype, np.float32) else float
+        values = np.require(objects, dtype, ["C", "A"]).ravel()
+        return _read_row, values, np.full(len(objects), objects.shape[1])
     if isinstance(objects[0], str):
         codes = np.frombuffer("".join(objects).encode("utf-32-le", "surrogatepass"), "<u4")
         return _read_text, codes, np.fromiter(map(len, objects), np.int64)
@@ -88,9 +105,8 @@ def _kernel(
 
     def distance(data: FlatObjects, query: int, targets: Ids, out: Values) -> None:
         for slot in range(len(targets)):
-            out[slot] = measure(
-                read(data, query, data.left), read(data, targets[slot], data.right), *constants
-            )
+            a, b = read(data.queries, query, data.left), read(data.targets, targets[slot], data.right)
+            out[slot] = measure(a, b, *constants)
 
     distance.__name__ += rebinding.salt
     digest = fingerprint(distance)
@@ -116,7 +132,7 @@ def _reader(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @_reader
-def _read_row(data: FlatObjects, item: int, scratch: Values) -> Values:
+def _read_row(data: _Flat, item: int, scratch: Values) -> Values:
     source = data.values[data.offsets[item] : data.offsets[item + 1]]
     for index in range(len(source)):
         scratch[index] = source[index]
@@ -124,13 +140,13 @@ def _read_row(data: FlatObjects, item: int, scratch: Values) -> Values:
 
 
 @_reader
-def _read_table(data: FlatObjects, item: int, scratch: Values) -> Any:
+def _read_table(data: _Flat, item: int, scratch: Values) -> Any:
     flat = _read_row(data, item, scratch)
     return flat.reshape(len(flat) // data.channels, data.channels)
 
 
 @_reader
-def _read_text(data: FlatObjects, item: int, _scratch: Values) -> Any:
+def _read_text(data: _Flat, item: int, _scratch: Values) -> Any:
     codes = data.values[data.offsets[item] : data.offsets[item + 1]]
     largest = codes.max() if len(codes) else 0
     text = unicode._empty_string(unicode._codepoint_to_kind(largest), len(codes), largest < 128)

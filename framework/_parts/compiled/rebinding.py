@@ -7,7 +7,7 @@ import sys
 import uuid
 from collections.abc import Callable, Mapping
 from types import CellType, CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,6 +21,19 @@ _PROCESS = uuid.uuid4().hex
 
 class UnsuitableError(Exception):
     """The function cannot take the form that is being tried. The message says why."""
+
+    has_place = False
+
+    def at(self, file: str, line: int) -> Self:
+        """The same error with its place, unless a helper has given a nearer one."""
+        if not self.has_place:
+            self.args, self.has_place = (f"{self} ({file}, line {line})",), True
+        return self
+
+
+def is_copy(function: FunctionType) -> bool:
+    """Whether a `Rebinding` made it, or a function that it made."""
+    return function.__globals__.get("__name__") == __name__
 
 
 def _handles_exceptions(code: CodeType) -> bool:
@@ -45,6 +58,8 @@ class Rebinding:
         self._copies: dict[FunctionType, Any] = {}
         self.opaque: list[Any] = []
         """The values that could not be copied, and whose contents no fingerprint covers."""
+        self.lengths: list[int] = []
+        """Of the arrays that were copied, along each axis."""
 
     @property
     def salt(self) -> str:
@@ -56,15 +71,15 @@ class Rebinding:
             if self._copies[original] is None:
                 raise UnsuitableError(
                     f"{original.__name__} calls itself, and compiled code cannot survive a stack overflow"
-                )
+                ).at(original.__code__.co_filename, original.__code__.co_firstlineno)
             return self._copies[original]
         self._copies[original] = None
         code, home = original.__code__, original.__globals__
         if _handles_exceptions(code):
             raise UnsuitableError(
                 f"{original.__name__} has a try block, and compiled code does not raise where Python does. "
-                f"Test for the case with `if` ({code.co_filename}, line {code.co_firstlineno})"
-            )
+                "Test for the case with `if`"
+            ).at(code.co_filename, code.co_firstlineno)
         names, visible = frozenset(_names_in(code)), vars(builtins) | home
         scope = {name: self.value(visible[name], names, home) for name in sorted(names & visible.keys())}
         cells = [CellType(self.value(cell.cell_contents, names, home)) for cell in original.__closure__ or ()]
@@ -88,6 +103,7 @@ class Rebinding:
         if type(value) in _CONSTANTS or isinstance(value, np.generic | np.ufunc):
             return value
         if type(value) is np.ndarray and value.dtype != object:
+            self.lengths += value.shape
             return value.copy()
         if isinstance(value, tuple):
             return tuple.__new__(type(value), [self.value(item, names, home) for item in value])

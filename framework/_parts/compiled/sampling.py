@@ -5,6 +5,7 @@ The choice depends on the objects and not on their order, so renumbering or load
 
 import hashlib
 import itertools
+import uuid
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ _HEAD = 48
 """How many of an object's first values that search looks at."""
 _LARGE = 10_000
 """A pair whose sizes multiply to more may be slow to measure, and waits for the smaller ones."""
+_FOR_NAN = -1234.5
+"""Stands for a gap, which so counts as a rare value."""
 
 
 class Sample(NamedTuple):
@@ -31,6 +34,9 @@ class Sample(NamedTuple):
 
 
 def sample_pairs(objects: Any) -> Sample:
+    if objects.ndim == 1 and not _can_be_flattened(objects):
+        ids = _spread(np.arange(len(objects)), _FEW).tolist()
+        return Sample(list(itertools.combinations(ids, 2)), uuid.uuid4().bytes)
     _, values, lengths = flattened(objects)
     values.flags.writeable = False  # so that one kernel serves every array
     offsets = np.concatenate([[0], np.cumsum(lengths)])
@@ -63,6 +69,14 @@ def sample_pairs(objects: Any) -> Sample:
     return Sample(pairs, hashlib.sha256(keys).digest())
 
 
+def _can_be_flattened(objects: Any) -> bool:
+    if isinstance(first := objects[0], np.ndarray):
+        return all(
+            type(one) is np.ndarray and one.dtype == float and one.ndim == first.ndim for one in objects
+        )
+    return set(map(type, objects)) == {str}
+
+
 def _spread(ids: Ids, most: int) -> Ids:
     places: Ids = np.linspace(0, len(ids) - 1, min(most, len(ids))).astype(int)
     return ids[places]
@@ -81,7 +95,7 @@ def _partners(anchors: Ids, pool: Ids, values: Values, offsets: Ids) -> list[lis
         exists = places < offsets[ids + 1, None]
         table = np.zeros(places.shape)
         table[exists] = values[places[exists]]
-        return table
+        return np.where(np.isnan(table), _FOR_NAN, table)
 
     own, others = np.split(heads(np.concatenate([anchors, pool])), [len(anchors)])
     is_equal, distances = own[:, None] == others, np.abs(own[:, None] - others).sum(axis=2)
@@ -108,7 +122,7 @@ def _describe(values: Values, offsets: Ids, weights: Values, traits: Values) -> 
         part = values[offsets[item] : offsets[item + 1]]
         projection, least, most, magnitude, zeros = len(part) * weights[-1], np.inf, -np.inf, 0.0, 0
         for index in range(len(part)):
-            value = np.float64(part[index])
+            value = _FOR_NAN if np.isnan(part[index]) else np.float64(part[index])
             projection += value * weights[index & 255]
             least, most = value if value < least else least, value if value > most else most
             magnitude += abs(value)

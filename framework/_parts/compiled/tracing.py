@@ -1,172 +1,293 @@
-"""Records the arithmetic of a function by calling it once on rows of symbols.
+"""Records a function as a program, by carrying out its statements on rows of symbols.
 
-Loops, helpers and NumPy expressions all unroll into one list of steps. Anything that needs a symbol's value,
-such as a branch, ends the attempt. What is left reads only columns that exist, and always ends.
+The statements are numba's reading of the bytecode, so no source is needed. What involves no symbol is simply
+done by Python.
 """
 
-from __future__ import annotations
-
-import math
-import numbers
+import functools
+import inspect
+import operator
 from collections.abc import Callable
-from types import FunctionType
-from typing import Any, NamedTuple, NoReturn
+from types import CellType, FunctionType
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.core import bytecode, interpreter, ir, postproc
+from numpy.typing import NDArray
 
-from .rebinding import Rebinding, UnsuitableError
+from . import indexing, library
+from .arrays import Array, as_array, each, is_traced
+from .flow import RETURN, Cursor, Flow, State
+from .iterables import ITERATORS, Series, is_looped, items_of, series_of
+from .lists import Lists
+from .program import RECORD, Program, Record
+from .rebinding import Rebinding, UnsuitableError, is_copy
+from .symbols import Symbol, is_number, step, symbol
 
-MOST_STEPS = 5200
-"""Enough for L2 on 1,024 columns. The code is unrolled, so its compile time grows with the steps."""
-
-
-class Step(NamedTuple):
-    """An operation on the results of earlier steps, or else a `constant`, or a column of row `a` or `b`."""
-
-    operation: str
-    operands: tuple[int, ...] = ()
-    literal: str = ""  # the column, or the constant in hexadecimal: as a number, -0.0 would equal 0.0
-
-
-Program = tuple[Step, ...]
-"""The last step gives the distance."""
+_MOST_DEPTH = 30
 
 
-class _Record:
-    def __init__(self) -> None:
-        self.steps: dict[Step, int] = {}
-        self.refusal = ""
-
-    def refuse(self, reason: str) -> NoReturn:
-        # Remembered, because a library may catch the exception and take another path.
-        self.refusal = self.refusal or reason
-        raise UnsuitableError(reason)
-
-    def add(self, step: Step) -> _Symbol:
-        if len(self.steps) == MOST_STEPS:
-            self.refuse(f"it takes more than {MOST_STEPS:,} steps")
-        return _Symbol(self, self.steps.setdefault(step, len(self.steps)))
-
-    def symbol(self, value: Any) -> _Symbol:
-        if isinstance(value, _Symbol):
-            return value
-        if not isinstance(value, numbers.Real | np.bool_):
-            self.refuse(f"it computes with a {type(value).__name__}")
-        return self.add(Step("constant", literal=float(value).hex()))
-
-    def apply(self, operation: str, *operands: Any) -> _Symbol:
-        return self.add(Step(operation, tuple(self.symbol(operand).index for operand in operands)))
+class Trace(NamedTuple):
+    program: Program
+    table: NDArray[np.int64]
+    kind: str  # of the rows' values
 
 
-def _operator(operation: str, *, reflected: bool = False) -> Callable[..., Any]:
-    def method(*operands: Any) -> Any:
-        if isinstance(operands[-1], np.ndarray):
-            return NotImplemented  # NumPy comes back with one element at a time
-        return operands[0].record.apply(operation, *(operands[::-1] if reflected else operands))
-
-    return method
-
-
-class _Symbol:
-    """A float64 whose value is unknown."""
-
-    def __init__(self, record: _Record, index: int) -> None:
-        self.record, self.index = record, index
-
-    __add__, __radd__ = _operator("add"), _operator("add", reflected=True)
-    __sub__, __rsub__ = _operator("sub"), _operator("sub", reflected=True)
-    __mul__, __rmul__ = _operator("mul"), _operator("mul", reflected=True)
-    __truediv__, __rtruediv__ = _operator("div"), _operator("div", reflected=True)
-    __neg__ = _operator("neg")
-    __abs__ = fabs = _operator("abs")
-    sqrt = _operator("sqrt")  # NumPy's functions call the methods of their own name
-
-    def __pow__(self, exponent: Any) -> _Symbol:
-        if exponent == 0.5:
-            return self.record.apply("sqrt", self)
-        if exponent not in range(1, 17):
-            self.record.refuse(f"it takes the power {exponent}")
-        if exponent == 1:
-            return self
-        half = self ** (exponent // 2)
-        square = self.record.apply("mul", half, half)
-        return self.record.apply("mul", square, self) if exponent % 2 else square
-
-    def _needs_value(self, *_others: Any) -> NoReturn:
-        self.record.refuse(
-            "it branches on a value, or passes one to a function other than abs, min, max or sqrt"
-        )
-
-    __bool__ = __float__ = __int__ = __index__ = __hash__ = __repr__ = _needs_value
-    __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _needs_value
-
-
-def _stand_in(original: Callable[..., Any], operation: str | None) -> Callable[..., Any]:
-    def call(value: Any) -> Any:
-        if not isinstance(value, _Symbol):
-            return original(value)
-        return value.record.apply(operation, value) if operation else value
-
-    return call
-
-
-def _extreme(original: Callable[..., Any]) -> Callable[..., Any]:
-    def call(*given: Any) -> Any:
-        best, *others = given[0] if len(given) == 1 else given
-        for other in others:
-            symbols = [value for value in (best, other) if isinstance(value, _Symbol)]
-            best = (
-                symbols[0].record.apply(original.__name__, best, other) if symbols else original(best, other)
-            )
-        return best
-
-    return call
-
-
-def _asks_for_type(*_given: Any, **_options: Any) -> NoReturn:
-    raise UnsuitableError("it uses a function that would treat a symbol otherwise than a float")
-
-
-_STAND_INS = {
-    **dict.fromkeys((isinstance, type, hasattr, getattr, np.isscalar, np.nan_to_num), _asks_for_type),
-    float: _stand_in(float, None),
-    np.float64: _stand_in(np.float64, None),
-    math.fabs: _stand_in(math.fabs, "abs"),
-    math.sqrt: _stand_in(math.sqrt, "sqrt"),
-    max: _extreme(max),
-    min: _extreme(min),
-}
-
-
-def trace(function: FunctionType, options: tuple[Any, ...], width: int) -> Program:
-    """The steps of `function(a, b, *options)` for rows of `width` columns. It raises if there are none."""
-    rebinding, record = Rebinding(lambda copy: copy, _STAND_INS), _Record()
+def trace(function: FunctionType, options: tuple[Any, ...], width: int, kind: str = "float") -> Trace:
+    """`function(a, b, *options)` for rows of `width` values. It raises `UnsuitableError`, with the line."""
+    rebinding = Rebinding(lambda copy: copy, {})
     copy, options = rebinding.function(function), rebinding.value(options)
-    if rebinding.opaque:
-        raise UnsuitableError("it uses objects that may hold state")
-    rows = [
-        np.fromiter((record.add(Step(row, literal=str(column))) for column in range(width)), object)
-        for row in "ab"
-    ]
-    result = record.symbol(copy(*rows, *options))
-    if record.refusal:
-        raise UnsuitableError(record.refusal)
-    return _in_order_of_use(list(record.steps), result.index)
+    if stateful := [value for value in rebinding.opaque if not _holds_constants(value)]:
+        code = function.__code__
+        name = getattr(stateful[0], "__name__", f"a {type(stateful[0]).__name__}")
+        raise UnsuitableError(f"it uses {name}, which has no vector form").at(
+            code.co_filename, code.co_firstlineno
+        )
+    try:
+        return _recorded(Record(unrolls=False), copy, options, width, kind)
+    except UnsuitableError as reason:
+        try:  # with fixed indices, short rows allow more: tuples and lists of symbols, and moving slices
+            return _recorded(Record(unrolls=True), copy, options, width, kind)
+        except UnsuitableError:
+            raise reason from None
 
 
-def _in_order_of_use(steps: list[Step], result: int) -> Program:
-    """Each step just before its first use, so that few values are alive at once however they were written."""
-    depths: list[int] = []
-    for step in steps:
-        depths.append(1 + max((depths[operand] for operand in step.operands), default=0))
-    places: dict[int, int] = {}
-    pending = [result]
-    while pending:
-        if missing := [operand for operand in steps[pending[-1]].operands if operand not in places]:
-            pending.append(max(missing, key=depths.__getitem__))
-        else:
-            places[pending.pop()] = len(places)
-    return tuple(
-        steps[index]._replace(operands=tuple(places[operand] for operand in steps[index].operands))
-        for index in places
-    )
+def _holds_constants(value: Any) -> bool:
+    items = value.values() if type(value) is dict else value if type(value) is list else [value]
+    return all(is_number(item) or (item is not value and _holds_constants(item)) for item in items)
+
+
+def _recorded(
+    record: Record, function: FunctionType, options: tuple[Any, ...], width: int, kind: str
+) -> Trace:
+    def row(name: str) -> Array:
+        return Array((width,), lambda index: step(name, kind, symbol(index), varies=True))
+
+    token = RECORD.set(record)
+    try:
+        with np.errstate(all="ignore"):
+            result = symbol(_Call(function, Lists(), 0).result(row("a"), row("b"), *options)).to("float")
+    finally:
+        RECORD.reset(token)
+    return Trace(Program(tuple(record.steps), result.index, record.scratch), record.table, kind)
+
+
+class _Reader(interpreter.Interpreter):  # type: ignore[misc]
+    def _remove_unused_temporaries(self) -> None:
+        """numba's tidying would lose the value of a `:=`."""
+
+
+def _statements_of(function: FunctionType) -> Any:
+    identity = bytecode.FunctionIdentity.from_function(function)
+    statements = _Reader(identity).interpret(bytecode.ByteCode(identity))
+    postproc.PostProcessor(statements).run()
+    return statements
+
+
+class _Call(Flow):
+    def __init__(self, function: FunctionType, lists: Lists, depth: int) -> None:
+        self._function, self._lists, self._depth = function, lists, depth
+        self._place = (function.__code__.co_filename, function.__code__.co_firstlineno)
+        self._yielded = lists.new([]) if inspect.isgeneratorfunction(function) else None
+        self._arguments: list[Any] = []
+
+    def result(self, *arguments: Any, **keywords: Any) -> Any:
+        """A generator is run to its end, and gives a list."""
+        try:
+            if self._depth > _MOST_DEPTH:
+                raise UnsuitableError("its calls nest too deeply")
+            super().__init__(_statements_of(self._function))
+            bound = inspect.signature(self._function, follow_wrapped=False).bind(*arguments, **keywords)
+            bound.apply_defaults()
+            self._arguments = list(bound.arguments.values())
+            returned = self.run().variables[""]
+        except UnsuitableError as reason:
+            raise reason.at(*self._place) from None
+        except Exception as error:  # a real fault will show again in the next form
+            gist = str(error).strip().partition("\n")[0]
+            raise UnsuitableError(f"it cannot be traced: {type(error).__name__}: {gist}").at(
+                *self._place
+            ) from None
+        return returned if self._yielded is None else self._lists.read(self._yielded)
+
+    def cursor_at(self, label: int, state: State) -> Cursor | None:
+        for expression in self.blocks[label].find_exprs("iternext"):
+            if isinstance(cursor := state.variables.get(expression.value.name), Cursor):
+                return cursor
+        return None
+
+    def end_of_pass(self, *, is_kept: bool) -> None:
+        self._lists.end_of_pass(is_kept=is_kept)
+
+    def block(self, label: int, state: State) -> list[tuple[int, State]]:
+        *statements, last = self.blocks[label].body
+        state = State(state.path, dict(state.variables))
+        with RECORD.get().along(state.path):
+            for statement in statements:
+                self._place = (self._place[0], statement.loc.line or self._place[1])
+                self._carry_out(statement, state.variables)
+        if isinstance(last, ir.Jump):
+            return [(last.target, state)]
+        if isinstance(last, ir.Return):
+            return [(RETURN, State(state.path, {"": self._read(last.value, state.variables)}))]
+        if not isinstance(last, ir.Branch):
+            raise UnsuitableError("the values of the rows decide whether it raises")
+        truth = state.variables[last.cond.name]
+        if not isinstance(truth, Symbol):
+            return [(last.truebr if truth else last.falsebr, state)]
+        return [(last.truebr, state.given(truth, True)), (last.falsebr, state.given(truth, False))]
+
+    def _carry_out(self, statement: Any, variables: dict[str, Any]) -> None:
+        read = functools.partial(self._read, variables=variables)
+        if isinstance(statement, ir.Assign):
+            variables[statement.target.name] = self._value(statement.value, variables)
+        elif isinstance(statement, ir.SetItem):
+            target, key, value = read((statement.target, statement.index, statement.value))
+            if isinstance(target, Array) or (isinstance(target, np.ndarray) and is_traced((key, value))):
+                indexing.put(target, key, value)
+            else:
+                self._lists.changeable(target)[key] = value
+        elif not isinstance(statement, ir.Del):
+            raise UnsuitableError(f"it has a statement with no vector form ({type(statement).__name__})")
+
+    def _read(self, given: Any, variables: dict[str, Any]) -> Any:
+        if isinstance(given, list | tuple):
+            return tuple(self._read(part, variables) for part in given)
+        if not isinstance(given, ir.Var):
+            return given
+        if given.name not in variables:
+            raise UnsuitableError(f"it reads {given.unversioned_name} before it is set")
+        return self._lists.read(variables[given.name])
+
+    def _value(self, value: Any, variables: dict[str, Any]) -> Any:
+        if isinstance(value, ir.Var):
+            return variables.get(value.name)  # numba copies some variables that are never set
+        if isinstance(value, ir.Arg):
+            return self._arguments[value.index]
+        if isinstance(value, ir.Yield):
+            return self._lists.append(self._yielded, self._read(value.value, variables))
+        if not isinstance(value, ir.Expr):
+            return value.value
+        parts = {name: self._read(part, variables) for name, part in value._kws.items()}
+        return self._expression(value.op, parts)
+
+    def _expression(self, operation: str, parts: dict[str, Any]) -> Any:
+        value = parts.get("value")
+        match operation:
+            case "binop":
+                return _operate(parts["fn"], parts["lhs"], parts["rhs"])
+            case "inplace_binop":
+                return self._in_place(parts["fn"], parts["immutable_fn"], parts["lhs"], parts["rhs"])
+            case "unary":
+                return _operate(parts["fn"], value)
+            case "call":
+                spread = items_of(parts["vararg"]) if parts["vararg"] is not None else ()
+                return self._call(parts["func"], *parts["args"], *spread, **dict(parts["kws"]))
+            case "getattr":
+                return self._attribute(value, parts["attr"])
+            case "getitem" | "static_getitem":
+                is_plain = not isinstance(value, Array) and not is_traced(parts["index"])
+                return value[parts["index"]] if is_plain else indexing.get(value, parts["index"])
+            case "build_tuple":
+                return parts["items"]
+            case "build_list":
+                return self._lists.new(list(parts["items"]))
+            case "build_map":
+                return dict(parts["items"])
+            case "make_function":
+                cells = tuple(map(CellType, parts["closure"] or ()))
+                return FunctionType(parts["code"], self._function.__globals__, None, parts["defaults"], cells)
+            case "getiter":
+                series = series_of(value) if is_looped(value) else None
+                return value if isinstance(value, Cursor) else Cursor(series) if series else items_of(value)
+            case "iternext":
+                return (
+                    value.next
+                    if isinstance(value, Cursor)
+                    else next(((one, True) for one in value), (None, False))
+                )
+            case "exhaust_iter":
+                return tuple(item for item, _ in zip(items_of(value), range(parts["count"]), strict=True))
+            case "pair_first" | "pair_second":
+                return parts["value"][operation == "pair_second"]
+            case "cast" | "null" | "undef":
+                return value
+        raise UnsuitableError(f"it has an expression with no vector form ({operation})")
+
+    def _in_place(
+        self, change: Callable[..., Any], plain: Callable[..., Any], target: Any, other: Any
+    ) -> Any:
+        if isinstance(target, Array):
+            target.overwrite(_operate(plain, target, other))
+            return target
+        if isinstance(target, list) or (isinstance(target, np.ndarray) and not is_traced(other)):
+            return change(self._lists.changeable(target), other)
+        return _operate(plain, target, other)
+
+    def _attribute(self, value: Any, name: str) -> Any:
+        if isinstance(value, Array) and name in ("shape", "ndim", "size", "T"):
+            if name == "size":
+                return library.length(value)
+            return (
+                library.transposed(value)
+                if name == "T"
+                else getattr(np.broadcast_to(0, value.whole().shape), name)
+            )
+        if isinstance(value, Array | Symbol):
+            if name not in library.NUMPY:
+                raise UnsuitableError(f"it uses .{name}, which has no vector form")
+            return functools.partial(library.NUMPY[name], value)
+        if isinstance(value, list) and name == "append":
+            return functools.partial(self._lists.append, value)
+        if isinstance(value, list | dict) and name not in ("get", "items", "keys", "values"):
+            self._lists.changeable(value)
+        if isinstance(value, np.ndarray) and name == "dot":
+            return functools.partial(_operate, operator.matmul, value)
+        return getattr(value, name)
+
+    def _call(self, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
+        if isinstance(function, FunctionType) and is_copy(function):
+            return _Call(function, self._lists, self._depth + 1).result(*arguments, **keywords)
+        if isinstance(function, functools.partial) or function is slice:  # the methods from `_attribute`
+            return function(*arguments, **keywords)
+        if function is map and all(isinstance(one, Array | np.ndarray) for one in arguments[1:]):
+            return each(functools.partial(self._call, arguments[0]), *map(as_array, arguments[1:]))
+        if function in ITERATORS:
+            return ITERATORS[function](*arguments, **keywords)
+        given, name = (*arguments, *keywords.values()), getattr(function, "__name__", "")
+        home = "numpy" if isinstance(function, np.ufunc) else str(getattr(function, "__module__", ""))
+        is_numpy = home.partition(".")[0] == "numpy"
+        if "random" in home:
+            raise UnsuitableError("it draws random numbers")
+        if not (any(isinstance(one, Series) for one in given) or is_traced(given)):
+            if not (is_numpy and name in library.MAKERS):
+                return function(*arguments, **keywords)
+        if (found := library.BUILT_IN.get(function)) is None and (is_numpy or home == "math"):
+            found = (library.NUMPY if is_numpy else library.MATH).get(name)
+        if found is not None:
+            return found(*arguments, **keywords)
+        if home == "_operator" and name.strip("_") in (
+            "add",
+            "sub",
+            "mul",
+            "truediv",
+            "abs",
+            "neg",
+            "matmul",
+        ):
+            return _operate(function, *arguments)
+        if is_numpy and name not in ("isscalar", "ndim", "result_type"):
+            return library.on_object_arrays(function, *arguments, **keywords)
+        raise UnsuitableError(f"it calls {name or 'a function'}, which has no vector form")
+
+
+def _operate(function: Callable[..., Any], *operands: Any) -> Any:
+    if function in (operator.is_, operator.is_not) or not any(
+        isinstance(one, Symbol | Array) for one in operands
+    ):
+        return function(*operands)
+    if function is operator.not_:
+        return ~symbol(operands[0]).to("bool")
+    if function is operator.contains:
+        raise UnsuitableError("it uses `in` on a value of the rows")
+    return library.product(*operands) if function is operator.matmul else each(function, *operands)

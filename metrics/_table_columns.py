@@ -1,0 +1,94 @@
+"""The columns of a mixed table as Arrow arrays, whichever library held it."""
+
+from typing import Any
+
+import numpy as np
+
+from farpoint import InputError
+from farpoint.inputs import as_objects, is_sparse
+from farpoint.kernels import Values
+
+
+def as_columns(data: Any, metric: str) -> list[tuple[str, Any]]:
+    """Each column's name and values. Every kind of gap is a null."""
+    import pyarrow as pa
+
+    if is_sparse(data):
+        raise InputError(f"{metric!r} takes a dense table. Give data.toarray().")
+    data = data.to_frame() if hasattr(type(data), "to_frame") else data
+    data = data.to_arrow() if hasattr(type(data), "to_arrow") else data
+    if isinstance(data, pa.Table | pa.RecordBatch):
+        named = list(zip(data.column_names, data.columns, strict=True))
+    elif hasattr(data, "iloc"):
+        named = [(str(name), data.iloc[:, place]) for place, name in enumerate(data.columns)]
+    elif isinstance(data, np.ndarray) and data.dtype.names:
+        named = [(name, data[name]) for name in data.dtype.names]
+    else:
+        named = _from_rows(data, metric)
+    columns = [(name, _as_arrow(values)) for name, values in named]
+    for name, column in columns:
+        if pa.types.is_nested(column.type):
+            raise InputError(
+                f"Column {name!r} holds lists or records, which {metric!r} cannot compare. Leave it out."
+            )
+    return columns
+
+
+def _from_rows(data: Any, metric: str) -> list[tuple[str, Any]]:
+    if isinstance(data, np.ndarray) and data.ndim in (1, 2) and data.dtype != object:
+        return [(str(place), column) for place, column in enumerate(np.atleast_2d(data.T))]
+    rows = [row if isinstance(row, list | tuple | np.ndarray) else [row] for row in as_objects(data)]
+    for position, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            raise InputError(
+                f"The rows are ragged: row {position} has {len(row)} values and row 0 has {len(rows[0])}. "
+                f"{metric!r} needs rows of one length, with None for a gap."
+            )
+    return [(str(place), list(column)) for place, column in enumerate(zip(*rows, strict=True))]
+
+
+def _as_arrow(values: Any) -> Any:
+    import pyarrow as pa
+
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return values
+    try:
+        return pa.array(values, from_pandas=True)
+    except (pa.ArrowException, OverflowError):  # mixed types are categories
+        is_gap = [value is None or str(value) in ("nan", "<NA>", "NaT") for value in values]
+        return pa.array([None if gap else str(value) for value, gap in zip(values, is_gap, strict=True)])
+
+
+def holds_numbers(column: Any) -> bool:
+    """Times and dates count. Booleans and pandas' categoricals do not."""
+    from pyarrow import types
+
+    tests = (types.is_integer, types.is_floating, types.is_decimal, types.is_temporal)
+    return any(test(column.type) for test in tests)
+
+
+def as_numbers(column: Any) -> Values:
+    """Times are in seconds, so that their unit does not matter."""
+    import pyarrow as pa
+
+    if not pa.types.is_temporal(column.type):
+        return np.asarray(column.cast(pa.float64(), safe=False))
+    if pa.types.is_time(column.type):
+        return np.asarray(column.cast(pa.time64("ns")).cast(pa.int64()).cast(pa.float64())) / 1e9
+    times = np.asarray(column)
+    return (times - np.zeros((), times.dtype)) / np.timedelta64(1, "s")  # type: ignore[no-any-return]
+
+
+def as_labels(column: Any) -> Any:
+    """As text, in which 3 and 3.0 are one label."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    if pa.types.is_floating(column.type):
+        column = pc.if_else(pc.is_nan(column), None, column)
+    try:
+        return column.cast(pa.large_string())
+    except pa.ArrowException:
+        return pa.array([None if one is None else str(one) for one in column.to_pylist()], pa.large_string())
