@@ -148,3 +148,10 @@ class Verifier(Part, ABC):
         It is asked for before every search, so it should keep its index with `space.keep`.
         """
         return None
+
+    def scores(self, space: Space, k: int) -> NDArray[np.float64] | None:
+        """Every id's exact score, if it has a quicker way to them than lists. `k` is below the input's size.
+
+        None leaves all of them to `search_for` or the cells, and NaN leaves one.
+        """
+        return None
