@@ -98,7 +98,8 @@ class ArrowText(TextColumn):
             cells = compute.utf8_trim_whitespace(strings)
             return compute.if_else(compute.equal(cells, ""), None, cells)
 
-        return pa.chunked_array(list(map(trimmed, self._strings.chunks)), self._strings.type)
+        is_coded = types.is_dictionary(self._strings.type)
+        return trimmed(self._strings.combine_chunks() if is_coded else self._strings)
 
 
 def data_columns(schema: Any) -> list[str]:

@@ -161,14 +161,14 @@ def find_layout(text: Text, options: ReadOptions, wants: str) -> Layout:
 
 
 def _subheaders(below: list[Record], width: int) -> list[Record]:
-    """Units, or further levels of names: words above two or more columns of numbers, and no number."""
+    """Units, or further levels of names: above two or more columns of numbers, words and no number."""
     numeric = _numeric_columns(below[len(below) // 2 :], width)
     found: list[Record] = []
     for row in below[: min(len(below) // 2, MOST_SUBHEADERS)]:
         cells = [row.fields[index] for index in numeric if index < len(row.fields)]
         # Below several levels, pandas gives the index's name a row of its own.
         names_index = bool(found and found[-1].fields[0]) and not any(row.fields[1:])
-        if any(map(is_number, cells)) or not (names_index or sum(map(_is_word, cells)) >= 2):
+        if any(map(is_number, cells)) or not (names_index or (len(cells) > 1 and any(map(_is_word, cells)))):
             break
         found.append(row)
     return found

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import require_memory
 
+from .amounts import Amounts, as_amounts
 from .columns import (
     EXACT_INTEGERS,
     CellError,
@@ -59,8 +60,12 @@ def table_dataset(table: Table, options: ReadOptions, wants: str, recipe: Recipe
     chosen, id_index = choose_columns(table, options, "any" if wants == "bits" else wants, settled)
     columns = list(table.columns)
     for index in chosen:
-        columns[index] = as_lists(columns[index].loaded(), wants) or columns[index].loaded()
-    made = _objects(replace(table, columns=columns), chosen, options, wants, recipe)
+        column = columns[index].loaded()
+        columns[index] = as_lists(column, wants) or as_amounts(column, wants) or column
+    table = replace(table, columns=columns)
+    if amounts := [index for index in chosen if isinstance(columns[index], Amounts)]:
+        table.notes.append(f"Read the amounts of {table.titles(amounts)} without their unit.")
+    made = _objects(table, chosen, options, wants, recipe)
     summary = made.summary
     if (table.names or len(chosen) < len(table.columns)) and chosen != [table.main]:
         summary += f" from column{'s' * (len(chosen) > 1)} {table.titles(chosen)}"

@@ -8,7 +8,8 @@ import numpy as np
 
 from farpoint._runtime.errors import InputError
 
-from .columns import OPAQUE, Column, ListColumn, NumberColumn, TextColumn
+from .amounts import as_amounts, units_of
+from .columns import OPAQUE, Column, ListColumn, NumberColumn
 from .dataset import ReadOptions
 from .identifiers import counts_rows, identifiers, may_identify, words_of
 from .table import Table
@@ -17,9 +18,6 @@ from .written_lists import as_lists
 
 VECTOR_WORDS = {"embedding", "embeddings", "emb", "vector", "vectors", "vec"}
 TIME_WORDS = {"ts", "time", "timestamp", "date", "datetime", "epoch", "at", "created", "updated"}
-AMOUNT = re.compile(
-    r"[-+(]?(?:[$\u20ac\u00a3\u00a5] ?-?\d[\d.,]*\)?|\d[\d., ]*(?:%|[$\u20ac\u00a3]| [^\W\d]{1,3}))"
-)
 
 
 def find_columns(names: Sequence[str] | None, width: int, requests: Sequence[str], flag: str) -> list[int]:
@@ -75,7 +73,11 @@ def choose_columns(
         if table.main is None:
             reasons |= {index: table.columns[index].describe() for index in left}
             _point_out_row_numbers(table, chosen)
-        if table.main is None and wants == "numbers" and table.columns[chosen[0]].kind == "numbers":
+        if (
+            table.main is None
+            and wants == "numbers"
+            and any(table.columns[index].kind == "numbers" for index in chosen)
+        ):
             _point_out_amounts(table, left)
             if any(table.columns[index].kind == "text" for index in left):
                 table.notes.append("--metric gower would measure the text too, as categories.")
@@ -111,7 +113,8 @@ def _suitable(table: Table, offered: list[int], wants: str) -> list[int]:
     lists = sorted(vectors + by_kind["lists"]) if wants == "sets" else vectors
     if lists:
         return _the_list(table, lists, numbers if wants != "sets" else [])
-    numbers = _filled(table, numbers)
+    amounts = [index for index in texts if as_amounts(table.columns[index].loaded(), wants)]
+    numbers = sorted(_filled(table, numbers) + amounts)
     if (
         wants != "numbers"
         and (texts or by_kind["lists"])
@@ -220,14 +223,9 @@ def _point_out_row_numbers(table: Table, chosen: list[int]) -> None:
 
 def _point_out_amounts(table: Table, left: list[int]) -> None:
     for index in left:
-        column = table.columns[index]
-        if (
-            isinstance(column, TextColumn)
-            and column.sample
-            and 2 * sum(bool(AMOUNT.fullmatch(cell)) for cell in column.sample) > len(column.sample)
-        ):
+        if table.columns[index].kind == "text" and (units := units_of(table.columns[index].loaded())):
             table.warnings.append(
-                f"Column {table.title(index)} holds amounts such as {quoted(column.sample[0])}, and is not "
-                "measured. "
-                "Remove their units to use it, or give it to --exclude."
+                f"Column {table.title(index)} holds amounts in several units "
+                f"({listing(sorted(map(quoted, units)))}), "
+                "and is not measured. Convert them to use it, or give it to --exclude."
             )

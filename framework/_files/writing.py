@@ -4,7 +4,7 @@ import bz2
 import gzip
 import lzma
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,7 +23,6 @@ TABLE_ENDINGS = tuple(
     ending for ending, name in BY_ENDING.items() if FORMATS[name].writer and ending not in READ_ONLY_ENDINGS
 )
 USUAL_ENDINGS = ".csv, .tsv, .jsonl, .json, .parquet, .arrow, .xlsx, .npy, .npz or .mat"
-FEW_RUNS = 1000
 SEEKING_ENDINGS = (".xlsx", ".npz", ".mat")
 COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
     "": nullcontext,
@@ -203,11 +202,12 @@ def _selected(whole: Any, keep: Mask, blank_rows: Sequence[int]) -> Any:
         return whole.take(pa.array(rows, mask=rows < 0))
     if keep.all():
         return whole
-    ends = np.flatnonzero(np.diff(keep, prepend=False, append=False)).reshape(-1, 2)
-    if len(ends) > FEW_RUNS:
-        with suppress(pa.ArrowNotImplementedError):  # as for the string views that Polars writes
-            return whole.filter(pa.array(keep))
-    # Slices copy nothing.
-    return pa.concat_tables(
-        [whole.slice(0, 0), *(whole.slice(start, stop - start) for start, stop in ends.tolist())]
-    )
+    try:
+        # From its bits, since making an array of NumPy's would import pandas.
+        bits = pa.py_buffer(np.packbits(keep, bitorder="little"))
+        return whole.filter(pa.Array.from_buffers(pa.bool_(), len(keep), [None, bits]))
+    except pa.ArrowNotImplementedError:  # as for the string views that Polars writes
+        runs = np.flatnonzero(np.diff(keep, prepend=False, append=False)).reshape(-1, 2).tolist()
+        return pa.concat_tables(
+            [whole.slice(0, 0), *(whole.slice(start, stop - start) for start, stop in runs)]
+        )

@@ -181,8 +181,15 @@ def test_what_only_looks_like_a_comment_or_a_stray_quote(read):
     assert dataset.labels == ["# of cats", "two\nlines", "#Hash"]
 
 
-def test_amounts_with_a_unit_are_warned_of(read):
-    assert "'price' holds amounts such as '$5'" in read("price,n\n$5,1\n$7.50,2\n").warnings[0]
+def test_amounts_in_one_unit_are_numbers(read):
+    assert read('a,b,c\n$5,12%,3 kg\n"-$1,007.50",1.5 %,4 kg\n').objects.tolist() == [
+        [5, 12, 3],
+        [-1007.5, 1.5, 4],
+    ]
+    assert read("a;n\n1.200,5 €;1\n3 €;2\n").objects.tolist() == [[1200.5, 1], [3, 2]]
+    assert (
+        "'mass' holds amounts in several units ('g', 'kg')" in read("mass,n\n5 kg,1\n300 g,2\n").warnings[0]
+    )
 
 
 @pytest.mark.parametrize(

@@ -95,6 +95,13 @@ def save_repeated_text(path):
     pa.parquet.write_table(pa.table({"text": texts}), path, store_schema=False)
 
 
+def save_matlab(path):
+    """SciPy expands the first 128 KB to find an array's shape, so those are made to stay small."""
+    rows = np.ones((8000, 1000), order="F")
+    rows[:, :5] = np.random.default_rng(0).random((8000, 5))
+    scipy.io.savemat(path, {"X": rows}, do_compression=True)
+
+
 def save_arrow(writer, path):
     table = pa.table({"x": np.ones(8 * MEGABYTE)})
     with writer(path, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as opened:
@@ -104,9 +111,7 @@ def save_arrow(writer, path):
 SAVERS = {
     "a.zip": save_zip,
     "a.xlsx": save_far_cell,
-    "a.mat": lambda path: scipy.io.savemat(
-        path, {"X": np.arange(8e6).reshape(8000, 1000) % 251}, do_compression=True
-    ),
+    "a.mat": save_matlab,
     "a.feather": partial(save_arrow, pa.ipc.new_file),
     "a.arrows": partial(save_arrow, pa.ipc.new_stream),
     "text.parquet": save_repeated_text,

@@ -4,12 +4,14 @@ import datetime
 import gzip
 import io
 import json
+import lzma
 import zipfile
 
 import numpy as np
 import pandas as pd
+import polars
 import pyarrow as pa
-import pyarrow.feather
+import pyarrow.csv
 import pyarrow.parquet
 import pytest
 import scipy.io
@@ -129,8 +131,10 @@ FRAME = pd.DataFrame(
     }
 )
 LOADERS = {
-    ".csv": lambda path: pd.read_csv(path, float_precision="round_trip"),
-    ".tsv.xz": lambda path: pd.read_csv(path, sep="\t", float_precision="round_trip"),
+    ".csv": lambda path: pa.csv.read_csv(path).to_pandas(),
+    ".tsv.xz": lambda path: pa.csv.read_csv(
+        io.BytesIO(lzma.decompress(path.read_bytes())), None, pa.csv.ParseOptions("\t")
+    ).to_pandas(),
     ".jsonl.gz": lambda path: pd.DataFrame(map(json.loads, gzip.decompress(path.read_bytes()).splitlines())),
     ".json": lambda path: pd.DataFrame(json.loads(path.read_bytes())),
     ".parquet": pd.read_parquet,
@@ -168,6 +172,21 @@ def test_parquet_keeps_its_types_and_index(rewrite):
     pd.testing.assert_frame_equal(written, frame.iloc[[0, 2]])
 
 
+def test_a_file_from_polars_can_be_cleaned(rewrite):
+    frame = polars.DataFrame({"name": list("abcd"), "x": [1, 2, 3, 4]}).with_columns(
+        kind=polars.col("name").cast(polars.Categorical)
+    )
+    for ending, load in {
+        ".arrow": polars.read_ipc,
+        ".parquet": polars.read_parquet,
+        ".csv": polars.read_csv,
+    }.items():
+        assert (
+            load(rewrite(saved(frame.write_ipc), "a.arrow", ending, without=[1])).rows()
+            == frame[[0, 2, 3]].rows()
+        )
+
+
 def test_codes_and_empty_rows_survive_a_change_of_format(rewrite):
     written = rewrite("zip;x\n007;1,5\n;\n010;2\n020;3\n", "a.csv", ".parquet", without=[1])
     assert pa.parquet.read_table(written).to_pydict() == {"zip": ["007", None, "020"], "x": [1.5, None, 3]}
@@ -189,7 +208,7 @@ def test_text_that_is_new_to_csv_is_guarded_and_a_workbook_needs_no_guard(rewrit
 def test_a_workbook_keeps_its_titles_and_other_sheets(rewrite):
     day, stream = datetime.date(2024, 1, 2), io.BytesIO()
     with pd.ExcelWriter(stream, engine="xlsxwriter") as book:
-        pd.DataFrame([["Title"], ["day", "x"], [day, 1.5], [day, 2]]).to_excel(
+        pd.DataFrame([["Title", None], ["day", "x"], [day, 1.5], [day, 2]]).to_excel(
             book, sheet_name="a", header=False, index=False
         )
         pd.DataFrame({"note": ["kept"]}).to_excel(book, sheet_name="b", index=False)

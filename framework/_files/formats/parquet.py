@@ -69,4 +69,9 @@ def _decoded_bytes(metadata: Any, name: str) -> tuple[int, bool]:
 
 
 def write_parquet(stream: IO[bytes], table: Any, ending: str) -> None:
+    for place, field in enumerate(table.schema):
+        # Polars' categories are string views, which Arrow cannot put into Parquet.
+        if pa.types.is_dictionary(field.type) and pa.types.is_string_view(field.type.value_type):
+            categories = pa.array(table.column(place).to_pylist(), pa.large_string()).dictionary_encode()
+            table = table.set_column(place, field.name, categories)
     pa.parquet.write_table(table, stream, write_page_checksum=True)
