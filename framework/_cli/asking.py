@@ -178,7 +178,7 @@ def _details(found: _Answered) -> results.Details:
     causes = apart.causes(
         own, others, answer.outliers, apart.deciding(answer.explanation, answer.k), metric.name, spans
     )
-    return results.Details(own.values_at(answer.outliers), causes, others.values_at)
+    return results.Details(own.values_at(answer.outliers), causes, others.values_at, own.used)
 
 
 def _with_few_nearest(answer: Any) -> Any:

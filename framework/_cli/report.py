@@ -81,11 +81,13 @@ def _entries(
         for name, cells in names.items()
         if cells is not None and not (name == "label" and _repeats(cells, details.values))
     }
-    entries = []
+    entries, used = [], set(details.used)
     for place in order.tolist():
         causes = details.causes[place] if details.causes else []
         marked = {cause.column for cause in causes}
-        chosen = set(sorted(details.values, key=lambda name: name not in marked)[:MOST_COLUMNS])
+        chosen = set(
+            sorted(details.values, key=lambda name: (name not in marked, name not in used))[:MOST_COLUMNS]
+        )
         is_found = why.nearest[place] >= 0
         nearest = why.nearest[place][is_found]
         around: dict[str, list[Any]] = {}

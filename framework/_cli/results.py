@@ -40,6 +40,7 @@ class Details(NamedTuple):
     causes: list[list[Cause]] | None
     values_at: Callable[[Any], Values]
     """Of the neighbours, by their rows."""
+    used: list[str]
 
 
 def chosen_format(given: str | None, path: Path | None) -> str:
@@ -118,7 +119,7 @@ def causes_text(causes: list[Cause]) -> str:
 
 
 def _compact(answer: Result | Ranking, details: Details | None) -> Columns:
-    """The nearest objects share one column, and a wide table shows only its first, which fits a terminal."""
+    """The nearest objects share one column, and a wide table shows only its first used ones."""
     columns = {name: values for name, values in flat(answer).items() if not name[-1].isdigit()}
     if details is not None:
         own = {
@@ -126,7 +127,8 @@ def _compact(answer: Result | Ranking, details: Details | None) -> Columns:
             for name, cells in details.values.items()
             if not cells or list(map(str, cells)) != answer.labels
         }
-        for name in list(own)[:TERMINAL_COLUMNS]:
+        names = details.used if details.used and len(own) > TERMINAL_COLUMNS else own
+        for name in [name for name in names if name in own][:TERMINAL_COLUMNS]:
             columns[free_name(terminal_text(name), columns)] = list(map(_brief, own[name]))
         if details.causes is not None:
             columns["set apart by"] = list(map(causes_text, details.causes))

@@ -133,7 +133,7 @@ FRAME = pd.DataFrame(
 LOADERS = {
     ".csv": lambda path: pa.csv.read_csv(path).to_pandas(),
     ".tsv.xz": lambda path: pa.csv.read_csv(
-        io.BytesIO(lzma.decompress(path.read_bytes())), None, pa.csv.ParseOptions("\t")
+        io.BytesIO(lzma.decompress(path.read_bytes())), None, pa.csv.ParseOptions(delimiter="\t")
     ).to_pandas(),
     ".jsonl.gz": lambda path: pd.DataFrame(map(json.loads, gzip.decompress(path.read_bytes()).splitlines())),
     ".json": lambda path: pd.DataFrame(json.loads(path.read_bytes())),
