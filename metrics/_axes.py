@@ -13,6 +13,11 @@ from farpoint.kernels import Values
 _VARIANCE_KEPT = 0.91
 """With less, too many pairs pass a screen on the axes; with more, it costs more than it saves."""
 _BLAS_LIMIT = threading.Lock()
+_PAIR_COST, _PASS_COST, _PASS_COST_OF_A_BYTE = 16, 6000, 16
+"""In the time that one more axis adds to a pair of codes: the rest of that pair, and estimating one that
+passes, whose row must be fetched."""
+_TRIED = 384
+"""The rows of a sample whose pairs with all others are tried."""
 
 
 def principal_axes(sample: Values, most: int) -> Values | None:
@@ -21,12 +26,8 @@ def principal_axes(sample: Values, most: int) -> Values | None:
     Their number is a multiple of 4. They are turned at random within their span, which evens out their
     shares of the spread, so that one scale suits them all.
     """
-    # At unit length, no far-off row can claim the axes for itself.
-    sample = (sample / (abs(sample).max(axis=1, keepdims=True) + np.finfo(sample.dtype).tiny)).astype(
-        np.float32
-    )
-    sample /= np.linalg.norm(sample, axis=1, keepdims=True) + 1e-30
-    enough, random = _VARIANCE_KEPT * np.square(sample).sum(), np.random.default_rng(0)
+    sample = _at_unit_length(sample)
+    enough = _VARIANCE_KEPT * np.square(sample).sum()
     basis = sample[:: max(1, len(sample) // most)][:most].T
     for _ in range(2):
         basis = np.linalg.qr(sample.T @ (sample @ basis))[0]
@@ -38,8 +39,49 @@ def principal_axes(sample: Values, most: int) -> Values | None:
     is_enough = variances[::-1].cumsum() > enough
     if not is_enough.any():
         return None
-    leading = basis @ turns[:, ::-1][:, : is_enough.argmax() // 4 * 4 + 4]
-    turn = np.linalg.qr(random.normal(size=(leading.shape[1],) * 2))[0]
+    return _turned(basis @ turns[:, ::-1][:, : is_enough.argmax() // 4 * 4 + 4])
+
+
+def thriftiest_axes(sample: Values, limit: float, row_bytes: int, fewest: int, largest: int) -> Values | None:
+    """Like `principal_axes`: as many as make a scan within `limit` cheapest, or None if no screen does.
+
+    Each axis costs time for every pair, and spares the estimates of some. Codes go up to `largest`.
+    """
+    units, width = _at_unit_length(sample), sample.shape[1]
+    axes = np.linalg.eigh((units.T @ units).astype(np.float64))[1][:, ::-1]
+    values = np.clip(sample @ axes / (limit + 1e-300), -1e6, 1e6).astype(np.float32)
+    is_tried = np.arange(len(values)) % -(-len(values) // _TRIED) == 0
+    some, others = values[is_tried], values[~is_tried]
+    squares, costs, done = np.zeros((len(some), len(others)), np.float32), {0: float(row_bytes)}, 0
+    for count in range(fewest, width + 1, max(4, width // 96 * 4)):
+        ones, twos = some[:, done:count], others[:, done:count]
+        squares += (
+            np.square(ones).sum(axis=1)[:, np.newaxis] + np.square(twos).sum(axis=1) - 2 * ones @ twos.T
+        )
+        # Two rows' rounding errors, if a usual row's largest value, at 3.5 deviations, gets the largest code.
+        blur = 2 * 3.5 * np.median(np.linalg.norm(some[:, :count], axis=1)) / largest / 12**0.5
+        passing = np.count_nonzero(squares <= (1 + blur) ** 2) / max(squares.size, 1)
+        costs[count], done = (
+            count + _PAIR_COST + passing * (_PASS_COST + _PASS_COST_OF_A_BYTE * row_bytes),
+            count,
+        )
+        if count > min(costs.values()):
+            break
+    best = min(costs, key=costs.__getitem__)
+    return _turned(axes[:, :best]) if best else None
+
+
+def _at_unit_length(sample: Values) -> Values:
+    """So that no far-off row can claim the axes for itself."""
+    units = (sample / (abs(sample).max(axis=1, keepdims=True) + np.finfo(sample.dtype).tiny)).astype(
+        np.float32
+    )
+    units /= np.linalg.norm(units, axis=1, keepdims=True) + 1e-30
+    return units  # type: ignore[no-any-return]
+
+
+def _turned(leading: Values) -> Values:
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(leading.shape[1],) * 2))[0]
     return np.linalg.qr(leading @ turn)[0]  # in float64
 
 

@@ -83,6 +83,11 @@ def code_screen(queries: Codes, targets: Codes, power: int, stretch: float, slac
 
 
 @inline
+def _lesser(one: Any, other: Any) -> Any:
+    return lanes.where(one < other, one, other)
+
+
+@inline
 def _note(passed_targets: Ids, passed_lanes: Ids, count: int, index: int, passing: int, total: int) -> int:
     if index >= total:
         return count
@@ -114,15 +119,14 @@ def _screen(power: int) -> Callable[..., int]:
         for index in range(0, len(targets), 4):
             four = four_from(targets, index)
             sums = sum_panel(data.panel, data.targets.rows, four)
-            first = passing(sums[0], reach, errors[np.uintp(four[0])])
-            second = passing(sums[1], reach, errors[np.uintp(four[1])])
-            third = passing(sums[2], reach, errors[np.uintp(four[2])])
-            fourth = passing(sums[3], reach, errors[np.uintp(four[3])])
-            if first | second | third | fourth:
-                count = _note(passed_targets, passed_lanes, count, index, first, len(targets))
-                count = _note(passed_targets, passed_lanes, count, index + 1, second, len(targets))
-                count = _note(passed_targets, passed_lanes, count, index + 2, third, len(targets))
-                count = _note(passed_targets, passed_lanes, count, index + 3, fourth, len(targets))
+            one, two = errors[np.uintp(four[0])], errors[np.uintp(four[1])]
+            three, last = errors[np.uintp(four[2])], errors[np.uintp(four[3])]
+            # One test clears most groups of four: their least sums against their largest error.
+            least = _lesser(_lesser(sums[0], sums[1]), _lesser(sums[2], sums[3]))
+            if passing(least, reach, max(max(one, two), max(three, last))):
+                for place, error in enumerate((one, two, three, last)):
+                    passed = passing(sums[place], reach, error)
+                    count = _note(passed_targets, passed_lanes, count, index + place, passed, len(targets))
         return count
 
     return screen

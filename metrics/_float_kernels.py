@@ -68,6 +68,7 @@ def pack_rows(stored: Dense, encode: Encoder, power: float, formula: Formula, **
             estimate=estimate,
             block=block,
             screen=screen,
+            screen_near=sketch.screen_near_for(queries.fast),
             points=points,
             **error,
         )

@@ -72,8 +72,11 @@ def _pack(
             rows = IntegerRows(own, targets, new_panel(targets), aligned_zeros((4, PANEL), np.int32), unit)
             return dense_data(queries.values, stored.values, 2), rows
 
-        screen = sketch.screen_for(queries.fast)
-        return Packed(data=data, distance=distance, estimate=estimate, block=block, screen=screen, **error)
+        screens: dict[str, Any] = {
+            "screen": sketch.screen_for(queries.fast),
+            "screen_near": sketch.screen_near_for(queries.fast),
+        }
+        return Packed(data=data, distance=distance, estimate=estimate, block=block, **screens, **error)
 
     return with_queries(pack, stored, encode)
 

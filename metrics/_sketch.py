@@ -25,9 +25,10 @@ from numpy.typing import NDArray
 
 from farpoint.kernels import Screen, Values, aligned_zeros, kernel, lanes
 
-from ._axes import one_blas_thread, principal_axes
+from ._axes import one_blas_thread, principal_axes, thriftiest_axes
 from ._code_screens import MIDDLE, Codes, code_screen, largest_code, least_saving, longest_usual_distance
 from ._integer_products import word_count
+from ._panels import TILE
 from ._storage import frozen
 
 Run = Callable[..., None]
@@ -35,6 +36,10 @@ Run = Callable[..., None]
 _WIDEST = 2**15
 """Wider codes could overflow int32."""
 _MOST_AXES = 384
+_FEWEST_AXES = 4 * TILE
+"""Shorter codes are padded to this length."""
+_ANALYSED_ROWS, _WIDEST_ANALYSED = 4096, 1536
+"""For finding all principal axes, which takes time in the cube of the width."""
 _ROWS_FOR_AN_AXIS = 1500
 """Projecting on an axis costs about ten scans, and the more rows there are, the more scans lie ahead."""
 _FARTHEST = 2.0**14
@@ -60,17 +65,30 @@ class Sketch:
         may_pay = self._power in (1, 2) and queries.shape[1] <= _WIDEST and _pays(self._rows, 1)
         return functools.partial(self._screen, queries) if may_pay else None
 
+    def screen_near_for(self, queries: Values) -> Callable[[Run, float], Screen | None] | None:
+        may_pay = self._power == 2 and _FEWEST_AXES <= queries.shape[1] <= _WIDEST_ANALYSED
+        return functools.partial(self._screen_near, queries) if may_pay else None
+
     @functools.cached_property
     def _coding(self) -> _Coding | None:
         return _coding(self._rows, int(self._power))
 
     def _screen(self, rows: Values, run: Run) -> Screen | None:
-        power = int(self._power)
         with one_blas_thread():
             if (coding := self._coding) is None:
                 return None
-            targets = self._stored = self._stored or _encoded(self._rows, coding, power, run)
-            queries = targets if rows is self._rows else _encoded(rows, coding, power, run)
+            self._stored = self._stored or _encoded(self._rows, coding, int(self._power), run)
+            return self._screen_on(coding, self._stored, rows, run)
+
+    def _screen_near(self, rows: Values, run: Run, limit: float) -> Screen | None:
+        with one_blas_thread():
+            if (coding := _coding_near(self._rows, limit / self._unit)) is None:
+                return None
+            return self._screen_on(coding, _encoded(self._rows, coding, 2, run), rows, run)
+
+    def _screen_on(self, coding: _Coding, targets: Codes, rows: Values, run: Run) -> Screen:
+        power = int(self._power)
+        queries = targets if rows is self._rows else _encoded(rows, coding, power, run)
         # The 1e-5 covers axes that are orthonormal only to float32's precision.
         stretch = coding.scale / self._unit * (1 + 1e-5 + 2 * self._relative)
         return code_screen(queries, targets, power, stretch, stretch * self._absolute)
@@ -83,17 +101,37 @@ def _pays(rows: Values, code_count: int) -> bool:
 def _coding(rows: Values, power: int) -> _Coding | None:
     size, width = rows.shape
     count = min(max(256, size // 100), 2048, 2**22 // width)
-    sample: Values = rows[:: -(-size // count)].astype(np.float64 if rows.dtype == np.float64 else np.float32)
+    centre, sample = _centred_sample(rows, count)
+    most = min(_MOST_AXES, width * 2 // 3, count // 5, max(16, size // _ROWS_FOR_AN_AXIS))
+    axes = principal_axes(sample, most) if power == 2 else None
+    if not _pays(rows, width if axes is None else axes.shape[1]):
+        return None
+    return _scaled_coding(centre, sample, axes, power)
+
+
+def _coding_near(rows: Values, limit: float) -> _Coding | None:
+    """With a known limit, a sample can tell how many axes make a scan cheapest."""
+    centre, sample = _centred_sample(rows, _ANALYSED_ROWS)
+    row_bytes = rows.shape[1] * rows.itemsize
+    axes = thriftiest_axes(sample, limit, row_bytes, _FEWEST_AXES, largest_code(2))
+    return None if axes is None else _scaled_coding(centre, sample, axes, 2)
+
+
+def _centred_sample(rows: Values, count: int) -> tuple[Values, Values]:
+    """A centre, and up to `count` rows less it."""
+    sample: Values = rows[:: -(-len(rows) // count)].astype(
+        np.float64 if rows.dtype == np.float64 else np.float32
+    )
     # A mean without the extremes, which a median of lopsided columns would miss by far.
     few = np.sort(sample[:: -(-len(sample) // 128)], axis=0)
     centre = (
         few[len(few) // 16 : len(few) - len(few) // 16].mean(axis=0, dtype=np.float64).astype(sample.dtype)
     )
     sample -= centre
-    most = min(_MOST_AXES, width * 2 // 3, count // 5, max(16, size // _ROWS_FOR_AN_AXIS))
-    axes = principal_axes(sample, most) if power == 2 else None
-    if not _pays(rows, width if axes is None else axes.shape[1]):
-        return None
+    return centre, sample
+
+
+def _scaled_coding(centre: Values, sample: Values, axes: Values | None, power: int) -> _Coding | None:
     values = (sample if axes is None else sample @ axes).astype(np.float64)
     usual_size = np.quantile(abs(values).max(axis=1), 0.9)
     if not 1e-30 < usual_size < 1e30:

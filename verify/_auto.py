@@ -43,6 +43,9 @@ class AutoVerifier(Verifier):
     def search_for(self, space: Space) -> Callable[[Space, Tally | Lists], bool | None] | None:
         return indexed.search if len(space) >= _SMALL and (indexed := _indexed(space)) else None
 
+    def scores(self, space: Space, k: int) -> NDArray[np.float64] | None:
+        return indexed.scores(space, k) if len(space) >= _SMALL and (indexed := _indexed(space)) else None
+
 
 def _indexed(space: Space) -> Indexed | None:
     return next(

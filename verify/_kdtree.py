@@ -3,11 +3,12 @@
 import numpy as np
 
 from farpoint import Space
-from farpoint.kernels import Ids, Lists, Points, Probe, Tally
+from farpoint.kernels import Ids, Lists, Points, Probe, Tally, Values, empty_lists
 
 from ._indexed import Indexed
 from ._kdtree_bounds import ruler_for
 from ._kdtree_build import ID, Tree, build_tree
+from ._kdtree_join import join_leaves, new_held
 from ._kdtree_search import collect_points, count_leaves, new_scratch
 
 _FEWEST_POINTS = 20_000
@@ -45,6 +46,10 @@ class KDTree(Indexed):
             tree = space.keep("kdtree", lambda: _target_tree(space))
             queries = _query_tree(space, tree, state.queries)
         ruler = ruler_for(tree.columns, _points(space).power)
+        if isinstance(state, Lists) and queries.columns is tree.columns:
+            _join(space, tree, queries.labels[ID], state, 0)
+            if not (state.reach >= 0).any():
+                return True
 
         def task(probe: Probe, start: int, stop: int) -> None:
             if isinstance(state, Tally):
@@ -53,8 +58,33 @@ class KDTree(Indexed):
                 collect_points(probe, tree, ruler, queries, start, stop, state, new_scratch().stack)
 
         total = len(queries.nodes) if isinstance(state, Tally) else _size(queries)
-        space.run(task, total, chunk=min(max(total // (8 * space.threads), 64), 2048))
+        space.run(task, total, chunk=_chunk(space, total))
         return True
+
+    def scores(self, space: Space, k: int) -> Values | None:
+        if not self.can_index(space):
+            return None
+        with space.step("kdtree"):
+            tree = space.keep("kdtree", lambda: _target_tree(space))
+        lists = empty_lists(np.arange(len(space), dtype=np.int32), 1, exact=True)
+        _join(space, tree, tree.labels[ID], lists, k)
+        return np.where(lists.reach < 0, lists.values[:, 0], np.nan)
+
+
+def _join(space: Space, tree: Tree, slots: Ids, lists: Lists, k: int) -> None:
+    ruler, wanted = (
+        ruler_for(tree.columns, _points(space).power),
+        min(k or lists.ids.shape[1], len(space)) + 1,
+    )
+
+    def task(probe: Probe, start: int, stop: int) -> None:
+        join_leaves(probe, tree, ruler, slots, tree.nodes[start:stop], lists, k, new_held(tree, wanted))
+
+    space.run(task, len(tree.nodes), chunk=_chunk(space, len(tree.nodes)))
+
+
+def _chunk(space: Space, total: int) -> int:
+    return min(max(total // (8 * space.threads), 64), 2048)
 
 
 def _points(space: Space) -> Points:

@@ -19,7 +19,7 @@ from farpoint.kernels import Values, inline, lanes
 
 from ._kdtree_build import LEAF
 
-_LEAST_TOTAL = 1e-25
+LEAST_TOTAL = 1e-25
 """Underflow, even in float32, takes nothing of note from a total above this."""
 
 
@@ -47,7 +47,7 @@ def sure_total(ruler: Ruler, scale: float, sure: float) -> float:
     """A total up to this proves a distance of at most `sure`. Negative if none does."""
     share = sure * scale * (1 - ruler.slack)
     total = share if ruler.power == np.inf else abs(share) ** ruler.power
-    return total if share > 0 and total > _LEAST_TOTAL else -1.0
+    return total if share > 0 and total > LEAST_TOTAL else -1.0
 
 
 @inline

@@ -42,7 +42,7 @@ def new_scratch() -> Scratch:
 
 
 @inline
-def _push_children(node: Any, point: Values, stack: Ids, height: int) -> int:
+def push_children(node: Any, point: Values, stack: Ids, height: int) -> int:
     """The child on the side of `point` goes on top. Returns the new height."""
     nearer = node.left + (point[node.axis] >= node.cut)
     stack[height], stack[height + 1] = nearer ^ 1, nearer
@@ -50,7 +50,7 @@ def _push_children(node: Any, point: Values, stack: Ids, height: int) -> int:
 
 
 @inline
-def _descend(tree: Tree, point: Values, k: int, stack: Ids) -> tuple[int, int]:
+def descend(tree: Tree, point: Values, k: int, stack: Ids) -> tuple[int, int]:
     """Stack the leaf of `point` on the rest of the tree.
 
     Returns the height, and the smallest node around the leaf that weighs over `k`, or else the root.
@@ -61,7 +61,7 @@ def _descend(tree: Tree, point: Values, k: int, stack: Ids) -> tuple[int, int]:
         crowd = stack[height - 1] if node.weight > k else crowd
         if not node.left:
             return height, crowd
-        height = _push_children(node, point, stack, height - 1)
+        height = push_children(node, point, stack, height - 1)
 
 
 @kernel
@@ -79,7 +79,7 @@ def count_leaves(
         if groups[index].left or not size:
             continue
         slots = queries.labels[ID, first : first + size]
-        height, crowd = _descend(tree, queries.columns[:, first], tally.k, stack)
+        height, crowd = descend(tree, queries.columns[:, first], tally.k, stack)
         # A query within r of every corner of a node that weighs over k needs no more. So a node no wider
         # than r clears all of its own.
         cleared = _enclosing(tree, crowd, ruler, scale, sure, queries, first)
@@ -102,7 +102,7 @@ def count_leaves(
                 is_small = node.longest <= 2 * tally.radius.sure
                 if not is_small or near & ~_enclosing(tree, at, ruler, scale, sure, queries, first):
                     point = queries.columns[:, first + lanes.lowest_bit(near)]
-                    height = _push_children(node, point, stack, height)
+                    height = push_children(node, point, stack, height)
                     continue
             while near:
                 lane, near = lanes.lowest_bit(near), near & (near - 1)
@@ -162,17 +162,17 @@ def collect_points(
     length = lists.ids.shape[1]
     for place in range(start, stop):
         slot, point, pairs = queries.labels[ID, place], queries.columns[:, place], 0
-        if slot < 0:
+        if slot < 0 or lists.reach[slot] < 0:
             continue
         query, reach, held, enough = lists.queries[slot], lists.reach[slot], 0, length
-        scale, height = scale_for(ruler, reach), _descend(tree, point, 0, stack)[0]
+        scale, height = scale_for(ruler, reach), descend(tree, point, 0, stack)[0]
         while height and reach >= 0:
             height -= 1
             node, box = tree.nodes[stack[height]], tree.boxes[stack[height]]
             if not in_reach(point_to_box(ruler.power, scale, queries.columns, place, (box[0], box[1]))):
                 continue
             if node.left:
-                height = _push_children(node, point, stack, height)
+                height = push_children(node, point, stack, height)
                 continue
             totals = leaf_to_point(ruler.power, scale, tree.columns, node.start, point)
             near, before = in_reach(totals) & first_lanes(node.stop - node.start), held

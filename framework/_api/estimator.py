@@ -12,6 +12,7 @@ from sklearn.utils import _safe_indexing
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from farpoint._parts.contracts import must_learn
 from farpoint._parts.resolve import resolve_metric
 from farpoint._pipeline.ranking import ranking_of
 from farpoint._pipeline.result import Ranking, Result
@@ -70,20 +71,35 @@ def _snapshot(objects: Any) -> Any:
     return objects.copy() if hasattr(objects, "copy") else copy.copy(objects)
 
 
+def _is_precomputed(metric: MetricLike) -> bool:
+    return getattr(metric, "name", metric) == "precomputed"
+
+
 def _weighted_scores(
     objects: Any, copies: NDArray[np.int64], k: int, settings: dict[str, Any], *, is_kept: bool
-) -> tuple[Index, NDArray[np.float64]]:
-    """An index of the copies, and each object's score."""
-    copies = np.minimum(copies, k + 1)  # further ones would change no score
-    require_memory(64.0 * copies.sum(), f"Repeating the objects as {copies.sum():,} copies")
+) -> tuple[Index, NDArray[np.int64], NDArray[np.float64]]:
+    """An index of the copies, the object that each of them repeats, and each object's score."""
+    metric = settings["metric"]
+    if _is_precomputed(metric) or not must_learn(resolve_metric(metric)):
+        copies = np.minimum(copies, k + 1)  # further ones would change no score
+    row_bytes = 64.0 + getattr(objects, "nbytes", 0) / len(copies)
+    require_memory(row_bytes * copies.sum(), f"Repeating the objects as {copies.sum():,} copies")
+    picks = np.repeat(np.arange(len(copies)), copies)
+    if _is_precomputed(metric):
+        if objects.shape[1] != len(copies):
+            raise InputError(f"'precomputed' takes a square matrix, not the shape {objects.shape}.")
+        objects = objects[:, picks]
     if not is_kept and isinstance(settings["graph"], str) and settings["graph"] == "auto":
         settings = {**settings, "graph": "none"}
-    index = Index(_safe_indexing(objects, np.repeat(np.arange(len(copies)), copies)), **settings)
-    found, is_held = np.empty(len(copies)), copies > 0
+    index, found, is_held = (
+        Index(_safe_indexing(objects, picks), **settings),
+        np.empty(len(copies)),
+        copies > 0,
+    )
     found[is_held] = index.scores(k)[copies.cumsum()[is_held] - 1]
     if not is_held.all():
         found[~is_held] = index.score_new(_safe_indexing(objects, np.flatnonzero(~is_held)), k)
-    return index, found
+    return index, picks, found
 
 
 class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
@@ -118,6 +134,7 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     n_jobs: int | None = None
     _scores: NDArray[np.float64] | None = None
     _unscored: tuple[Any, dict[str, Any]] | None = None  # the training objects, and the settings of `fit`
+    _repeated_columns: NDArray[np.int64] | None = None  # of precomputed distances to weighted objects
 
     def __init__(
         self,
@@ -155,7 +172,7 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         objects = self._validated(X, reset=True)
         copies = None if sample_weight is None else peers.copy_counts(sample_weight, objects.shape[0])
         k = self._usable_k(objects.shape[0] if copies is None else int(copies.sum()))
-        for stale in ("index_", "_scores", "_unscored"):
+        for stale in ("index_", "_scores", "_unscored", "_repeated_columns"):
             self.__dict__.pop(stale, None)
         if copies is None:
             self.result_ = self._fit_plain(objects, k, settings)
@@ -185,10 +202,13 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         self, objects: Any, copies: NDArray[np.int64], k: int, settings: dict[str, Any]
     ) -> Result | Ranking:
         """It scores every object, since the share to flag counts the copies."""
-        index, found = _weighted_scores(objects, copies, k, settings, is_kept=self.novelty)
+        index, picks, found = _weighted_scores(objects, copies, k, settings, is_kept=self.novelty)
         self._scores, size, r = found, len(found), self.radius
         if self.novelty:
-            self.index_ = index
+            self.index_, self._repeated_columns = (
+                index,
+                picks if _is_precomputed(settings["metric"]) else None,
+            )
         order = np.argsort(-found, kind="stable")
         if r is None:
             total = int(copies.sum())
@@ -249,7 +269,8 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
+        tags.input_tags.pairwise = _is_precomputed(self.metric)
+        tags.input_tags.sparse = not tags.input_tags.pairwise
         return tags
 
     def _check_options(self) -> None:
@@ -268,7 +289,8 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         metric.check_columns(column_names(X) or ())
         if metric.takes == "numbers":
             rows = as_rows(X, metric.name) if _is_foreign_to_scikit_learn(X) else X
-            return validate_data(self, rows, accept_sparse="csr", reset=reset)
+            rows = validate_data(self, rows, accept_sparse="csr", reset=reset)
+            return rows if reset or self._repeated_columns is None else rows[:, self._repeated_columns]
         if len(getattr(X, "shape", ())) == 2:
             return validate_data(self, X, skip_check_array=True, reset=reset)
         return X if getattr(X, "ndim", 0) else as_objects(X)

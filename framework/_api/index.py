@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint import _cluster
+from farpoint._parts.contracts import Verifier
 from farpoint._pipeline import export, new_objects, steps
 from farpoint._pipeline.curve import USUAL_SAMPLE, Curve, sampled_curve, warn_if_most_are_outliers
 from farpoint._pipeline.detection import answer
@@ -116,7 +117,7 @@ def scores(
     k, settings = whole_number("k", k, 1), Settings.resolve(metric, graph, verifier, seed, threads, progress)
     if client is not None:
         return _cluster.scores(client, data, k, settings)
-    return scores_by_position(_for_everyone(data, settings), k)
+    return scores_by_position(_for_everyone(data, settings), k, settings.verifier)
 
 
 def nearest(
@@ -142,11 +143,11 @@ def _for_everyone(data: Any, settings: Settings) -> Built:
     return steps.build_if_named(prepared(data, None, settings)[0].space, settings.builder)
 
 
-def scores_by_position(built: Built, k: int) -> NDArray[np.float64]:
+def scores_by_position(built: Built, k: int, verifier: Verifier) -> NDArray[np.float64]:
     if (space := built.space) is None:
         return np.empty(0)
     with space.step("score"):
-        return all_scores(space, k, built.graph)[space.ids]
+        return all_scores(space, k, verifier, built.graph)[space.ids]
 
 
 def curve(
@@ -244,7 +245,8 @@ class Index:
 
     def scores(self, k: int) -> NDArray[np.float64]:
         """Each object's exact distance to its `k`-th nearest other, in the order of the data."""
-        return self._origin.spread(scores_by_position(self._for_one_question()[0], whole_number("k", k, 1)))
+        k, built = whole_number("k", k, 1), self._for_one_question()[0]
+        return self._origin.spread(scores_by_position(built, k, self._settings.verifier))
 
     def nearest(self, k: int) -> Nearest:
         """Each object's exact `k` nearest others, in the order of the data."""

@@ -11,11 +11,9 @@ import click
 
 import farpoint
 from farpoint._files import ReadOptions
-from farpoint._pipeline.origin import Origin
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import default_threads
 
-from . import options
 from .messages import say
 
 if TYPE_CHECKING:
@@ -47,15 +45,8 @@ def ask(
     quiet: bool,
     **settings: Any,
 ) -> Any:
-    if scheduler is None and workers is None:
-        raise InputError(f"{file} is a folder, which needs a cluster. Give --workers or --scheduler.")
-    connected = connection(scheduler, workers, settings)
-    once = getattr(farpoint, question)
-    if not Path(file).is_dir():
-        dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
-        with connected as client:
-            answer = once(dataset.objects, r_or_n, k, labels=dataset.labels, client=client, **settings)
-        return Origin(rows=dataset.positions).in_rows(answer)
+    """`detect` or `top` on a folder, which the workers read."""
+    connected, once = connection(scheduler, workers, settings), getattr(farpoint, question)
     folder = folder_at(file, read_options, output)
     with connected as client:
         answer = once(folder, r_or_n, k, client=client, **settings)

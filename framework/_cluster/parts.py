@@ -86,9 +86,9 @@ def _teach(runner: TaskRunner, sources: list[tuple[Any, ...]], names: list[str])
 def _surveyed(job: Job, function: bytes, name: str, *source: Any) -> tuple[None, list[Any]]:
     """The note is empty for an empty part."""
     try:
-        block = (
-            source[0] if len(source) == 1 else read_file(*source, job.settings.metric.takes).dataset.objects
-        )  # type: ignore[call-arg]
+        block = source[0]
+        if len(source) > 1:
+            block = read_file(block, source[1], job.settings.metric.takes).dataset.objects
         return None, [] if _is_empty(block) else [pickle.loads(function)(block)]
     except InputError as error:
         raise type(error)(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None

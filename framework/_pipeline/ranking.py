@@ -19,7 +19,7 @@ from farpoint._space.space import Space, scans_cells, search_cells
 from farpoint.kernels import Ids, Values, empty_lists
 
 from .result import Ranking, Stats
-from .scores import batches, neighbours_in, scores_of
+from .scores import all_scores, batches, neighbours_in, scores_of
 from .steps import Built, Verdicts, build, judge, stats_of
 
 _SAMPLED = 1 / 8
@@ -159,6 +159,8 @@ class _Search:
     def _scored(self, ids: Ids) -> _Scored:
         self.kept[ids] = True
         with self.space.step("score"):
+            if len(ids) == len(self.space) > _FEW:
+                self.scores[:] = all_scores(self.space, self.k, self.verifier, self.built.graph)
             unknown = ids[np.isnan(self.scores[ids])]
             self.scores[unknown] = scores_of(self.space, unknown, self.k, self.built.graph)
         return _Scored(ids, self.scores[ids])

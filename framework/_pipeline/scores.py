@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from farpoint._parts.contracts import Verifier
 from farpoint._runtime.limits import memory_limit
 from farpoint._space.graph import ExactLists, Graph
 from farpoint._space.space import Space, new_lists, search_many, search_own
@@ -64,11 +65,15 @@ def scores_of(space: Space, ids: Ids, k: int, graph: Graph | None = None) -> Val
     return scores
 
 
-def all_scores(space: Space, k: int, graph: Graph | None = None) -> Values:
+def all_scores(space: Space, k: int, verifier: Verifier, graph: Graph | None = None) -> Values:
     """The score of every id."""
     everyone = np.arange(len(space), dtype=np.int32)
     if k >= len(space.ids):
         return np.full(len(space), np.inf)
+    if (found := verifier.scores(space, k)) is not None:
+        left = everyone[np.isnan(found)]
+        found[left] = scores_of(space, left, k)
+        return found
     if 12 * len(space) * min(k, len(space)) > memory_limit() / 4:
         return scores_of(space, everyone, k, graph)  # a few lists at a time, at the price of more pairs
     lists = new_lists(space, everyone, k)

@@ -75,15 +75,14 @@ def join(meter: Meter, cells: Cells, lists: Lists) -> None:
     waiting[lists.queries[left]] = left
     members = cells.members
     cell_of = np.repeat(np.arange(len(cells.centres), dtype=np.int16), np.diff(cells.starts))
-    scanner = None
+    # The first bands meet the most targets, so three tenths of the lists take half of the pairs.
+    scanner = meter.for_scans_near(len(left), float(np.quantile(lists.reach[left], 0.7, method="lower")))
     for batch in meter.workers.batches(len(left), max(2 * PANEL, -(-size // _BANDS))):
         is_chosen = np.zeros(len(left), bool)
         is_chosen[np.argpartition(-lists.reach[left], len(batch) - 1)[: len(batch)]] = True
         slots, left = left[is_chosen], left[~is_chosen]
         waiting[lists.queries[slots]] = -1
         band = _Band(waiting, float(lists.reach[left].max(initial=0.0)), meter.packing.positions)
-        if scanner is None:
-            scanner = meter.for_scans(len(slots) + len(left))
         _finish(meter, scanner, cells, lists, band, slots, members, cell_of)
         is_target[lists.queries[slots]] = False
         is_kept = is_target[members]

@@ -20,6 +20,7 @@ from .packing import Packing
 
 _MANY_SCANS = 400
 """About twice what preparing the built-in metrics for long scans costs."""
+_VERY_MANY_SCANS = 8000
 
 
 class Meter(NamedTuple):
@@ -103,3 +104,11 @@ class Meter(NamedTuple):
         if "long scans" not in kept:
             return self
         return self._replace(packing=self.packing.replaced(packed=kept["long scans"]))
+
+    def for_scans_near(self, count: int, limit: float) -> "Meter":
+        """`for_scans`, where the limits are known to lie near `limit`."""
+        make = self.packing.packed.screen_near
+        repays = self.packing.shortcuts and count >= _VERY_MANY_SCANS and limit < math.inf
+        if make is None or not repays or (screen := make(self.run, limit)) is None:
+            return self.for_scans(count)
+        return self._replace(packing=self.packing.replaced(kept={"screen": screen}))

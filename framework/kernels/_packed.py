@@ -26,6 +26,7 @@ _MEASURES = ("data", "distance", "estimate", "gauge")
 _SHORTCUTS = {
     "triangle_inequality": False,
     "screen": None,
+    "screen_near": None,
     "for_queries": None,
     "points": None,
     "sparse": None,
@@ -103,6 +104,10 @@ class Packed:
     screen: Screen | Callable[[Callable[..., None]], Screen | None] | None = None
     """A screen, or a function that is given `Space.run` and may make one. The function is called only when
     hundreds of whole scans lie ahead, so it may take time."""
+
+    screen_near: Callable[[Callable[..., None], float], Screen | None] | None = None
+    """Given `Space.run` and a typical limit, may make a screen that suits such limits better than `screen`.
+    It is called only when thousands of whole scans lie ahead, as for the scores of all objects."""
 
     for_queries: Callable[[Any], "Packed | None"] | None = None
     """Given prepared objects from outside, makes a packing whose queries are those, numbered from 0, and

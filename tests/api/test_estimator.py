@@ -129,6 +129,7 @@ def _scaled_gap(one, other, *, factor):
         ({"metric": "minkowski", "p": 2, "metric_params": {"p": 1}}, 7),
         ({"metric": "euclidean", "p": 1, "n_jobs": -99}, 5),
         ({"metric": "haversine", "metric_params": {"radius": 1e-300}}, 0),
+        ({"metric": "mahalanobis", "metric_params": {"VI": 4 * np.eye(2)}}, 10),
         ({"metric": _scaled_gap, "metric_params": {"factor": 10}}, 70),
     ],
 )
@@ -168,6 +169,19 @@ def test_weights_are_copies(cut):
     assert np.array_equal(weighted.score_samples(rows + 0.5), repeated.score_samples(rows + 0.5))
     verdicts = OutlierDetector(4, **cut).fit_predict(rows, sample_weight=weights)
     assert np.array_equal(verdicts == -1, expected > repeated.radius_)
+
+
+@pytest.mark.parametrize("metric", ["seuclidean", "precomputed"])
+def test_a_metric_that_learns_sees_every_copy(metric):
+    (rows, matrix), weights = samples.case("l2", 60), np.arange(60) % 9
+    picks, detector = (
+        np.repeat(np.arange(60), weights),
+        OutlierDetector(2, radius=1, metric=metric, novelty=True),
+    )
+    given, repeated = (matrix, matrix[:, picks]) if metric == "precomputed" else (rows, rows)
+    expected = clone(detector).fit(repeated[picks]).score_samples(repeated)
+    assert np.array_equal(detector.fit(given, sample_weight=weights).score_samples(given), expected)
+    assert detector.__sklearn_tags__().input_tags.pairwise == (metric == "precomputed")
 
 
 def test_huge_weights_take_no_memory():

@@ -14,8 +14,10 @@ import reference
 import samples
 from farpoint._api.index import scores_by_position
 from farpoint._parts.registry import registry
-from farpoint._parts.resolve import resolve_graph, resolve_metric
+from farpoint._parts.resolve import resolve_graph, resolve_metric, resolve_verifier
 from farpoint._pipeline import scores, steps
+from farpoint._space import meter
+from farpoint.metrics._sketch import Sketch
 from samples import P
 
 REGISTERED = [entry.part.name for entry in registry().entries if entry.kind == "metric"]
@@ -51,7 +53,7 @@ def objects_taken_by(metric, size):
     rows = abs(samples.objects_for("l2", size))
     for objects in (rows, rows[:, :2], (4 * rows).astype(np.uint8), reference.minkowski(rows, 1)):
         with contextlib.suppress(farpoint.InputError):
-            resolve_metric(metric).prepare(objects)
+            samples.space_of(objects, metric, shortcuts=False)
             return objects
     raise AssertionError(f"no sample suits {metric}")
 
@@ -129,10 +131,46 @@ def test_lists_too_large_for_memory_are_taken_in_batches(monkeypatch):
     assert np.array_equal(farpoint.scores(objects, 5), reference.scores(matrix, 5))
 
 
+def _strained(name):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(700, 3))
+    return {
+        "a wide range": (rows * 10.0 ** rng.integers(-30, 30, (700, 1))).astype(np.float32),
+        "the ends of float32": np.clip(rows * 2e38, -3.4e38, 3.4e38).astype(np.float32),
+        "far from the origin": rows * 1e-7 + np.where(rows > 0, 1e5, 0),
+        "ties without end": np.c_[rows[:, :1] > 0, np.arange(700) * 1e-200],
+        "heavy copies": np.repeat(rows[:250], rng.choice([1, 1, 2, 30], 250), axis=0)[:900],
+    }[name]
+
+
+@pytest.mark.parametrize(
+    "name", ["a wide range", "the ends of float32", "far from the origin", "ties without end", "heavy copies"]
+)
+def test_the_trees_join_under_strain(name):
+    rows = _strained(name)
+    matrix = own_matrix(rows, "l2")
+    for k in (1, 9, 220):
+        assert_equal_to_all_pairs(rows, matrix, k, verifier="kdtree")
+
+
+@pytest.mark.parametrize("metric", ["l2", "cosine"])
+def test_a_screen_made_for_the_reaches_changes_nothing(metric, monkeypatch):
+    rng = np.random.default_rng(0)
+    rows = (rng.normal(size=(1200, 12)) @ rng.normal(size=(12, 96)) + rng.normal(size=(1200, 96))).round()
+    rows = (rows / 4).astype(np.float32)
+    rows[:20], rows[20] = rows[20:40], 1e6
+    screens, make = [], Sketch._screen_near
+    monkeypatch.setattr(meter, "_VERY_MANY_SCANS", 0)
+    monkeypatch.setattr(Sketch, "_screen_near", lambda *given: screens.append(make(*given)) or screens[-1])
+    assert_equal_to_all_pairs(rows, own_matrix(rows, metric), 3, metric=metric)
+    assert screens
+    assert all(screens)
+
+
 def pairs_for_scores(rows, metric, graph):
     built = steps.build(samples.space_of(rows, metric, threads=1), resolve_graph(graph), None, bounds=False)
     before = built.space.distance_count
-    scores_by_position(built, 5)
+    scores_by_position(built, 5, resolve_verifier("cells"))
     return built.space.distance_count - before
 
 
