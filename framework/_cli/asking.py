@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -83,17 +82,9 @@ def ask(
         )
     nearest = max(_SHOWN_NEAREST, min(k, apart.MOST_NEIGHBOURS)) if explain or out.form == "page" else 0
     found = _answered(question, r_or_n, k, nearest, file, against, out, **flags)
-    answer, judges = (
-        found.answer,
-        len(found.source) if against and found.source is not None else found.answer.size - 1,
-    )
-    if judges < k and answer.size:
-        warnings.warn(
-            f"Each object has only {counted(judges, 'other')} to be near, so at k={k} every one is an "
-            "outlier. "
-            "Lower -k, or check what was read.",
-            stacklevel=1,
-        )
+    answer, doubts = found.answer, _too_few(found, k, is_against=against is not None)
+    for doubt in doubts:
+        say(f"Warning: {doubt}")
     details = _details(found) if nearest else None
     answer = _with_few_nearest(answer)
     if out.form == "columns":
@@ -102,7 +93,7 @@ def ask(
         from . import report
 
         page = report.page(
-            answer, details, _curve(found, k, flags), file, against, found.metric, found.dataset
+            answer, details, _curve(found, k, flags), file, against, found.metric, found.dataset, doubts
         )
         with out.text() as stream:
             stream.write(page)
@@ -163,6 +154,16 @@ def _answered(
             dataset.objects, r_or_n, k, explain=nearest, labels=dataset.labels, client=client, **settings
         )
     return _Answered(Origin(rows=dataset.positions).in_rows(answer), metric, dataset)
+
+
+def _too_few(found: _Answered, k: int, *, is_against: bool) -> list[str]:
+    others = len(found.source) if is_against and found.source is not None else found.answer.size - 1
+    if others >= k or not found.answer.size:
+        return []
+    return [
+        f"Each object has only {counted(others, 'other')} to be near, so at k={k} every one is an outlier. "
+        "Lower -k, or check what was read."
+    ]
 
 
 def _details(found: _Answered) -> results.Details:

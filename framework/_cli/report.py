@@ -15,7 +15,7 @@ from farpoint._pipeline.result import Ranking, Result
 from . import results
 
 MOST_OUTLIERS = 200
-MOST_COLUMNS = 16
+MOST_COLUMNS = 20
 LONGEST_TEXT = 300
 
 
@@ -39,6 +39,7 @@ def page(
     against: str | None,
     metric: str,
     dataset: Dataset | None,
+    warnings: list[str],
 ) -> str:
     assert details is not None
     name = "standard input" if file == "-" else Path(file).name
@@ -58,7 +59,7 @@ def page(
         subtitle=question,
         answer=answer,
         notes=dataset.notes if dataset else [f"Read {counted(answer.size, 'object')} from a saved index."],
-        warnings=dataset.warnings if dataset else [],
+        warnings=[*(dataset.warnings if dataset else ()), *warnings],
         curve=svg(lambda figure: draw_curve(curve, figure, answer.r), size=(7, 3.6), label=basis_of(curve)),
         against=against and Path(against).name,
         entries=entries,

@@ -136,6 +136,13 @@ def test_arff_keeps_text_and_categories(read):
     assert read(ARFF + "?,?,?,?,?\n1,2,c,3,0\n", "a.arff", skip_missing=True).positions.tolist() == [0, 1, 3]
 
 
+def test_matlab_values_of_an_unknown_type_do_not_reach_scipy(read):
+    content = saved(lambda stream: scipy.io.savemat(stream, {"y": [1], "X": MATRIX}))
+    assert read(content, "a.mat").objects.tolist() == ROWS
+    with pytest.raises(InputError, match="unknown type 99"):
+        read(content.replace(b"\x09\0\0\0\x30", b"\x63\0\0\0\x30"), "a.mat")
+
+
 def test_sparse_matlab(read):
     content = saved(lambda stream: scipy.io.savemat(stream, {"X": scipy.sparse.csc_array(MATRIX)}))
     assert read(content, "a.mat").objects.toarray().tolist() == ROWS

@@ -1,6 +1,9 @@
 """MATLAB's .mat files, in which ODDS keeps its data sets. From version 7.3 they are HDF5."""
 
+import io
 import math
+import struct
+import zlib
 from typing import IO, Any
 
 import numpy as np
@@ -21,6 +24,8 @@ from .sparse import sparse_table
 CLASS_BYTES = {"double": 8, "single": 4, "logical": 1, "char": 4, "sparse": 0} | {
     f"{sign}int{8 * size}": size for sign in ("", "u") for size in (1, 2, 4, 8)
 }
+HEADER_BYTES, COMPRESSED = 128, 15
+VALUE_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 
 
 def read_mat(source: Source, options: ReadOptions, wants: str) -> Table:
@@ -34,8 +39,8 @@ def read_mat(source: Source, options: ReadOptions, wants: str) -> Table:
         require_room_to_unpack(math.prod(shape) * CLASS_BYTES[kind], f"reading array {quoted(name)}")
         if is_hdf5:
             return _load_hdf5(source, name, kind)
-        with reporting_damage("MATLAB"), source.stream() as stream:
-            return scipy.io.loadmat(stream, variable_names=[name])[name]
+        with reporting_damage("MATLAB"):
+            return scipy.io.loadmat(io.BytesIO(_alone(source, list(variables).index(name))))[name]
 
     name = choose(list(variables), options, source)
     array = load(name)
@@ -52,6 +57,34 @@ def read_mat(source: Source, options: ReadOptions, wants: str) -> Table:
 def _variables(source: Source) -> dict[str, tuple[tuple[int, ...], str]]:
     with reporting_damage("MATLAB"), source.stream() as stream:
         return {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(stream)}
+
+
+def _alone(source: Source, place: int) -> bytes:
+    """A file of just this variable, unpacked and checked: SciPy crashes on a part of an unknown type."""
+    data = source.data
+    order = {b"IM": "<II", b"MI": ">II"}.get(data[HEADER_BYTES - 2 : HEADER_BYTES])
+    if order is None:  # version 4, which SciPy reads in Python
+        return data[:]
+    start = HEADER_BYTES
+    for _ in range(place):
+        start += 8 + struct.unpack_from(order, data, start)[1]
+    kind, size = struct.unpack_from(order, data, start)
+    element = data[start : start + 8 + size]
+    if kind == COMPRESSED:
+        packed = memoryview(element)[8:]
+        size = struct.unpack(order, zlib.decompressobj().decompress(packed, 8))[1]
+        require_room_to_unpack(size, "unpacking the array")
+        unpacker = zlib.decompressobj()
+        element = unpacker.decompress(packed, size + 16)
+        if not unpacker.eof:
+            raise ValueError("an array does not end where it should")
+    start = 8
+    while start < len(element):
+        kind, size = struct.unpack_from(order, element, start)
+        if kind & 0xFFFF not in VALUE_TYPES:
+            raise ValueError(f"an array has values of the unknown type {kind & 0xFFFF}")
+        start += 8 if kind >> 16 else 8 + size + -size % 8  # up to four bytes are kept inside their tag
+    return data[:HEADER_BYTES] + element
 
 
 def _hdf5_variables(source: Source) -> dict[str, tuple[tuple[int, ...], str]]:
