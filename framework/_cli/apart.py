@@ -15,7 +15,7 @@ from farpoint._files import Dataset
 from farpoint._files.columns import OPAQUE, CellError, Column, NumberColumn, typed_numbers
 from farpoint._files.scaling import unscaled
 from farpoint._files.table import default_names
-from farpoint._files.writing import free_name
+from farpoint._files.writing import distinct_names
 
 MOST_NEIGHBOURS = 100
 MOST_CAUSES = 3
@@ -52,16 +52,14 @@ def side_of_file(dataset: Dataset) -> Side:
     if table.matrix is not None and table.matrix.shape[1] <= WIDEST_TABLE:
         table = table.split()
         used = list(range(len(table.columns)))
-    names: list[str] = []
-    for place, fallback in enumerate(default_names(len(table.columns))):
-        names.append(free_name((table.names[place] if table.names else "") or fallback, names))
+    names, measured = distinct_names(table.names or [""] * len(table.columns)), set(used)
     is_rows = getattr(objects, "shape", (0, 0))[1] == len(used) and not hasattr(objects, "nnz")
     shown = [
         index
         for index, column in enumerate(table.columns if len(table.columns) > 1 and table.main is None else ())
         if column.kind not in ("vectors", OPAQUE, "no values")
-        and (is_rows or index not in used)
-        and (table.names or len(names) <= WIDEST_TABLE or index not in used)
+        and (is_rows or index not in measured)
+        and (table.names or len(names) <= WIDEST_TABLE or index not in measured)
     ]
 
     def objects_at(rows: Rows) -> Any:
@@ -69,10 +67,12 @@ def side_of_file(dataset: Dataset) -> Side:
         return objects[places] if isinstance(objects, np.ndarray) else objects.take(places)
 
     def values_at(rows: Rows) -> Values:
-        return {names[index]: _values(table.columns[index].loaded(), rows, index in used) for index in shown}
+        return {
+            names[index]: _values(table.columns[index].loaded(), rows, index in measured) for index in shown
+        }
 
     return Side(
-        objects_at, values_at, [names[index] for index in used] if is_rows and set(used) <= set(shown) else []
+        objects_at, values_at, [names[index] for index in used] if is_rows and measured <= set(shown) else []
     )
 
 

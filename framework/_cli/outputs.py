@@ -154,5 +154,7 @@ def _rows(dataset: Dataset) -> Any:
 
 
 def _skipped(dataset: Dataset, how: str) -> str:
-    count = _table_of(dataset).row_count - len(_rows(dataset))
-    return f" Kept {counted(count, 'skipped row')}, unjudged{how}." if count else ""
+    table = _table_of(dataset)
+    count, blanks = table.row_count - len(_rows(dataset)), len(table.blank_rows)
+    skipped = f" Kept {counted(count, 'skipped row')}, unjudged{how}." * bool(count)
+    return skipped + f" Also kept {counted(blanks, 'row')} of empty cells." * bool(blanks)

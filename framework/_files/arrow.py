@@ -137,7 +137,7 @@ def arrow_table(schema: Any, row_count: int, load: Callable[[int], Any], wants: 
 
 
 def _is_spark_vector(arrow_type: Any) -> bool:
-    return bool(types.is_struct(arrow_type)) and [field.name for field in arrow_type] == SPARK_VECTOR
+    return bool(types.is_struct(arrow_type)) and {field.name for field in arrow_type} == set(SPARK_VECTOR)
 
 
 def _leaves(
@@ -251,7 +251,8 @@ def _spark_vectors(column: Any) -> Column:
     """Spark ML saves each vector as its values (type 1), or as its size, indices and values (type 0)."""
     import scipy.sparse
 
-    forms, sizes, indices, values = column.flatten()
+    fields = dict(zip((field.name for field in column.type), column.flatten(), strict=True))
+    forms, sizes, indices, values = (fields[name] for name in SPARK_VECTOR)
     is_sparse = arrow_numbers(forms.fill_null(1)).values == 0
     if not is_sparse.any():
         return _column(values, "numbers")

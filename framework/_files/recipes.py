@@ -1,5 +1,6 @@
 """Reading a second file as a first one was read, so that their objects can be compared."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,7 +24,8 @@ def recipe_of(
     table: Table, chosen: Sequence[int], objects: Any, scale: str | None, scaling: Scaling | None
 ) -> Recipe:
     names = [table.names[index] for index in chosen] if table.names else []
-    is_named = bool(names) and all(name and list(table.names or ()).count(name) == 1 for name in names)
+    counts = Counter(table.names or ())
+    is_named = bool(names) and all(name and counts[name] == 1 for name in names)
     is_whole = table.names is None and len(table.columns) == 1
     return {
         "names": names if is_named else None,
@@ -39,13 +41,13 @@ def recipe_columns(table: Table, recipe: Recipe) -> list[int] | None:
     """The columns that stand for the recipe's. None leaves the choice to the usual rules."""
     names, places = recipe.get("names"), recipe.get("places")
     if names and table.names and table.main is None:
-        held = list(table.names)
-        if lacking := [quoted(name) for name in names if held.count(name) != 1]:
+        held, place_of = Counter(table.names), {name: place for place, name in enumerate(table.names)}
+        if lacking := [quoted(name) for name in names if held[name] != 1]:
             raise InputError(
                 f"needs one column each named {listing(lacking)}, as the data that it is judged against "
                 f"has. Its columns are {listing([quoted(name) for name in held])}. Rename or add them."
             )
-        return [held.index(name) for name in names]
+        return [place_of[name] for name in names]
     return list(places) if places and recipe.get("of") == len(table.columns) and table.main is None else None
 
 

@@ -3,7 +3,7 @@
 import bz2
 import gzip
 import lzma
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any
@@ -55,10 +55,10 @@ def check_ending(path: Path) -> None:
     """Refuse, before any work, a table that could not be written under this name."""
     ending, compression = split_ending(path)
     if ending not in TABLE_ENDINGS:
-        raise InputError(
-            f"Cannot write {path}: farpoint does not write this as {ending or 'a file with no ending'}. "
-            f"Choose {USUAL_ENDINGS}."
-        )
+        reason = f"farpoint does not write this as {ending or 'a file with no ending'}"
+        if ending in BY_ENDING and FORMATS[BY_ENDING[ending]].is_text:
+            reason += ", which it writes only as the --clean copy of such a file"
+        raise InputError(f"Cannot write {path}: {reason}. Choose {USUAL_ENDINGS}.")
     if ending in SEEKING_ENDINGS and (compression or is_stream(path)):
         raise InputError(
             f"Cannot write {path}: {ending} cannot go through a compressor or a pipe. Name a plain file."
@@ -108,13 +108,21 @@ def check_rewriting(table: Table, path: Path, *, annotates: bool) -> None:
             )
 
 
-def free_name(name: str, taken: Iterable[str]) -> str:
+def free_name(name: str, taken: Container[str]) -> str:
     """The name, or the first of name_2, name_3, ... that no column has."""
-    held, found, number = set(taken), name, 1
-    while found in held:
+    found, number = name, 1
+    while found in taken:
         number += 1
         found = f"{name}_{number}"
     return found
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """With a number for each that is empty or repeated."""
+    distinct: dict[str, None] = {}
+    for name, fallback in zip(names, default_names(len(names)), strict=True):
+        distinct[free_name(name or fallback, distinct)] = None
+    return list(distinct)
 
 
 def cleaned(table: Table, path: Path, rows: Any, inputs: Iterable[StrPath]) -> list[str]:
@@ -185,12 +193,8 @@ def _as_arrow(table: Table, ending: str) -> Any:
         whole = whole.add_column(0, free_name("label", whole.column_names), table.labels.arrow())
     for name, column in others.columns.items() if others else ():
         whole = whole.append_column(name, column.arrow())
-    if is_flat or (len(set(whole.column_names)) == whole.num_columns and all(whole.column_names)):
-        return whole
-    distinct: list[str] = []
-    for name, fallback in zip(whole.column_names, default_names(whole.num_columns), strict=True):
-        distinct.append(free_name(name or fallback, distinct))
-    return whole.rename_columns(distinct)
+    names = distinct_names(whole.column_names)
+    return whole if is_flat or names == whole.column_names else whole.rename_columns(names)
 
 
 def _selected(whole: Any, keep: Mask, blank_rows: Sequence[int]) -> Any:

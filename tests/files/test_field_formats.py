@@ -93,7 +93,8 @@ FILES = {
     "a.arff": ARFF,
     "a.mat": saved(lambda stream: scipy.io.savemat(stream, {"X": MATRIX, "y": [0, 1]}, do_compression=True)),
     "v73.mat": saved(matlab_hdf5),
-    "a.xlsx": workbook(empty=[], sales=SHEET),
+    "a.xlsx": workbook(empty=[], about=[["Read me"]], sales=SHEET),
+    "text.xlsx": workbook(a=[["x", "y", "z"], ["1,5", 0, 3], [4, 5, 0]]),
     "a.zip": archive(
         **{"README.md": "Hello", "__MACOSX/._a.csv": "\0", "in/a.csv": "x,y,z\n1.5,0,3\n4,5,0\n"}
     ),

@@ -37,9 +37,18 @@ Sheet = list[list[Any]]
 
 def read_excel(source: Source, options: ReadOptions, wants: str) -> Table:
     sheets = _sheets(source)
-    name = choose([name for name, cells in sheets.items() if cells], options, source, "sheet")
-    cells, decimal = sheets[name], options.decimal or "."
-    text, first_lines = _as_csv(cells, options.skip_lines, decimal)
+    filled = [name for name, cells in sheets.items() if cells]
+    numeric = [
+        name for name in filled if any(type(cell) in (int, float) for row in sheets[name] for cell in row)
+    ]
+    # Beside the one sheet with numbers, the others describe it.
+    is_plain = len(numeric) == 1 and wants == "numbers" and not options.array
+    name = choose(filled, replace(options, array=numeric[0]) if is_plain else options, source, "sheet")
+    cells = sheets[name]
+    # Numbers that were entered as text may have any decimal mark, unless real fractions stand beside them.
+    has_fractions = any(isinstance(_whole(cell), float) for row in cells for cell in row)
+    decimal = options.decimal or ("." if has_fractions else None)
+    text, first_lines = _as_csv(cells, options.skip_lines, decimal or ".")
     layout = find_layout(text, replace(options, delimiter="\t"), wants)
     source.notes += layout.notes
     rows = Rows(layout, decimal, source.notes)

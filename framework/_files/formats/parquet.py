@@ -1,5 +1,7 @@
 """Parquet. A column is read only when its values are needed."""
 
+from collections import defaultdict
+from itertools import accumulate
 from typing import IO, Any
 
 import pyarrow as pa
@@ -23,14 +25,14 @@ def read_parquet(source: Source, options: ReadOptions, wants: str) -> Table:
         content = pa.BufferReader(pa.py_buffer(source.data))
         file = pa.parquet.ParquetFile(content, page_checksum_verification=True)
         schema, row_count = file.schema_arrow, file.metadata.num_rows
-        names = schema.names
+        names, leaves = schema.names, _leaves(file.metadata)
     held = 0
 
     def load(place: int) -> Any:
         nonlocal held
         name, chunks, size, done = names[place], [], 0, 0
         with reporting_damage("Parquet"):
-            estimate, has_strings = _decoded_bytes(file.metadata, name)
+            estimate, has_strings = _decoded_bytes(file.metadata, leaves[name])
             require_room_to_unpack(held + estimate, PURPOSE)
             step = max(
                 1,
@@ -40,7 +42,9 @@ def read_parquet(source: Source, options: ReadOptions, wants: str) -> Table:
             )
             small = memory_limit() / 16 if has_strings else estimate
             for batch in file.iter_batches(step, columns=[name], use_threads=False):
-                chunk = batch.column(batch.schema.get_all_field_indices(name)[names[:place].count(name)])
+                chunk = batch.column(
+                    batch.schema.get_all_field_indices(name)[schema.get_all_field_indices(name).index(place)]
+                )
                 chunk.validate(full=True)
                 chunks.append(chunk)
                 size, done = size + chunk.nbytes, done + len(chunk)
@@ -54,10 +58,17 @@ def read_parquet(source: Source, options: ReadOptions, wants: str) -> Table:
     return arrow_table(schema, row_count, load, wants)
 
 
-def _decoded_bytes(metadata: Any, name: str) -> tuple[int, bool]:
+def _leaves(metadata: Any) -> dict[str, list[int]]:
+    """The stored columns under each name. A list or a record has paths that go on after a dot."""
+    leaves, stored = defaultdict(list), metadata.schema
+    for index in range(metadata.num_columns):
+        for name in accumulate(stored.column(index).path.split("."), "{}.{}".format):
+            leaves[name].append(index)
+    return leaves
+
+
+def _decoded_bytes(metadata: Any, leaves: list[int]) -> tuple[int, bool]:
     """The footer's estimate, and whether the column has strings. Runs take no room, so values count too."""
-    paths = [metadata.schema.column(index).path for index in range(metadata.num_columns)]
-    leaves = [index for index, path in enumerate(paths) if path == name or path.startswith(name + ".")]
     chunks = [
         metadata.row_group(group).column(leaf) for group in range(metadata.num_row_groups) for leaf in leaves
     ]
@@ -70,8 +81,9 @@ def _decoded_bytes(metadata: Any, name: str) -> tuple[int, bool]:
 
 def write_parquet(stream: IO[bytes], table: Any, ending: str) -> None:
     for place, field in enumerate(table.schema):
-        # Polars' categories are string views, which Arrow cannot put into Parquet.
-        if pa.types.is_dictionary(field.type) and pa.types.is_string_view(field.type.value_type):
-            categories = pa.array(table.column(place).to_pylist(), pa.large_string()).dictionary_encode()
-            table = table.set_column(place, field.name, categories)
+        # Polars writes string views. Arrow cannot put categories of them into Parquet, nor at first any.
+        is_coded = pa.types.is_dictionary(field.type)
+        if pa.types.is_string_view(field.type.value_type if is_coded else field.type):
+            strings = pa.array(table.column(place).to_pylist(), pa.large_string())
+            table = table.set_column(place, field.name, strings.dictionary_encode() if is_coded else strings)
     pa.parquet.write_table(table, stream, write_page_checksum=True)
