@@ -74,6 +74,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--workloads", nargs="+", metavar="NAME", help="by default all")
+    parser.add_argument("--answers", action="store_true", help="also make the exact answers, for the studies")
     options = parser.parse_args()
     try:
         workloads = read_workloads(options.folder, options.workloads)
@@ -84,6 +85,8 @@ def main() -> int:
     for name, workload in workloads.items():
         try:
             prepare(workload)
+            if options.answers:
+                workload.answer()
             print(f"{name}: {workload.path}", flush=True)
         except ModuleNotFoundError as error:
             print(f'{name}: {error}. Run: pip install -e ".[bench-data]"', file=sys.stderr)
