@@ -37,14 +37,15 @@ def test_the_tutorial_from_an_empty_folder_to_an_installed_plugin(tmp_path):
     # The same installation, but offline and away from the environment that runs the tests.
     aside = ["--no-index", "--no-deps", "--no-build-isolation", "--target", str(site)]
     commands = re.findall(r"^\$ (.*)\n((?:[^$`].*\n)*)", text, re.MULTILINE)
-    assert len(commands) == 5
+    assert len(commands) == 6
     for command, shown in commands:
         program, *arguments = shlex.split(command)
         if program != "python":
             arguments = ["-P", "-m", program, *arguments, *(aside if program == "pip" else ())]
         output = python(*arguments, folder=folder, path=[site])
         assert not shown or output == shown
-        assert "plugins" not in command or re.search(r"bearing +farpoint-bearing 0.1.0", output)
+        assert "--plugin" not in command or re.search(r"bearing +farpoint_bearing.py +vectors", output)
+        assert "--check" not in command or re.search(r"bearing +farpoint-bearing 0.1.0", output)
 
 
 def test_the_references_metrics_conform():
@@ -56,6 +57,8 @@ def test_the_references_metrics_conform():
     rows = np.random.default_rng(0).normal(size=(12, 3))
     check_metric(scope["plugin_l1"], rows, expected=lambda a, b: abs(a - b).sum())
     check_metric(scope["SumGap"](), rows, expected=lambda a, b: abs(a.sum() - b.sum()))
+    check_metric(scope["hellinger"], abs(rows))
+    assert scope["yule"]([1, 1, 0, 0], [1, 0, 1, 0]) == 1
 
 
 def test_the_graph_tutorials_three_builders_make_one_graph(site, capsys):

@@ -6,6 +6,7 @@ import random
 import time
 import warnings
 
+import constructs
 import numpy as np
 import pytest
 from forms import form_of, outliers
@@ -13,6 +14,8 @@ from forms import form_of, outliers
 import farpoint
 import reference
 import samples
+from farpoint._parts.compiled import forms, library
+from farpoint._parts.compiled.rebinding import UnsuitableError
 from farpoint._parts.compiled.sampling import sample_pairs
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -64,6 +67,18 @@ def test_a_try_block_keeps_its_meaning(function):
         assert outliers(farpoint.metric(function), [23, 0, 1, 12], 2, 2) == [3]
 
 
+@pytest.fixture(params=["vectors", "pairs"])
+def form(request, monkeypatch):
+    """Each compiled form in turn, for a function that could take either."""
+
+    def refuse(*_):
+        raise UnsuitableError("the test wants pairs")
+
+    if request.param == "pairs":
+        monkeypatch.setattr(forms, "_as_vectors", refuse)
+    return request.param
+
+
 def first_difference(a, b):
     for i in range(len(a)):
         if a[i] != b[i]:
@@ -71,9 +86,9 @@ def first_difference(a, b):
     return 0
 
 
-def test_an_integer_to_a_negative_power_is_a_fraction():
+def test_an_integer_to_a_negative_power_is_a_fraction(form):
     metric, rows = farpoint.metric(first_difference), [(0, 0), (0, 0), (0, 1)]
-    assert (form_of(metric, rows), outliers(metric, rows, 0.1, 1)) == ("pairs", [2])
+    assert (form_of(metric, rows), outliers(metric, rows, 0.1, 1)) == (form, [2])
 
 
 def canberra(a, b):
@@ -99,21 +114,24 @@ def nan_in_extremes(a, b):
     return np.nan_to_num(np.array(every), nan=7.0).sum()
 
 
-@pytest.mark.parametrize(
-    ("function", "form"),
-    [
-        (canberra, "pairs"),
-        (powers, "pairs"),
-        (nan_in_extremes, "pairs"),
-        (lambda a, b: min(5, 1 / abs(a[0] - b[0])) + max(0, np.sqrt(a[1] * b[1] - 2)), "vectors"),
-        (lambda a, b: math.exp(-1 / abs(a[0] - b[0])), "pairs"),
-    ],
-)
-def test_zero_divisors_nan_and_powers_stay_compiled_and_give_what_python_gives(function, form):
-    rows = np.array(list(itertools.product([0.0, 1, 3], repeat=2)))
-    metric = farpoint.metric(function)
-    assert form_of(metric, rows) == form
-    assert_same_distances(metric, rows)
+def zero_divisors(a, b):
+    ordinary = canberra(a, b) + nan_in_extremes(a, b) + math.exp(-1 / abs(a[0] - b[0]))
+    return ordinary + min(5, 1 / abs(a[0] - b[0])) + max(0, np.sqrt(a[1] * b[1] - 2))
+
+
+ROWS = np.array(list(itertools.product([0.0, 1, 3], repeat=2)))
+
+
+def test_zero_divisors_and_nan_stay_compiled_and_give_what_python_gives(form):
+    metric = farpoint.metric(zero_divisors)
+    assert form_of(metric, ROWS) == form
+    assert_same_distances(metric, ROWS)
+
+
+def test_powers_of_integers_stay_compiled_and_give_what_python_gives():
+    metric = farpoint.metric(powers)
+    assert form_of(metric, ROWS) == "pairs"
+    assert_same_distances(metric, ROWS)
 
 
 def assert_same_distances(metric, rows):
@@ -150,8 +168,9 @@ def test_huge_distances_elsewhere_do_not_hide_a_disagreement():
         assert form_of(metric, np.arange(12)) == "python"
 
 
-def test_a_wrong_trace_gives_way_to_the_pair_form():
-    metric = farpoint.metric(lambda a, b: abs(a[0] - b[0]) * (1 if a.dtype.kind == "f" else 2))
+def test_a_wrong_trace_gives_way_to_the_pair_form(monkeypatch):
+    monkeypatch.setitem(library.NUMPY, "absolute", lambda value: value * value)
+    metric = farpoint.metric(lambda a, b: np.abs(a[0] - b[0]))
     with pytest.warns(RuntimeWarning, match="one pair at a time.*Python gives") as warned:
         assert (form_of(metric, samples.P), outliers(metric)) == ("pairs", [0, 3, 4])
     assert len(warned) == 1
@@ -165,13 +184,13 @@ def test_what_python_raises_is_not_hidden(function):
         outliers(farpoint.metric(function))
 
 
-def test_rounding_is_no_disagreement():
+def test_rounding_is_no_disagreement(form):
     @farpoint.metric
     def angle(a, b):
         return np.arccos(min(1.0, (a * b).sum() / np.sqrt((a * a).sum() * (b * b).sum())))
 
     rows = np.random.default_rng(0).normal(size=(30, 40))
-    assert form_of(angle, np.concatenate([rows, rows, rows * 3, rows + 1e-9])) == "pairs"
+    assert form_of(angle, np.concatenate([rows, rows, rows * 3, rows + 1e-9])) == form
 
 
 def test_the_sample_has_the_rare_pairs_in_any_order_of_the_objects():
@@ -189,7 +208,7 @@ def test_the_sample_has_the_rare_pairs_in_any_order_of_the_objects():
 
 def test_a_slow_function_is_asked_for_few_pairs_and_only_once(monkeypatch):
     metric, clock = farpoint.metric(lambda a, b: abs(a[0] - b[0])), []
-    monkeypatch.setattr(type(metric), "__call__", lambda _, a, b: clock.append(0.125) or abs(a[0] - b[0]))
+    monkeypatch.setattr(type(metric), "_of_prepared", lambda _, a, b: clock.append(0.125) or abs(a[0] - b[0]))
     monkeypatch.setattr(time, "thread_time", lambda: sum(clock))
     rows = np.arange(500.0)[:, None]
     assert metric.pack(rows).block
@@ -206,19 +225,17 @@ ANYTHING = [
     *("({} % {})", "({} // {})", "({} % 3)", "(whole({}) % (whole({}) - 7))"),
     *("np.nan_to_num((a - b) / (a + {})).max()", "np.maximum({}, {})", "np.sign(1.0 * {})", "np.round({})"),
     *("np.where(a > b, a, {}).sum()", "np.log1p({})", "np.mean(a * {})", "round(min(9, abs({})))"),
+    *("np.max(a * {})", "np.min(b - {})", "np.dot(a, b * {})", "((a - {}) @ M @ b)", "np.log(abs({}))"),
+    *("np.exp(-abs({}))", "np.sin(min(9, abs({})))", "np.cos(min(9, abs({})))", "np.arctan({})"),
 ]
-BODIES = ["gap = {}"] * 6 + [
-    "try: gap = math.log({})\n    except Exception: gap = 2",
-    "try: gap = {} % 5\n    except TypeError: gap = 1",
+BODIES = ["total = {}\n"] * 6 + [
+    "try: total = math.log({})\nexcept Exception: total = 2",
+    "try: total = {} % 5\nexcept TypeError: total = 1",
 ]
-
-
-def whole(value):
-    return int(abs(value)) if abs(value) < 6 else 6
 
 
 def generated(seed):
-    """The source of a function that gives a distance for any pair, and rows with many zeros and ties."""
+    """A function that gives a distance for any pair, and rows with many zeros and ties."""
     rng = random.Random(seed)
     shapes = ANYTHING if seed % 4 else ARITHMETIC
 
@@ -227,17 +244,15 @@ def generated(seed):
             return rng.choice(["a[0]", "b[1]", "(a[0] - b[0])", "(a[1] - b[1])", "(a[2] * b[2])"])
         return rng.choice(shapes).format(*(formula(rng.randrange(depth)) for _ in range(3)))
 
-    body = rng.choice(BODIES).format(f"({formula(3)} + {formula(2)})")
-    rows = [rng.choices([0, 0, 1, -1, 2, 0.5, -2.5, 7, rng.uniform(-9, 9)], k=3) for _ in range(40)]
-    return f"def function(a, b):\n    {body}\n    return min(1e30, abs(gap))", np.array(rows)
+    bodies = [rng.choice(BODIES).format(f"({formula(3)} + {formula(2)})")]
+    bodies += [] if seed % 2 else [constructs.random_statements(seed)]
+    return constructs.function_of(*bodies), constructs.rows_with_ties(rng, 30)
 
 
 def try_generated(seed):
     """The form that the function takes, and its warnings, after all pairs have agreed with Python."""
-    source, rows = generated(seed)
-    scope = {"np": np, "math": math, "whole": whole}
-    exec(source, scope)
-    metric = farpoint.metric(scope["function"])
+    function, rows = generated(seed)
+    metric = farpoint.metric(function)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         form = form_of(metric, rows)

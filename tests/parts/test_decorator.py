@@ -34,12 +34,12 @@ def city(a, b, scale=1.0):
 
 @farpoint.metric(triangle_inequality=True)
 def branching_city(a, b):
-    """It also writes into its rows, allocates, and calls a helper."""
+    """It also writes into its rows, allocates, calls a helper, and has no vector form."""
     a -= b
     gaps = np.empty(len(a))
     for i in range(len(a)):
         gaps[i] = magnitude(a[i])
-    return gaps.sum()
+    return gaps.sum() + 0 * np.median(gaps)
 
 
 def magnitude(value, *, zero=0.0):

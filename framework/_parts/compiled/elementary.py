@@ -24,10 +24,13 @@ def _fused(x: Symbol | float, y: Symbol | float, addend: Symbol | float) -> Symb
 
 
 def _series(x: Symbol, coefficients: list[float]) -> Symbol:
-    total = alike(coefficients[-1])[0]
-    for coefficient in coefficients[-2::-1]:
-        total = _fused(total, x, coefficient)
-    return total
+    """In pairs, and pairs of pairs, so that few steps wait for one another. The first term is added last."""
+    first, *terms = alike(*coefficients, least="float")
+    power = x
+    while len(terms) > 1:
+        pairs = [_fused(high, power, low) for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, power = pairs + terms[2 * len(pairs) :], power * power
+    return _fused(terms[0], x, first)
 
 
 def _bits(x: Symbol) -> Symbol:

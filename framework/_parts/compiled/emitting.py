@@ -67,7 +67,7 @@ def _rules() -> str:
 
 
 class _Writer:
-    """A step that varies has a vector for each of the rows that are measured together, and any other a scalar."""
+    """A step that varies has a value for each row that is measured: a vector if the panel affects it."""
 
     def __init__(
         self,
@@ -89,7 +89,7 @@ class _Writer:
         self.loops: list[tuple[Any, list[int]]] = []  # the block before each, and its carried steps
 
     def run(self, program: Program) -> list[Any]:
-        self.steps = program.steps
+        self.steps, self.vectors = program.steps, _affected_by(self.layout.in_panel, program.steps)
         for step in self.steps:
             if step.operation in ("loop", "carried", "end"):
                 self.values.append(getattr(self, f"_{step.operation}")(step))
@@ -98,14 +98,18 @@ class _Writer:
                 self.values.append([self._value(step, copy) for copy in copies])
         return [self._operand(program.result, True, copy) for copy in range(len(self.rows))]
 
-    def _type(self, kind: str, varies: bool) -> Any:
-        element = {"bool": _BIT, "float": self.real}.get(kind, _INT64)
-        return ir.VectorType(element, self.layout.lanes) if varies else element
+    @property
+    def _is_vector(self) -> bool:
+        """Of the step that is being written."""
+        return len(self.values) in self.vectors
 
-    def _operand(self, index: int, varies: bool, copy: int) -> Any:
-        if self.steps[index].varies:
-            return self.values[index][copy]
-        return self._spread(self.values[index][0]) if varies else self.values[index][0]
+    def _type(self, kind: str, is_vector: bool) -> Any:
+        element = {"bool": _BIT, "float": self.real}.get(kind, _INT64)
+        return ir.VectorType(element, self.layout.lanes) if is_vector else element
+
+    def _operand(self, index: int, as_vector: bool, copy: int) -> Any:
+        value = self.values[index][copy if self.steps[index].varies else 0]
+        return self._spread(value) if as_vector and index not in self.vectors else value
 
     def _spread(self, value: Any) -> Any:
         blank = ir.VectorType(value.type, self.layout.lanes)(ir.Undefined)
@@ -135,7 +139,7 @@ class _Writer:
         carried.append(len(self.values))
         with self.builder.goto_block(before):
             first = [
-                self._operand(step.operands[0], step.varies, copy)
+                self._operand(step.operands[0], self._is_vector, copy)
                 for copy in range(len(self.rows) if step.varies else 1)
             ]
         with self.builder.goto_block(test):
@@ -151,20 +155,20 @@ class _Writer:
         index.add_incoming(builder.add(index, _INT64(1), flags=["nsw"]), builder.block)
         for target, source in zip(carried, step.operands[1:], strict=True):
             for copy, phi in enumerate(self.values[target]):
-                phi.add_incoming(self._operand(source, self.steps[target].varies, copy), builder.block)
+                phi.add_incoming(self._operand(source, target in self.vectors, copy), builder.block)
         back = builder.branch(test)
         _never_unroll(back)
         builder.position_at_end(after)
         return []
 
     def _value(self, step: Step, copy: int) -> Any:
-        builder, operation, kind = self.builder, step.operation, self._type(step.kind, step.varies)
+        builder, operation, kind = self.builder, step.operation, self._type(step.kind, self._is_vector)
         if operation == "constant":
             value = constant_of(step)
             return self._as_real(_DOUBLE(value), kind) if step.kind == "float" else kind(value)
         if operation in ("a", "b", "table", "load", "store"):
             return self._access(step, self.values[step.operands[0]][0], copy)
-        given = [self._operand(operand, step.varies, copy) for operand in step.operands]
+        given = [self._operand(operand, self._is_vector, copy) for operand in step.operands]
         source = self.steps[step.operands[0]].kind
         match operation:
             case "require":
@@ -203,7 +207,7 @@ class _Writer:
             return builder.trunc(bits, kind.element)
         if step.operation in ("a", "b") and step.operation != self.layout.in_panel:
             value = builder.load(builder.gep(self.rows[copy], [index]))
-            return self._spread(self._as_real(value, self.real) if step.kind == "float" else value)
+            return self._as_real(value, self.real) if step.kind == "float" else value
         start = self.panel if step.operation in ("a", "b") else self.scratch
         place = builder.bitcast(self._vector_at(start, index, kind), kind.as_pointer())
         if step.operation == "store":
@@ -275,6 +279,24 @@ class _Writer:
         with cgutils.if_unlikely(builder, builder.icmp_unsigned("!=", flags, flags.type(0))):
             builder.store(builder.select(is_rare, self._in_c(name, [argument]), usual), result)
         return builder.load(result)
+
+
+def _affected_by(row: str, steps: tuple[Step, ...]) -> set[int]:
+    """The steps that depend on `row`, or on the scratch space."""
+    sources = [set(step.operands) for step in steps]
+    for step in steps:
+        if step.operation == "end":
+            loop, *following = step.operands
+            for carried, value in enumerate(following, loop + 1):
+                sources[carried].add(value)
+    affected = {index for index, step in enumerate(steps) if step.operation in (row, "load")}
+    while True:
+        before = len(affected)
+        for index, own in enumerate(sources):
+            if not own.isdisjoint(affected):
+                affected.add(index)
+        if len(affected) == before:
+            return affected
 
 
 def _suffix(kind: Any) -> str:

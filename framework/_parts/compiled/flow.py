@@ -18,7 +18,7 @@ from .symbols import Symbol, carried, is_number, select, symbol, truth_of
 
 RETURN = -1
 """The label of where a function's returns lead."""
-_PATH = "$path"
+RESULT, _PATH = "$result", "$path"
 
 Slot = tuple[int, str]
 """A variable as it will be at a label."""
@@ -39,7 +39,13 @@ class Cursor:
 
     def __init__(self, series: Series) -> None:
         self.series = series
-        self.next: tuple[Any, bool] = (None, False)
+        self.upcoming: tuple[Any, bool] | None = None
+
+    def advance(self) -> tuple[Any, bool]:
+        """An item, and whether there was one. A `for` that always leaves in its first pass is no loop."""
+        if self.upcoming is not None:
+            return self.upcoming
+        return (self.series.item(0), True) if self.series.size > 0 else (None, False)
 
 
 def both(one: Path, other: Path) -> Path:
@@ -91,17 +97,19 @@ class Flow(ABC):
     """One call of a function, from numba's control-flow graph of it."""
 
     def __init__(self, code: Any) -> None:
-        self.blocks, lifetimes = code.blocks, code.variable_lifetime
-        self._live, graph = lifetimes.livemap, lifetimes.cfg
-        self._bodies = {header: loop.body for header, loop in graph.loops().items()}
-        # numba's own `topo_order` may put a block before one that leads to it.
+        self.blocks, graph = code.blocks, code.variable_lifetime.cfg
+        self._live = {**code.variable_lifetime.livemap, RETURN: {RESULT}}
+        self._bodies = {header: set(loop.body) for header, loop in graph.loops().items()}
         earlier = {
-            label: sorted(
-                {source for source, _ in graph.predecessors(label)} - self._bodies.get(label, set())
-            )
+            label: {source for source, _ in graph.predecessors(label)} - self._bodies.get(label, set())
             for label in sorted(graph.nodes())
         }
+        # numba's own `topo_order` may put a block before one that leads to it.
         self._order = list(graphlib.TopologicalSorter(earlier).static_order())
+        # What is done just before a `break` or a `return` counts as inside, where the index is still known.
+        for (header, body), label in itertools.product(self._bodies.items(), self._order):
+            if label not in self._bodies and earlier[label] and earlier[label] <= body - {header}:
+                body.add(label)
 
     @abstractmethod
     def block(self, label: int, state: State) -> list[tuple[int, State]]:
@@ -115,8 +123,8 @@ class Flow(ABC):
     def end_of_pass(self, *, is_kept: bool) -> None:
         """Called just before the innermost loop is closed, or dropped to be recorded again."""
 
-    def run(self) -> State:
-        return self._through(self._order, [(self._order[0], State(ALWAYS, {}))])[RETURN]
+    def run(self) -> Any:
+        return self._through(self._order, [(self._order[0], State(ALWAYS, {}))])[RETURN].variables[RESULT]
 
     def _through(self, labels: Iterable[int], arrivals: Iterable[tuple[int, State]]) -> dict[int, State]:
         """What leaves `labels`, by where it goes."""
@@ -130,7 +138,7 @@ class Flow(ABC):
     def _send(self, waiting: dict[int, State], arrivals: Iterable[tuple[int, State]]) -> None:
         for label, (path, variables) in arrivals:
             if path:
-                names = variables.keys() & self._live.get(label, variables.keys())
+                names = variables.keys() & self._live[label]
                 state = State(path, {name: variables[name] for name in names})
                 waiting[label] = _merged(state, waiting[label]) if label in waiting else state
 
@@ -165,7 +173,7 @@ class Flow(ABC):
                 index = Symbol(record.open_loop(symbol(cursor.series.size).index))
                 slots = {slot: carried(firsts[slot], *form) for slot, form in forms.items()}
                 before = _states(slots, header, entry)
-                cursor.next = (cursor.series.item(index), True)
+                cursor.upcoming = (cursor.series.item(index), True)
                 after = {label: state for label, state in before.items() if label != header}
                 self._send(after, self._one_pass(header, before[header]).items())
                 values = slots | _changes(after, header, entry, slots)
@@ -179,7 +187,7 @@ class Flow(ABC):
                     break
                 record.drop_loop()
                 forms = found
-        cursor.next, final = (None, False), _states(slots, header, entry)
+        cursor.upcoming, final = (None, False), _states(slots, header, entry)
         if len(final) == 2 and (header, _PATH) in slots:  # so that the two ways can be seen to be all
             (label,) = final.keys() - {header}
             final[label] = final[label]._replace(path=ALWAYS).given(slots[header, _PATH], False)

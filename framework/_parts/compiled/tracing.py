@@ -12,12 +12,12 @@ from types import CellType, FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core import bytecode, interpreter, ir, postproc
+from numba.core import bytecode, interpreter, ir, ir_utils, postproc
 from numpy.typing import NDArray
 
 from . import indexing, library
 from .arrays import Array, as_array, each, is_traced
-from .flow import RETURN, Cursor, Flow, State
+from .flow import RESULT, RETURN, Cursor, Flow, State
 from .iterables import ITERATORS, Series, is_looped, items_of, series_of
 from .lists import Lists
 from .program import RECORD, Program, Record
@@ -80,6 +80,7 @@ class _Reader(interpreter.Interpreter):  # type: ignore[misc]
 def _statements_of(function: FunctionType) -> Any:
     identity = bytecode.FunctionIdentity.from_function(function)
     statements = _Reader(identity).interpret(bytecode.ByteCode(identity))
+    ir_utils.merge_adjacent_blocks(statements.blocks)  # or a long loop would begin with an empty block
     postproc.PostProcessor(statements).run()
     return statements
 
@@ -100,7 +101,7 @@ class _Call(Flow):
             bound = inspect.signature(self._function, follow_wrapped=False).bind(*arguments, **keywords)
             bound.apply_defaults()
             self._arguments = list(bound.arguments.values())
-            returned = self.run().variables[""]
+            returned = self.run()
         except UnsuitableError as reason:
             raise reason.at(*self._place) from None
         except Exception as error:  # a real fault will show again in the next form
@@ -129,7 +130,7 @@ class _Call(Flow):
         if isinstance(last, ir.Jump):
             return [(last.target, state)]
         if isinstance(last, ir.Return):
-            return [(RETURN, State(state.path, {"": self._read(last.value, state.variables)}))]
+            return [(RETURN, State(state.path, {RESULT: self._read(last.value, state.variables)}))]
         if not isinstance(last, ir.Branch):
             raise UnsuitableError("the values of the rows decide whether it raises")
         truth = state.variables[last.cond.name]
@@ -202,7 +203,7 @@ class _Call(Flow):
                 return value if isinstance(value, Cursor) else Cursor(series) if series else items_of(value)
             case "iternext":
                 return (
-                    value.next
+                    value.advance()
                     if isinstance(value, Cursor)
                     else next(((one, True) for one in value), (None, False))
                 )
