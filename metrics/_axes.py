@@ -55,9 +55,10 @@ def thriftiest_axes(sample: Values, limit: float, row_bytes: int, fewest: int, l
     squares, costs, done = np.zeros((len(some), len(others)), np.float32), {0: float(row_bytes)}, 0
     for count in range(fewest, width + 1, max(4, width // 96 * 4)):
         ones, twos = some[:, done:count], others[:, done:count]
-        squares += (
-            np.square(ones).sum(axis=1)[:, np.newaxis] + np.square(twos).sum(axis=1) - 2 * ones @ twos.T
-        )
+        for start in range(0, len(some), 32):  # small temporaries, since the lists of all objects are held
+            part = slice(start, start + 32)
+            squares[part] += np.square(ones[part]).sum(axis=1)[:, np.newaxis] - 2 * ones[part] @ twos.T
+        squares += np.square(twos).sum(axis=1)
         # Two rows' rounding errors, if a usual row's largest value, at 3.5 deviations, gets the largest code.
         blur = 2 * 3.5 * np.median(np.linalg.norm(some[:, :count], axis=1)) / largest / 12**0.5
         passing = np.count_nonzero(squares <= (1 + blur) ** 2) / max(squares.size, 1)

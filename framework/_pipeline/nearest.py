@@ -13,7 +13,7 @@ from farpoint.kernels import Ids, Lists, Values, kernel, run_chunks
 
 from .steps import Built
 
-_MOST_LISTED = 2**20
+_MOST_LISTED = 2**22
 """Entries of the longer lists that are held at once."""
 
 
@@ -86,13 +86,16 @@ def fill_by_position(space: Space, lists: Lists, graph: Graph | None = None) -> 
                 break
             last = draft.values[:, -1]
             is_settled = (draft.values[:, length - 1] < last) | np.isinf(last) | (asked >= len(space))
-            ids, values, settled = draft.ids[is_settled], draft.values[is_settled], part[is_settled]
-            order = np.lexsort([space.positions[ids], values])[:, :length]
+            has_ties = is_settled & (draft.values[:, 1:] == draft.values[:, :-1]).any(axis=1)
+            ids, settled = draft.ids[has_ties], part[is_settled]
+            order = np.lexsort([space.positions[ids], draft.values[has_ties]])
+            draft.ids[has_ties] = np.take_along_axis(ids, order, 1)
             lists.ids[settled], lists.values[settled] = (
-                np.take_along_axis(table, order, 1) for table in (ids, values)
+                draft.ids[is_settled, :length],
+                draft.values[is_settled, :length],
             )
             lists.reach[settled] = -1.0
-    search_many(space, lists, graph)
+    search_many(space, lists, graph, ties_by_position=True)
 
 
 def write_positions(

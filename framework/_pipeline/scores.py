@@ -67,19 +67,18 @@ def scores_of(space: Space, ids: Ids, k: int, graph: Graph | None = None) -> Val
 
 def all_scores(space: Space, k: int, verifier: Verifier, graph: Graph | None = None) -> Values:
     """The score of every id."""
-    everyone = np.arange(len(space), dtype=np.int32)
     if k >= len(space.ids):
         return np.full(len(space), np.inf)
     if (found := verifier.scores(space, k)) is not None:
-        left = everyone[np.isnan(found)]
+        left = np.flatnonzero(np.isnan(found))
         found[left] = scores_of(space, left, k)
         return found
     if 12 * len(space) * min(k, len(space)) > memory_limit() / 4:
-        return scores_of(space, everyone, k, graph)  # a few lists at a time, at the price of more pairs
-    lists = new_lists(space, everyone, k)
+        return scores_of(space, np.arange(len(space)), k, graph)  # a few lists at a time, for more pairs
+    lists = new_lists(space, np.arange(len(space), dtype=np.int32), k)
     lists.reach[space.weights > k] = -1.0
     if not search_own(space, lists):
-        search_many(space, lists, graph)
+        search_many(space, lists, graph, ties_by_position=False)
     return _distances_to(space, lists, k)
 
 

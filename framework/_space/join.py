@@ -5,7 +5,8 @@ of the longest reach first. A query of a band meets each object that is not fini
 waits reaches farther than the query's, so one limit finds the pairs that either end needs, and the metric's
 block kernel and screen serve as they are. A finished object is never a target again, which halves the pairs.
 
-Entries go by reference distance and then by position, so the order of the offers cannot show in the result.
+Entries go by reference distance and then by `positions`, so the order of the offers cannot show in the
+result. Where only the distances are wanted, `positions` is empty, and a newcomer loses every tie.
 """
 
 import threading
@@ -46,13 +47,13 @@ _UNMEASURED = -1.0
 
 class _Band(NamedTuple):
     waiting: Ids  # for each id, the slot of its list if that is in a later band, and otherwise -1
-    floor: float  # the longest reach among those lists
+    floor: float  # none of those lists has a longer reach, and none of this band began with a shorter
     positions: NDArray[np.int64]
 
 
-def begin_lists(meter: Meter, cells: Cells, lists: Lists, graph: Graph | None) -> None:
+def begin_lists(meter: Meter, cells: Cells, lists: Lists, positions: Ids, graph: Graph | None) -> None:
     """Give each open list of unlimited reach the nearest of its links, and of its nearest cells' members."""
-    slots = np.flatnonzero(lists.reach == np.inf).astype(np.int32)
+    slots = np.arange(len(lists.reach), dtype=np.int32)[lists.reach == np.inf]
     rough = lists._replace(exact=False)
     if graph is not None:
         offsets, links = graph.offsets, graph.links
@@ -62,31 +63,38 @@ def begin_lists(meter: Meter, cells: Cells, lists: Lists, graph: Graph | None) -
         # These pairs will be measured again, which only a block kernel makes cheap.
         if graph is None and meter.packing.packed.block:
             scan_nearby(meter, cells, rough, slots, slice(1, NEARBY))
-    positions = meter.packing.positions
     meter.run(lambda probe, a, b: _make_exact(probe, lists, positions, slots[a:b]), len(slots))
 
 
-def join(meter: Meter, cells: Cells, lists: Lists) -> None:
+def join(meter: Meter, cells: Cells, lists: Lists, positions: Ids) -> None:
     """Finish the open ones among exact `lists`, whose queries are distinct."""
-    size, left = len(meter.packing), np.flatnonzero(lists.reach >= 0).astype(np.int32)
-    if not len(left):
+    size, is_left = len(meter.packing), lists.reach >= 0
+    if not (count := int(np.count_nonzero(is_left))):
         return
+    # The first bands meet the most targets, so three tenths of the lists take half of the pairs.
+    scanner = meter.for_scans_near(count, _longest_reach(lists, is_left, 1 + 3 * count // 10))
     waiting, is_target = np.full(size, -1, np.int32), np.ones(size, bool)
-    waiting[lists.queries[left]] = left
+    waiting[lists.queries[is_left]] = np.arange(len(is_left), dtype=np.int32)[is_left]
     members = cells.members
     cell_of = np.repeat(np.arange(len(cells.centres), dtype=np.int16), np.diff(cells.starts))
-    # The first bands meet the most targets, so three tenths of the lists take half of the pairs.
-    scanner = meter.for_scans_near(len(left), float(np.quantile(lists.reach[left], 0.7, method="lower")))
-    for batch in meter.workers.batches(len(left), max(2 * PANEL, -(-size // _BANDS))):
-        is_chosen = np.zeros(len(left), bool)
-        is_chosen[np.argpartition(-lists.reach[left], len(batch) - 1)[: len(batch)]] = True
-        slots, left = left[is_chosen], left[~is_chosen]
-        waiting[lists.queries[slots]] = -1
-        band = _Band(waiting, float(lists.reach[left].max(initial=0.0)), meter.packing.positions)
+    for batch in meter.workers.batches(count, max(2 * PANEL, -(-size // _BANDS))):
+        floor = _longest_reach(lists, is_left, len(batch))
+        longer, tied = (np.flatnonzero(is_left & test(lists.reach, floor)) for test in (np.greater, np.equal))
+        slots = np.sort(np.r_[longer, tied[: len(batch) - len(longer)]]).astype(np.int32)
+        queries, is_left[slots] = lists.queries[slots], False
+        waiting[queries] = -1
+        band = _Band(waiting, floor if batch.stop < count else 0.0, positions)
         _finish(meter, scanner, cells, lists, band, slots, members, cell_of)
-        is_target[lists.queries[slots]] = False
+        is_target[queries] = False
         is_kept = is_target[members]
         members, cell_of = members[is_kept], cell_of[is_kept]
+
+
+def _longest_reach(lists: Lists, is_left: NDArray[np.bool_], rank: int) -> float:
+    """The `rank`-th longest among the lists that are left."""
+    reach = lists.reach[is_left]
+    reach.partition(-rank)
+    return float(reach[-rank])
 
 
 def _finish(
@@ -165,12 +173,17 @@ def _enter(probe: Probe, lists: Lists, positions: Ids, slot: int, target: Ids, d
         probe.column[0] = values[-1]
         if not probe.estimates_are_exact:
             estimates(probe, query, ids[-1:], probe.column)
-        lists.reach[slot] = min(lists.reach[slot], _reach_beyond(probe, probe.column[0]))
+        # Counts of edits and the like tie by the thousand. If ties cannot enter, they need not be found.
+        skips_ties = probe.estimates_are_exact and len(positions) == 0 and values[-1] == np.floor(values[-1])
+        reach = values[-1] * (1 - 2.0**-53) if skips_ties else _reach_beyond(probe, probe.column[0])
+        lists.reach[slot] = min(lists.reach[slot], reach)
 
 
 @inline
 def _is_behind(positions: Ids, one: int, distance: float, other: int, other_distance: float) -> bool:
-    return distance > other_distance or (distance == other_distance and positions[one] > positions[other])
+    if distance != other_distance:
+        return distance > other_distance
+    return len(positions) == 0 or positions[one] > positions[other]
 
 
 @inline
@@ -257,8 +270,8 @@ def _meet(probe: Probe, lists: Lists, band: _Band, slots: Ids, targets: Ids) -> 
 
 @inline
 def _may_enter(probe: Probe, lists: Lists, band: _Band, slot: int, other: int, estimate: float) -> bool:
-    """Edit distances tie by the thousand, and most of them lose by position."""
     if estimate > lists.reach[slot]:
         return False
-    is_tie = probe.estimates_are_exact and estimate == lists.values[slot, -1]
-    return not (is_tie and band.positions[other] > band.positions[lists.ids[slot, -1]])
+    last = lists.values[slot, -1]
+    is_tie = probe.estimates_are_exact and estimate == last
+    return not (is_tie and _is_behind(band.positions, other, last, lists.ids[slot, -1], last))

@@ -192,12 +192,13 @@ def search_own(space: Space, state: Tally | Lists) -> bool:
     return own is not None and own(space, state) is not False
 
 
-def search_many(space: Space, lists: Lists, graph: Graph | None = None) -> None:
-    """`search_cells` for the empty exact lists of many distinct queries. Ties go by position: see `join`."""
+def search_many(space: Space, lists: Lists, graph: Graph | None, *, ties_by_position: bool) -> None:
+    """`search_cells` for the empty exact lists of many distinct queries. See `join`."""
     if open_count := np.count_nonzero(lists.reach >= 0):
         cells = space._partition.cells_for(space._meter, int(open_count))
-        begin_lists(space._meter, cells, lists, graph)
-        join(space._meter, cells, lists)
+        positions = space.positions if ties_by_position else np.empty(0, np.int64)
+        begin_lists(space._meter, cells, lists, positions, graph)
+        join(space._meter, cells, lists, positions)
 
 
 def scans_cells(space: Space) -> bool:
