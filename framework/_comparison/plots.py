@@ -67,7 +67,9 @@ class Looks:
 
 
 def legend_below(figure: Figure) -> None:
-    """One legend for all of its plots. The figure grows by its height."""
+    """Finish a figure of small plots with one legend for all. The figure grows by its height."""
+    for axes in figure.axes:
+        axes.minorticks_off()  # they would be most of the work of drawing
     lines = {line.get_label(): line for axes in figure.axes for line in axes.get_legend_handles_labels()[0]}
     if lines:
         longest = max(len(part) for label in lines for part in str(label).splitlines())

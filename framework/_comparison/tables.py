@@ -136,8 +136,13 @@ def agreement(rows: list[Row]) -> str:
     return f"All {len(answered):,} answers agree."
 
 
-def notes(rows: list[Row], about: Mapping[str, Any]) -> list[str]:
-    """How the figures were taken, what stood in for what, and what went wrong."""
+def notes(
+    rows: list[Row], about: Mapping[str, Any], no_lists: str = "--exact-lists 0, or exact_lists=0"
+) -> list[str]:
+    """How the figures were taken, what stood in for what, and what went wrong.
+
+    `no_lists` is how the reader would ask for no exact lists.
+    """
     lines = [
         f"Shortcuts that the paper lacks ({_SHORTCUTS}) are {'on' if about['shortcuts'] else 'off'} for all."
     ]
@@ -145,7 +150,7 @@ def notes(rows: list[Row], about: Mapping[str, Any]) -> list[str]:
         lines[0] += (
             f" Preparing the objects took {decimal(rows[0]['prepare_seconds'])} s, in no other figure."
         )
-    lines += _exact_list_notes(rows)
+    lines += _exact_list_notes(rows, no_lists)
     if about["interrupted"]:
         lines.append("The run was INTERRUPTED, so contenders, settings or repeats are missing.")
     if (repeats := len({row["seed"] for row in rows})) > 1:
@@ -171,7 +176,7 @@ def _without_lists(name: str) -> list[str]:
     return [piece for piece in re.split("[:,]", name) if not piece.startswith("exact_count=")]
 
 
-def _exact_list_notes(rows: list[Row]) -> list[str]:
+def _exact_list_notes(rows: list[Row], no_lists: str) -> list[str]:
     """Lists can remove more false positives than any links, so they must not pass for a better graph."""
     graphs = [row for row in at_defaults(rows) if row.get("exact_lists") is not None]
     groups = grouped(graphs, ("exact_lists", "exact_degree"))
@@ -184,11 +189,7 @@ def _exact_list_notes(rows: list[Row]) -> list[str]:
     names = (", ".join(dict.fromkeys(row["graph"] for row in group)) for group in groups)
     each = "; ".join(f"{text} for {name}" for text, name in zip(lists, names, strict=True))
     is_level = len({row["exact_lists"] for row in graphs}) == 1
-    remedy = (
-        ""
-        if is_level
-        else " To compare links alone, give all the same number: --exact-lists 0, or exact_lists=0."
-    )
+    remedy = "" if is_level else f" To compare links alone, give all the same number: {no_lists}."
     return [
         f"The graphs DIFFER in exact lists, which remove false positives whatever the links: {each}.{remedy}"
     ]

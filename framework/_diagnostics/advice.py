@@ -28,7 +28,10 @@ from .figures import Advice, Remedy
 from .scene import Scene
 
 SAMPLES = (20_000, 60_000)
-"""The distinct objects to try changes on: the first of these in which the graph leaves enough."""
+"""The distinct objects to try changes on: the first of these in which the graph leaves enough.
+
+A sample of over two thirds of the objects saves too little, so then all are taken.
+"""
 _ENOUGH, _TOO_FEW = 100, 10
 _USUAL_LIST = 100
 _MOST_LISTED = 0.1
@@ -66,7 +69,7 @@ def advise(scene: Scene, build: Build, is_inlier: NDArray[np.bool_], count: int)
         builder, sizes = _Held(graph), [len(scene.space)]
         changes = list(_changes_to_links(build, more_lists))
     else:
-        sizes = [min(size, len(scene.space)) for size in SAMPLES]
+        sizes = [size if 1.5 * size < len(scene.space) else len(scene.space) for size in SAMPLES]
         changes = list(_changes_to_options(builder, build.stages[-1].list_length, lists, more_lists))
     for size in dict.fromkeys(sizes):
         trial = _Trial(scene, is_inlier, size, lists)

@@ -6,7 +6,7 @@ from itertools import pairwise
 from farpoint._files.wording import counted, quoted
 from farpoint._pages import number, percent
 
-from .figures import Connectivity, Detour, GraphFigures, LinkFigures, Named
+from .figures import Connectivity, Detour, GraphFigures, LinkFigures, Named, Remedy
 
 _LONGEST_PATH = 10
 
@@ -58,6 +58,13 @@ def about_one(graph: LinkFigures, r: float | None, *, has_copies: bool) -> Itera
 
 def called(item: Named) -> str:
     return f"#{item.position}" if item.text is None else f"{quoted(item.text)} (#{item.position})"
+
+
+def remedy_text(remedy: Remedy) -> str:
+    """The changed graph's name, with the change itself where that does not show it."""
+    if remedy.graph is None or remedy.change in remedy.graph:
+        return remedy.graph or remedy.change
+    return f"{remedy.change} ({remedy.graph})"
 
 
 def path_text(detour: Detour) -> str:

@@ -7,7 +7,7 @@ from farpoint._pages import number, percent
 from farpoint._pages.numbers import MISSING
 
 from .figures import CAUSES, DETOURS, Advice, Degrees, Difference, GraphFigures, LinkFigures
-from .findings import called
+from .findings import called, remedy_text
 from .sampling import Share
 
 _Rows = dict[str, Callable[[Any], object]]
@@ -106,7 +106,7 @@ def changes(graph: GraphFigures, advice: Advice) -> Table:
     """What each change that was tried did, after the graph as it is."""
     rows = [["as it is", graph.false_positives.count, advice.false_positives, advice.build_seconds, 1.0]]
     rows += [
-        [one.graph or one.change, one.expected, one.measured, one.build_seconds, one.size_ratio]
+        [remedy_text(one), one.expected, one.measured, one.build_seconds, one.size_ratio]
         for one in advice.remedies
     ]
     where = f"Measured on {advice.objects:,} objects"

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from farpoint._files.wording import counted
-from farpoint._pages import number, percent
+from farpoint._pages import number
 
-from .figures import Advice, Entry, FalsePositives, GraphFigures, LinkFigures, Remedy
-from .findings import called
+from .figures import Advice, Cost, Entry, FalsePositives, GraphFigures, LinkFigures
+from .findings import called, remedy_text
 
 _MATTERS = 0.1
 """The share of a question's time, and of the false positives, from which a saving is worth a change."""
@@ -43,20 +43,29 @@ def on_one(graph: LinkFigures, *, defines: bool = False) -> Iterator[str]:
         yield _cost(false, defines)
         if false.count:
             yield _reasons(false)
-        if false.advice:
-            yield _advice(false.advice, false.count)
+        if false.advice and false.cost:
+            yield _advice(false.advice, false.count, is_needed=_share(false.cost) >= _MATTERS)
     if graph.entry:
         yield _entry(graph.entry)
+
+
+def _share(cost: Cost) -> float:
+    return cost.seconds / cost.question_seconds
+
+
+def _roughly(share: float) -> str:
+    return "under 1%" if 0 < share < 0.01 else "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
 def _cost(false: FalsePositives, defines: bool) -> str:
     if false.cost is None:
         return "The filter proves every inlier to be one, so there are no false positives to cost time."
-    share = false.cost.seconds / false.cost.question_seconds
+    share = _share(false.cost)
     meaning = ": inliers that the filter leaves to the slower verifier" if defines else ""
     return (
-        f"It has {counted(false.count, 'false positive')}{meaning}. They cost {share:.0%} of the question's "
-        f"{_seconds(false.cost.question_seconds)} s, so they {'hardly ' * (share < _MATTERS)}matter."
+        f"It has {counted(false.count, 'false positive')}{meaning}. They cost {_roughly(share)} of the "
+        f"question's {_seconds(false.cost.question_seconds)} s, so they {'hardly ' * (share < _MATTERS)}"
+        "matter."
     )
 
 
@@ -70,7 +79,7 @@ def _reasons(false: FalsePositives) -> str:
     return f"They arise because, for {most:,} of {sampled}{cases:,}, {_REASONS[first]}.{rest}"
 
 
-def _advice(advice: Advice, count: int) -> str:
+def _advice(advice: Advice, count: int, *, is_needed: bool) -> str:
     where = "all the objects" if advice.is_whole else f"a sample of {advice.objects:,} objects"
     if not advice.remedies:
         left = counted(advice.false_positives, "false positive")
@@ -79,20 +88,15 @@ def _advice(advice: Advice, count: int) -> str:
     if not helpful:
         return f"None of the changes tried on {where} removes a tenth of them."
     best, *others = helpful
-    second = f" Next best is {_remedy(others[0])}, with about {others[0].expected:,}." if others else ""
+    second = f" Next best is {remedy_text(others[0])}, with about {others[0].expected:,}." if others else ""
+    change = "Change" if is_needed else "No change is needed. To be rid of them anyway, change"
     return (
-        f"Change to {_remedy(best)}: that should leave about {best.expected:,}, "
-        f"{percent(1 - best.expected / count)} fewer. On {where} they fell from {advice.false_positives:,} "
+        f"{change} to {remedy_text(best)}: that should leave about {best.expected:,}, "
+        f"{_roughly(1 - best.expected / count)} fewer. On {where} they fell from {advice.false_positives:,} "
         f"to {best.measured:,}, the build went from {_seconds(advice.build_seconds)} to "
         f"{_seconds(best.build_seconds)} s, and the graph took {best.size_ratio:.1f} times the memory."
         f"{second}"
     )
-
-
-def _remedy(remedy: Remedy) -> str:
-    if remedy.graph is None or remedy.change in remedy.graph:
-        return remedy.graph or remedy.change
-    return f"{remedy.change} ({remedy.graph})"
 
 
 def _entry(entry: Entry) -> str:

@@ -25,7 +25,7 @@ imported on first use.
 
 from .latex import latex_table, latex_text
 from .numbers import number, percent
-from .plots import GREY, INK, PALETTE, PICTURE_FORMS, Draw, picture, png, svg
+from .plots import GREY, INK, PALETTE, PICTURE_FORMS, Draw, picture, pictures, png, svg, svg_element
 from .rendering import render
 
 __all__ = [
@@ -39,7 +39,9 @@ __all__ = [
     "number",
     "percent",
     "picture",
+    "pictures",
     "png",
     "render",
     "svg",
+    "svg_element",
 ]

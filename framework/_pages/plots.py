@@ -7,7 +7,7 @@ import io
 import re
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from farpoint._files import terminal_lines, terminal_text
@@ -50,14 +50,19 @@ _STYLE: dict[str, Any] = {
     "ytick.labelcolor": INK,
 }
 _SETTINGS_LOCK = threading.Lock()  # matplotlib's settings belong to the whole process
-_NO_METADATA = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": dict.fromkeys(["Creator", "Date", "Format", "Type"])}
 
 
 def svg(draw: Draw, *, size: tuple[float, float] = (5.2, 3.2), label: str = "Plot") -> Markup:
     """An `<svg>` element for a template. `size` is in inches, and `label` is for screen readers."""
+    return svg_element(picture(draw, "svg", size=size), label)
+
+
+def svg_element(content: bytes, label: str) -> Markup:
+    """Likewise, from the content of an SVG file that was drawn here."""
     from markupsafe import Markup
 
-    document = _saved(draw, size, format="svg", metadata=_NO_METADATA).decode()
+    document = content.decode()
     # Every plot numbers its groups from 1, but the ids of one page must differ.
     element = re.sub(r'<g id="[^"]*"', "<g", document[document.index("<svg") + len("<svg") :])
     return Markup(f'<svg role="img" aria-label="{html.escape(terminal_text(label))}"{element}')
@@ -65,16 +70,18 @@ def svg(draw: Draw, *, size: tuple[float, float] = (5.2, 3.2), label: str = "Plo
 
 def png(draw: Draw, *, size: tuple[float, float] = (7.0, 4.2), dpi: int = 150) -> bytes:
     """The content of a PNG file. `size` is in inches."""
-    return _saved(draw, size, format="png", dpi=dpi)
+    return pictures(draw, ["png"], size=size, dpi=dpi)["png"]
 
 
 def picture(draw: Draw, form: str, *, size: tuple[float, float]) -> bytes:
     """The content of a file in one of `PICTURE_FORMS`. The same plot gives the same bytes."""
-    undated = {"pdf": {"CreationDate": None}, "svg": _NO_METADATA}.get(form)
-    return _saved(draw, size, format=form, dpi=150, metadata=undated)
+    return pictures(draw, [form], size=size)[form]
 
 
-def _saved(draw: Draw, size: tuple[float, float], **options: Any) -> bytes:
+def pictures(
+    draw: Draw, forms: Iterable[str], *, size: tuple[float, float], dpi: int = 150
+) -> dict[str, bytes]:
+    """Several forms of one plot. They share its layout, which takes most of the time."""
     from matplotlib import style
     from matplotlib.figure import Figure
 
@@ -83,9 +90,12 @@ def _saved(draw: Draw, size: tuple[float, float], **options: Any) -> bytes:
         figure = Figure(figsize=size, layout="constrained")
         draw(figure)
         _keep_text_plain(figure)
-        content = io.BytesIO()
-        figure.savefig(content, **options)
-    return content.getvalue()
+        contents = {}
+        for form in forms:
+            figure.savefig(content := io.BytesIO(), format=form, dpi=dpi, metadata=_UNDATED.get(form))
+            figure.set_layout_engine(None)
+            contents[form] = content.getvalue()
+    return contents
 
 
 def _keep_text_plain(figure: Figure) -> None:

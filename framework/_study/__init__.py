@@ -60,14 +60,15 @@ def study(
     store.become(rows)
     with atomic_output(store.folder / "study.toml") as stream:
         stream.write(design.text)
+    progress = on_terminal() if progress is None else progress
     try:
         for one in design.data_sets:
-            run_missing(one, missing[one.name], home, store, on_terminal() if progress is None else progress)
+            run_missing(one, missing[one.name], home, store, progress)
     except KeyboardInterrupt as interrupt:
-        write_report(design, store)
         interrupt.add_note(f"What had finished is in {store.folder}. The same call resumes.")
+        write_report(design, store, progress)
         raise
-    return write_report(design, store)
+    return write_report(design, store, progress)
 
 
 def _listed(given: StrPath | Iterable[StrPath]) -> list[str]:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _OVERVIEW = ("build-time", "search", "repayment")
 _MOST_ACROSS = 4
-_WIDTH, _HEIGHT = 2.5, 2.05
+_WIDTH, _HEIGHT = 2.5, 2.2
 """Of one plot, in inches."""
 
 

@@ -1,6 +1,7 @@
 """What a study returns, and the files that it writes."""
 
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from farpoint._comparison.tables import TERMS, heading, notes
 from farpoint._comparison.verdict import winners
 from farpoint._files import atomic_output, terminal_text, write_csv
 from farpoint._files.wording import counted
-from farpoint._pages import PICTURE_FORMS, latex_table, latex_text, picture, render, svg
+from farpoint._pages import PICTURE_FORMS, latex_table, latex_text, pictures, render, svg_element
 
 from .design import Design
 from .figures import StudyFigure, figures
@@ -61,7 +62,9 @@ class Study:
         return "\n".join(map(terminal_text, lines))
 
 
-def write_report(design: Design, store: Store) -> Study:
+def write_report(design: Design, store: Store, progress: bool) -> Study:
+    if progress:
+        print("The rows are stored. Drawing the report.", file=sys.stderr)
     results, folder = gathered(design, store.rows), store.folder
     found = Study(
         folder,
@@ -69,20 +72,23 @@ def write_report(design: Design, store: Store) -> Study:
         {one.data.name: winners(one.defaults, most_builds=_BUILDS_NAMED) for one in results},
         sum(job.key not in store.rows for one in design.data_sets for job in one.jobs),
     )
-    pictures, tables = list(figures(results)), list(summary_tables(results))
+    drawings, tables = list(figures(results)), list(summary_tables(results))
     own = [list(own_tables(one, place)) for place, one in enumerate(results, 1)]
     all_tables = [*tables, *(table for pair in own for table in pair)]
 
     with atomic_output(folder / "rows.csv") as stream:
         write_csv(stream, {name: [row[name] for row in found.rows] for name in next(iter(found.rows), ())})
-    _write(folder / PAGE, _page(design, found, results, pictures, tables, own))
-    for one in pictures:
-        for form in PICTURE_FORMS:
-            _write(folder / "figures" / f"{one.name}.{form}", picture(one.draw, form, size=one.size))
+    shown = []
+    for one in drawings:
+        contents = pictures(one.draw, PICTURE_FORMS, size=one.size)
+        for form, content in contents.items():
+            _write(folder / "figures" / f"{one.name}.{form}", content)
+        shown.append((one, svg_element(contents["svg"], one.caption)))
+    _write(folder / PAGE, _page(design, found, results, shown, tables, own))
     for table in all_tables:
         latex = latex_table(table.columns, text_columns=table.text_columns, bold=table.bold)
         _write(folder / "tables" / f"{table.name}.tex", latex)
-    _write(folder / "study.tex", "\n".join(_document(design.title, found, pictures, all_tables)))
+    _write(folder / "study.tex", "\n".join(_document(design.title, found, drawings, all_tables)))
     return found
 
 
@@ -116,7 +122,7 @@ def _state(found: Study) -> Iterator[str]:
     elif right:
         yield f"All {right:,} answers are the exact ones."
     if unanswered := len(statuses) - right - wrong:
-        yield f"{counted(unanswered, 'run')} failed or passed the time limit. The page says why."
+        yield f"{counted(unanswered, 'run')} failed or passed the time limit. The report says why, under each data set."
     if found.missing:
         total = found.missing + len(statuses)
         yield f"The study is INCOMPLETE: {found.missing:,} of {total:,} runs have yet to be taken."
@@ -130,7 +136,7 @@ def _page(
     design: Design,
     found: Study,
     results: list[Results],
-    pictures: list[StudyFigure],
+    shown: Sequence[tuple[StudyFigure, str]],
     tables: list[Table],
     own: list[list[Table]],
 ) -> str:
@@ -141,7 +147,7 @@ def _page(
             {
                 "name": one.data.name,
                 "heading": heading(one.medians, about),
-                "notes": notes(one.rows, about | {"interrupted": False}),
+                "notes": notes(one.rows, about | {"interrupted": False}, "options = { exact_count = 0 }"),
                 "tables": its_tables,
             }
         )
@@ -153,7 +159,7 @@ def _page(
         study=found,
         state=list(_state(found)),
         terms=TERMS,
-        figures=[(one, svg(one.draw, size=one.size, label=one.caption)) for one in pictures],
+        figures=shown,
         tables=tables,
         sections=sections,
         setups=list(dict.fromkeys(f"{row['hardware']}; {row['versions']}." for row in found.rows)),
@@ -161,14 +167,14 @@ def _page(
     )
 
 
-def _document(title: str, found: Study, pictures: list[StudyFigure], tables: list[Table]) -> Iterator[str]:
+def _document(title: str, found: Study, drawings: list[StudyFigure], tables: list[Table]) -> Iterator[str]:
     """Every figure and table, to check them in print and to copy from."""
     yield _PREAMBLE
     yield rf"\section*{{{latex_text(title)}}}"
     yield latex_text(" ".join(_state(found)))
     for name, sentences in found.verdicts.items():
         yield rf"\paragraph{{{latex_text(name)}}} {latex_text(' '.join(sentences))}"
-    for one in pictures:
+    for one in drawings:
         yield rf"\shown{{figure}}{{\includegraphics{{figures/{one.name}.pdf}}}}{{{latex_text(one.caption)}}}"
     for table in tables:
         yield rf"\shown{{table}}{{\input{{tables/{table.name}.tex}}}}{{{latex_text(table.caption)}}}"

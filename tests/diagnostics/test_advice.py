@@ -51,7 +51,9 @@ def test_a_sample_foretells_the_gain_on_all(monkeypatch):
     assert (false.advice.objects, false.advice.r > 1.3) == (1500, True)
     for remedy in false.advice.remedies:
         assert remedy.expected == pytest.approx(left_by(remedy.graph, POINTS, 1.3), abs=0.1 * false.count)
-    assert report.verdict[2].startswith("Change to ")
+    assert report.verdict[2].startswith(
+        "Change to " if "so they matter" in report.verdict[0] else "No change is needed"
+    )
     assert false.advice.remedies[0].graph in report.verdict[2]
     assert 0 < false.cost.seconds <= false.cost.question_seconds
 
