@@ -122,7 +122,7 @@ def _state(found: Study) -> Iterator[str]:
     elif right:
         yield f"All {right:,} answers are the exact ones."
     if unanswered := len(statuses) - right - wrong:
-        yield f"{counted(unanswered, 'run')} failed or passed the time limit. The report says why, under each data set."
+        yield f"{counted(unanswered, 'run')} failed or passed the time limit. The report says why."
     if found.missing:
         total = found.missing + len(statuses)
         yield f"The study is INCOMPLETE: {found.missing:,} of {total:,} runs have yet to be taken."
