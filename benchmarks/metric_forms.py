@@ -146,7 +146,7 @@ def rows_for(distance: str, dtype: str) -> np.ndarray:
 def scan(rows: np.ndarray, metric: object, *, screened: bool = False) -> tuple[Callable[[], float], str]:
     """A function that gives the pairs a second of a scan in which no row stops early, and the metric's form.
 
-    A graph with no links hands every row on as a likely outlier, for which a built-in metric makes its screen.
+    A graph with no links hands every row on as a likely outlier, for which a metric makes its screen.
     """
 
     def rate_for(size: int) -> Callable[[], float]:

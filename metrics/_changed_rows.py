@@ -35,7 +35,7 @@ class Correlation(Metric):
         rows = dense_rows(data, self.name)
         if len(rows) and (is_flat := rows.min(axis=1) == rows.max(axis=1)).any():
             raise InputError(
-                f"Row {is_flat.argmax()} holds one value throughout, so it has no correlation with any other. "
+                f"Row {is_flat.argmax()} holds one value throughout, so it has no correlation. "
                 "Remove such rows, or use 'l2'."
             )
         return rows - rows.mean(axis=1, keepdims=True) if len(rows) else rows
@@ -138,7 +138,7 @@ def _principal_axes(matrix: Values) -> tuple[Values, Values, Values]:
 
 
 def _multiplied(rows: Values, matrix: Values) -> Values:
-    """BLAS would round a row according to its place, and a new object must come out as its stored copy did."""
+    """BLAS would round a row by its place, and a new object must come out as its stored copy did."""
     out, matrix = np.zeros((len(rows), matrix.shape[1])), np.array(matrix, np.float64, order="C")
     step = max(1, 2**24 // matrix.size)
     run_chunks(lambda start, stop: _multiply(rows[start:stop], matrix, out[start:stop]), len(rows), step)

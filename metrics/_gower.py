@@ -37,7 +37,7 @@ class Gower(LearningMetric):
     takes = "table"
 
     def learn(self, survey: Survey) -> Any:
-        """For each column, its `low` and `high`, or its `categories`."""
+        """For each column, its `name`, and its `low` and `high` or its `categories`."""
         named = self.categorical
         named = named.split("+") if isinstance(named, str) else [named] if isinstance(named, int) else named
         if not (parts := [part for part in survey(lambda data: _summaries(data, named)) if part]):
@@ -47,7 +47,7 @@ class Gower(LearningMetric):
         return [_merged(summaries) for summaries in zip(*parts, strict=True)]
 
     def prepare(self, data: Any) -> Any:
-        columns = as_columns(data, self.name)
+        columns = as_columns(data, self.name, [column["name"] for column in self.learned or ()])
         if self.learned is None or not columns or not len(columns[0][1]):
             return np.empty((0, 1))
         if len(columns) != len(self.learned):
@@ -100,8 +100,12 @@ def _merged(summaries: Sequence[dict[str, Any]]) -> dict[str, Any]:
             f"Column {name!r} holds numbers in some parts, and categories in others. Give it one type."
         )
     if not ranges:
-        return {"categories": categories}
-    return {"low": min(one["low"] for one in ranges), "high": max(one["high"] for one in ranges)}
+        return {"name": name, "categories": categories}
+    return {
+        "name": name,
+        "low": min(one["low"] for one in ranges),
+        "high": max(one["high"] for one in ranges),
+    }
 
 
 def _encoded(name: str, column: Any, learned: dict[str, Any]) -> Values:

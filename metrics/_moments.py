@@ -27,7 +27,7 @@ class Extent(NamedTuple):
     def unit(self) -> Values:
         """For each column, the power of two that is one step of its integers."""
         exponents = np.frexp(self.high - self.low)[1] - _LIMBS * _LIMB_BITS
-        return np.ldexp(1.0, np.maximum(exponents, -1000))
+        return np.asarray(np.ldexp(1.0, np.maximum(exponents, -1000)))
 
 
 def extent_of(survey: Survey) -> Extent | None:

@@ -32,8 +32,8 @@ class Precomputed(LearningMetric):
         matrix = _distances(data)
         if len(matrix) and matrix.shape[1] != (self.learned or matrix.shape[1]):
             raise InputError(
-                f"A new object under 'precomputed' is its distances to all {self.learned:,} stored objects, but "
-                f"these rows have {matrix.shape[1]:,}."
+                f"A new object under 'precomputed' is its distances to all {self.learned:,} stored objects, "
+                f"but these rows have {matrix.shape[1]:,}."
             )
         rows = np.empty((len(matrix), matrix.shape[1] + 1), matrix.dtype)
         np.maximum(matrix, 0, out=rows[:, :-1])
@@ -78,7 +78,7 @@ def _distances(data: Any) -> Values:
         return np.zeros((0, 0))
     if matrix.ndim != 2:
         raise InputError(
-            f"'precomputed' takes a square matrix, not the shape {matrix.shape}. For what SciPy's pdist gives, "
+            f"'precomputed' takes a square matrix, not the shape {matrix.shape}. For what pdist gives, "
             "use scipy.spatial.distance.squareform."
         )
     if (faults := ~(matrix >= -_slack(matrix))).any():
@@ -104,15 +104,15 @@ def _checked_size(data: Any) -> int | None:
     matrix = _distances(data)
     if matrix.shape != matrix.T.shape:
         raise InputError(
-            f"'precomputed' takes a whole square matrix of distances, but the data has {len(matrix):,} rows and "
-            f"{matrix.shape[1]:,} columns."
+            f"'precomputed' takes a whole square matrix of distances, but the data has {len(matrix):,} rows "
+            f"and {matrix.shape[1]:,} columns."
         )
     # Rounding inside a root, as in a Euclidean distance from dot products, leaves more than elsewhere.
     if (is_apart := matrix.diagonal() > 1000 * _slack(matrix)).any():
         place = is_apart.argmax()
         raise InputError(
-            f"The distance from object {place} to itself is {matrix[place, place]}, not 0. If the matrix holds "
-            "similarities, turn them into distances, such as by 1 - matrix."
+            f"The distance from object {place} to itself is {matrix[place, place]}, not 0. If the matrix "
+            "holds similarities, turn them into distances, such as by 1 - matrix."
         )
     if (pair := _first_asymmetry(matrix)) is not None:
         raise InputError(

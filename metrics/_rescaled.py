@@ -10,10 +10,15 @@ import numpy as np
 
 from farpoint import InputError, Metric
 from farpoint.inputs import as_rows, as_sets
-from farpoint.kernels import Ids, Packed, Values, inline
+from farpoint.kernels import Ids, Packed, Values, inline, kernel
 
 from ._jaccard import Jaccard
 from ._minkowski import pack_norm
+from ._reference import dense_distance, minkowski
+from ._shared import on_first
+from ._sparse_kernels import _distance as sparse_distance
+
+ListKernel = Callable[..., None]
 
 _ROUNDING = 2.0**-49
 """Covers the conversion, there and back."""
@@ -34,7 +39,7 @@ class SqEuclidean(Metric):
         return rows
 
     def pack(self, objects: Any) -> Packed:
-        return _rescaled(pack_norm(objects, 2.0), _square, math.sqrt, _OUT_OF_RANGE)
+        return _rescaled(pack_norm(objects, 2.0), _squared, math.sqrt, _OUT_OF_RANGE)
 
 
 class Dice(Metric):
@@ -47,19 +52,34 @@ class Dice(Metric):
         return as_sets(data, self.name)
 
     def pack(self, objects: Any) -> Packed:
-        return _rescaled(Jaccard().pack(objects), _dice, _as_jaccard, 0.0)
+        return _rescaled(
+            Jaccard().pack(objects), lambda inner: _converted(inner.distance, _dice), _as_jaccard, 0.0
+        )
 
 
 def _as_jaccard(dice: float) -> float:
     return 2 * dice / (1 + dice) if dice < 1 else 1.0
 
 
+@kernel
+def _sum_of_squares(left: Values, right: Values, _power: float) -> float:
+    total = 0.0
+    for column in range(len(left)):
+        total += (left[column] - right[column]) * (left[column] - right[column])
+    return total
+
+
+def _squared(inner: Packed) -> ListKernel:
+    """The sum is taken anew, since the square of its root may be another number."""
+    if inner.distance is inner.estimate:  # rows of bytes, whose sums are whole
+        return _converted(inner.distance, _whole_square)
+    readers = (dense_distance, lambda formula: on_first(dense_distance(formula)), sparse_distance)
+    return next(read(_sum_of_squares) for read in readers if read(minkowski) is inner.distance)
+
+
 @inline
-def _square(_data: Any, _query: int, _target: int, root: float) -> float:
-    """Up to three floats have this root. The one with the fewest digits is taken, so that whole sums are exact."""
-    square = root * root
-    rounded = np.int64((np.float64(square).view(np.int64) + 2) & ~3).view(np.float64)
-    return rounded if math.sqrt(rounded) == root else square  # type: ignore[return-value]
+def _whole_square(_data: Any, _query: int, _target: int, root: float) -> float:
+    return float(np.rint(root * root))
 
 
 @inline
@@ -71,24 +91,23 @@ def _dice(data: Any, query: int, target: int, jaccard: float) -> float:
 
 
 def _rescaled(
-    inner: Packed, convert: Callable[..., float], back: Callable[[float], float], blur: float
+    inner: Packed, reference: Callable[[Packed], ListKernel], back: Callable[[float], float], blur: float
 ) -> Packed:
-    """`convert` gives the distance from the `inner` one, and `back` undoes that to within `blur`."""
+    """`reference` makes the new distance's kernel. `back` turns it into the `inner` one, to within `blur`."""
 
     def likewise(make: Callable[..., Any] | None) -> Any:
-        return make and (lambda given: (made := make(given)) and _rescaled(made, convert, back, blur))
+        return make and (lambda given: (made := make(given)) and _rescaled(made, reference, back, blur))
 
     shared = {field.name: getattr(inner, field.name) for field in dataclasses.fields(inner) if field.repr}
     changed = {
-        "distance": _converted(inner.distance, convert),
+        "distance": reference(inner),
         "estimate": inner.estimate or inner.distance,
         "gauge": lambda distance: inner.gauge(back(distance)),
         "relative_error": inner.relative_error + _ROUNDING,
         "absolute_error": inner.absolute_error + inner.gauge(blur),
         "triangle_inequality": True,
-        "sparse": None
-        if convert is _dice
-        else inner.sparse,  # lists of sets compute Jaccard's distance itself
+        # Inverted lists of sets compute Jaccard's distance themselves.
+        "sparse": None if back is _as_jaccard else inner.sparse,
         "for_queries": likewise(inner.for_queries),
         "for_long_scans": likewise(inner.for_long_scans),
     }
@@ -96,7 +115,7 @@ def _rescaled(
 
 
 @functools.cache
-def _converted(measure: Callable[..., None], convert: Callable[..., float]) -> Callable[..., None]:
+def _converted(measure: Callable[..., None], convert: Callable[..., float]) -> ListKernel:
     @inline
     def distance(data: Any, query: int, targets: Ids, out: Values) -> None:
         measure(data, query, targets, out)

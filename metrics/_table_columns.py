@@ -1,16 +1,16 @@
 """The columns of a mixed table as Arrow arrays, whichever library held it."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from farpoint import InputError
 from farpoint.inputs import as_objects, is_sparse
-from farpoint.kernels import Values
 
 
-def as_columns(data: Any, metric: str) -> list[tuple[str, Any]]:
-    """Each column's name and values. Every kind of gap is a null."""
+def as_columns(data: Any, metric: str, keys: Sequence[str] = ()) -> list[tuple[str, Any]]:
+    """Each column's name and values, with nulls for gaps. Rows that are dicts may have these `keys`."""
     import pyarrow as pa
 
     if is_sparse(data):
@@ -24,7 +24,7 @@ def as_columns(data: Any, metric: str) -> list[tuple[str, Any]]:
     elif isinstance(data, np.ndarray) and data.dtype.names:
         named = [(name, data[name]) for name in data.dtype.names]
     else:
-        named = _from_rows(data, metric)
+        named = _from_rows(data, metric, keys)
     columns = [(name, _as_arrow(values)) for name, values in named]
     for name, column in columns:
         if pa.types.is_nested(column.type):
@@ -34,10 +34,17 @@ def as_columns(data: Any, metric: str) -> list[tuple[str, Any]]:
     return columns
 
 
-def _from_rows(data: Any, metric: str) -> list[tuple[str, Any]]:
+def _from_rows(data: Any, metric: str, keys: Sequence[str]) -> list[tuple[str, Any]]:
     if isinstance(data, np.ndarray) and data.ndim in (1, 2) and data.dtype != object:
         return [(str(place), column) for place, column in enumerate(np.atleast_2d(data.T))]
-    rows = [row if isinstance(row, list | tuple | np.ndarray) else [row] for row in as_objects(data)]
+    items = as_objects(data)
+    if len(items) and all(isinstance(item, Mapping) for item in items):
+        records = [{str(key): value for key, value in item.items()} for item in items]
+        found = sorted({key for record in records for key in record})
+        if keys and (unknown := set(found) - set(keys)):
+            raise InputError(f"The stored objects have no column {min(unknown)!r}. Leave it out.")
+        return [(key, [record.get(key) for record in records]) for key in keys or found]
+    rows = [row if isinstance(row, list | tuple | np.ndarray) else [row] for row in items]
     for position, row in enumerate(rows):
         if len(row) != len(rows[0]):
             raise InputError(
@@ -67,16 +74,16 @@ def holds_numbers(column: Any) -> bool:
     return any(test(column.type) for test in tests)
 
 
-def as_numbers(column: Any) -> Values:
+def as_numbers(column: Any) -> Any:
     """Times are in seconds, so that their unit does not matter."""
     import pyarrow as pa
 
     if not pa.types.is_temporal(column.type):
         return np.asarray(column.cast(pa.float64(), safe=False))
     if pa.types.is_time(column.type):
-        return np.asarray(column.cast(pa.time64("ns")).cast(pa.int64()).cast(pa.float64())) / 1e9
+        return np.asarray(column.cast(pa.time64("ns")).cast(pa.int64()).cast(pa.float64()), float) / 1e9
     times = np.asarray(column)
-    return (times - np.zeros((), times.dtype)) / np.timedelta64(1, "s")  # type: ignore[no-any-return]
+    return (times - np.zeros((), times.dtype)) / np.timedelta64(1, "s")
 
 
 def as_labels(column: Any) -> Any:

@@ -26,37 +26,52 @@ EXPRESSIONS = [
     "np.nan_to_num(np.nanmax(np.sqrt(a)) + np.nanmin(np.sqrt(b)), nan=3.0)",
     "np.linalg.norm(a - b) + np.linalg.norm(a, 1) + np.linalg.norm(b, ord=np.inf) + np.linalg.norm(a, 3)",
     "math.dist(a, b) + np.abs(np.cumsum(a - b)).sum() + np.diff(a * b).max() + np.amax(a) + np.amin(b)",
+    "np.sum(a, axis=-1, dtype=float, where=b > 0) + np.max(a, initial=1).item() + max(a.tolist(), default=0)",
+    "np.maximum.reduce(a - b) + np.add.reduce(a) + math.fsum(b) + math.prod(a) + np.inner(a, b)",
+    "np.max([abs(a), abs(b)], axis=0).sum() + np.linalg.norm((a - b).reshape(2, 3), axis=1).max()",
+    "np.isclose(a, b, 0.5).sum() + 7 * np.allclose(a, b, 9) + 14 * np.array_equal(a[:1], b[:1])",
+    "np.corrcoef(a + W, b + W)[0, 1] + 3 * math.isclose(a[0], b[0], rel_tol=0.6)",
     # Choices among entries
     "np.where(a > b, a - b, 0).sum() + np.where(FLAGS, a != b, W * b).mean()",
     "(a - b)[a > 0].sum() + len(a[a > b]) + a[FLAGS].sum() + b[[4, 0, 0]].prod() + (a * b)[b > 0].size",
     "np.clip(a, -1, b * b).sum() + a.clip(0).sum() + np.maximum(a, b).sum() + np.minimum(a, 0).sum()",
     "np.fmax(np.sqrt(a), b).sum() + np.fmin(b, np.sqrt(a)).sum() + np.sign(a).dot(W) + np.square(b).sum()",
-    "np.divide(a, b, out=np.zeros_like(a), where=b != 0).sum() + np.nan_to_num(a / b, posinf=5, neginf=-5).sum()",
+    "np.divide(a, b, out=np.zeros_like(a), where=b != 0).sum()",
+    "np.nan_to_num(a / b, posinf=5, neginf=-5).sum()",
     "np.isnan(a / b).sum() + np.isinf(a / b).sum() * 7 + np.isfinite(b / a).sum() * 49",
     "np.logical_and(a, b).sum() + np.logical_or(a > 0, b > 0).sum() * 7 + np.logical_not(a).sum() * 49",
     "(((a > 0) & ~(b > 0)) | ((a == 0) ^ FLAGS)).sum() + np.logical_xor(a, b).sum() + a.astype(bool).sum()",
     # Products and matrices
     "np.dot(a, b) + a @ W + W.dot(b) + np.dot(2, a).sum() + a.T @ b",
     "(a - b) @ M @ (a - b) + np.dot(a, M.dot(b)) + np.matmul(M[:2], a)[1] + (M * a).sum(axis=0).max()",
-    "abs(a[:, None] - b).min(axis=1).mean() + (a.reshape(2, 3) - b.reshape(-1, 2).T).max() + a.reshape(3, 2).ravel()[3]",
+    "abs(a[:, None] - b).min(axis=1).mean()",
+    "(a.reshape(2, 3) - b.reshape(-1, 2).T).max() + a.reshape(3, 2).ravel()[3]",
     "a[::-1] @ b + a[1::2] @ b[:3] + a[-2] + a.shape[0] * a.ndim + np.array([a[0], 2, b[1]]).sum()",
     "np.einsum('i,ij,j', a, M, b) + np.outer(a, b).max()",
     # Logarithms, exponentials and trigonometry
-    "np.log(1e-3 + a * a).sum() + math.log(2 + abs(b[0]), 3) + np.log2(1 + b * b).sum() + math.log10(1 + a[0] ** 2)",
+    "np.log(1e-3 + a * a).sum() + math.log(2 + abs(b[0]), 3)",
+    "np.log2(1 + b * b).sum() + math.log10(1 + a[0] ** 2)",
     "np.exp(-abs(a - b)).sum() + math.exp(a[0]) + np.log1p(abs(a)).sum() + np.expm1(b[0]) + np.exp2(a[1])",
-    "np.sin(a).sum() + math.cos(b[0]) + np.cos(1e7 * a[0]) + math.tan(a[1]) + np.radians(b).sum() + math.degrees(a[0])",
-    "np.arccos(np.tanh(a)).sum() + math.asin(math.sin(b[0]) / 2) + math.atan2(a[0], b[0]) + np.arctan(a[1]) + math.hypot(a[0], b[1])",
-    "math.sinh(a[0]) + np.cosh(b[0]) + np.arcsinh(a[1]) + math.erf(b[1]) + np.cbrt(a[2]) + math.copysign(2, b[2])",
+    "np.sin(a).sum() + math.cos(b[0]) + np.cos(1e7 * a[0])",
+    "math.tan(a[1]) + np.radians(b).sum() + math.degrees(a[0])",
+    "np.arccos(np.tanh(a)).sum() + math.asin(math.sin(b[0]) / 2)",
+    "math.atan2(a[0], b[0]) + np.arctan(a[1]) + math.hypot(a[0], b[1])",
+    "math.sinh(a[0]) + np.cosh(b[0]) + np.arcsinh(a[1])",
+    "math.erf(b[1]) + np.cbrt(a[2]) + math.copysign(2, b[2])",
     "rel_entr(abs(a), abs(a) + abs(b)).sum() + xlogy(a * a, a * a).sum()",
-    "(abs(a - b) ** 1.5).sum() + 2 ** a[0] + math.pow(abs(b[0]), 3) + np.power(a, 3).sum() + pow(abs(a[1]), 0.5)",
+    "(abs(a - b) ** 1.5).sum() + 2 ** a[0] + math.pow(abs(b[0]), 3)",
+    "np.power(a, 3).sum() + pow(abs(a[1]), 0.5)",
     # Rounding and integers
     "np.floor(a).sum() + math.ceil(b[0]) + round(a[0]) + np.round(b).sum() + int(a[1]) + math.trunc(b[1])",
     "a[0] % 3 + b[0] % -2.5 + int(a[1]) % 4 + int(b[1]) // 3 + abs(-int(a[2])) + (int(b[2]) << 2 >> 1)",
-    "np.add(a, np.negative(b)).sum() + np.multiply(np.subtract(a, b), np.fabs(b)).sum() + operator.sub(a[0], +b[0])",
+    "np.add(a, np.negative(b)).sum()",
+    "np.multiply(np.subtract(a, b), np.fabs(b)).sum() + operator.sub(a[0], +b[0])",
     # Comprehensions
     "sum(abs(x - y) for x, y in zip(a, b)) + max([a[i] * W[i] for i in range(len(a))]) + max(map(abs, a))",
-    "sum(x / y for x, y in zip(a, b, strict=True) if y) + len([1 for x in a if x > 0]) + np.sum([x * x for x in reversed(b)])",
-    "sum(w * a[i] for i, w in enumerate(WEIGHTS)) + sum(sum(x * y for y in b) for x in a) + helper(a[0], by=b[0])",
+    "sum(x / y for x, y in zip(a, b, strict=True) if y)",
+    "len([1 for x in a if x > 0]) + np.sum([x * x for x in reversed(b)])",
+    "sum(w * a[i] for i, w in enumerate(WEIGHTS))",
+    "sum(sum(x * y for y in b) for x in a) + helper(a[0], by=b[0])",
 ]
 
 STATEMENTS = [
@@ -93,7 +108,8 @@ STATEMENTS = [
     costs[0, 0] = 0
     for i in range(1, len(a) + 1):
         for j in range(max(1, i - 2), min(len(b), i + 2) + 1):
-            costs[i][j] = abs(a[i - 1] - b[j - 1]) + min(costs[i - 1, j], costs[i, j - 1], costs[i - 1, j - 1])
+            best = min(costs[i - 1, j], costs[i, j - 1], costs[i - 1, j - 1])
+            costs[i][j] = abs(a[i - 1] - b[j - 1]) + best
     total = costs[-1, -1]
     """,
     """
@@ -108,9 +124,10 @@ STATEMENTS = [
     """
     shares = a / b
     shares[~np.isfinite(shares)] = 0
-    alias = a
+    alias, steps = a, np.arange(6.0)
+    steps /= steps.sum()
     a -= a.mean()
-    total = shares.sum() + alias[0]
+    total = shares.sum() + alias @ steps
     """,
     """
     start, parts = 0, []
@@ -133,7 +150,8 @@ STATEMENTS = [
 ON_WORDS = [
     "np.bitwise_count(a ^ b).sum() / (1 + np.bitwise_count(np.bitwise_or(a, b)).sum())",
     "sum((x & ~y).bit_count() for x, y in zip(a, b)) + int(a[0] | b[0]).bit_count() + (a != b).sum()",
-    "float((a[0] >> np.uint64(60)) + (b[1] << np.uint64(8) >> np.uint64(70))) + (a > b).sum() + float(a[1] & 255)",
+    "float((a[0] >> np.uint64(60)) + (b[1] << np.uint64(8) >> np.uint64(70)))",
+    "(a > b).sum() + float(a[1] & 255)",
 ]
 
 
@@ -221,4 +239,5 @@ def random_statements(seed):
                 lines += ["else:", block(depth - 1, indices)] if rng.random() < 0.3 else []
         return textwrap.indent("\n".join(lines), "    ")
 
-    return f"    other, kept = 1, np.zeros(len(a))\n{block(3, [])}\n{block(3, [])}\n    total += other + kept.sum()\n"
+    start, end = "    other, kept = 1, np.zeros(len(a))", "    total += other + kept.sum()"
+    return "\n".join([start, block(3, []), block(3, []), end])

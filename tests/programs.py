@@ -79,7 +79,8 @@ def run(trace, a, b, real=np.float64):
                 end = end_of(index)
                 carried = range(index + 1, index + len(steps[end].operands))
                 values.update({at: values[steps[at].operands[0]] for at in carried})
-                for values[index] in np.arange(values[step.operands[0]]):
+                for number in np.arange(values[step.operands[0]]):
+                    values[index] = number
                     through(index + 1 + len(carried), end)
                     values.update(dict(zip(carried, map(values.get, steps[end].operands[1:]), strict=True)))
                 index = end

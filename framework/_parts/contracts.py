@@ -57,7 +57,7 @@ class Metric(Part, ABC):
     """Whether identical objects are at distance 0, so that one can stand for them all."""
 
     takes: str = "any"
-    """What to read from a file: `numbers`, `bits`, `text`, `sets`, `table` (gaps and categories too) or `any`."""
+    """What to read from a file: `numbers`, `bits`, `text`, `sets`, a mixed `table`, or `any`."""
 
     def check_columns(self, names: Sequence[str]) -> None:
         """Raise `InputError` if the names of a frame's or a file's columns show that they do not suit it."""
@@ -75,7 +75,7 @@ class LearningMetric(Metric, ABC):
     """A metric that depends on the data as a whole: on its variances, ranges or categories."""
 
     learned: Any = None
-    """What `learn` gave, in the copy that prepares and packs. An index saves it, and uses it for new objects."""
+    """What `learn` gave, in the copy that prepares and packs. An index saves it for new objects."""
 
     @abstractmethod
     def learn(self, survey: Callable[[Callable[[Any], Any]], list[Any]]) -> Any:

@@ -28,7 +28,7 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
 
 
 def same_distance(name: str, known: Iterable[str]) -> str:
-    """Like `did_you_mean`, but only for a synonym or a slip of the pen: a like name is often another distance."""
+    """Offers only a synonym, or what a slip of the pen meant: a like name is often another distance."""
     plain, meanings = _plain(name), {_plain(label): label for label in known}
     meanings |= {
         synonym: label

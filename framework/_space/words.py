@@ -40,7 +40,8 @@ def _as_bytes(data: Any, metric: str) -> NDArray[np.uint8]:
         for row, (item, octets) in enumerate(zip(data, rows, strict=True)):
             if len(octets) != width and not isinstance(item, int):  # an integer has no leading zeros
                 raise InputError(
-                    f"{metric!r} needs rows of one length, but row {row} has {len(octets):,} bytes and another {width:,}."
+                    f"{metric!r} needs rows of one length, but row {row} has {len(octets):,} bytes and "
+                    f"another {width:,}."
                 )
         return np.frombuffer(b"".join(row.ljust(width, b"\0") for row in rows), np.uint8).reshape(
             len(rows), width

@@ -32,7 +32,7 @@ class AsPrepared(Metric):
         return data
 
     @property
-    def pack(self) -> Callable[[Any], Packed]:  # type: ignore[override]
+    def pack(self) -> Callable[[Any], Packed]:
         return self._metric.pack
 
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._parts.contracts import GraphBuilder, Metric, Question, Verifier
-from farpoint._parts.contracts import taught
+from farpoint._parts.contracts import GraphBuilder, Metric, Question, Verifier, taught
 from farpoint._parts.resolve import resolve_graph, resolve_metric, resolve_verifier
 from farpoint._pipeline import steps
 from farpoint._pipeline.detection import answer

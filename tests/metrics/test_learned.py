@@ -48,6 +48,7 @@ def test_gower_is_the_mean_gap_over_the_shared_columns_in_every_kind_of_table():
         pl.from_arrow(arrow),
         as_rows,
         as_rows.tolist(),
+        table.to_dict("records"),
     ):
         np.testing.assert_allclose(
             farpoint.scores(data, 3, metric="gower"), reference.scores(matrix, 3), 1e-12
@@ -67,6 +68,13 @@ def test_gaps_break_gowers_triangles_and_rows_that_share_nothing_are_far_apart()
         [1, 1, 1, 1, 0, 0],
     ]
     assert space.distances(0, [2]) == 0.5
+
+
+def test_new_records_are_matched_by_their_keys():
+    index = farpoint.Index(pd.DataFrame({"size": [0, 10], "kind": ["x", "y"]}), metric="gower", graph="none")
+    assert index.score_new([{"kind": "x", "size": 2}, {"size": 7}], 1) == pytest.approx([0.1, 0.3])
+    with pytest.raises(farpoint.InputError, match="no column 'sise'"):
+        index.score_new([{"sise": 2}], 1)
 
 
 def test_gower_measures_dates_by_their_range():

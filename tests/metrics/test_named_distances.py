@@ -80,6 +80,13 @@ def test_a_rescaled_distance_keeps_ties_exact_in_the_others_indexes(name, verifi
         assert found.outliers.tolist() == reference.outliers(matrix, r, 4)
 
 
+@pytest.mark.parametrize(("dtype", "width"), [(np.uint8, 70), (np.float32, 70), (float, 3)])
+def test_squared_distances_are_sums_and_not_squares_of_roots(dtype, width):
+    rows = np.random.default_rng(0).uniform(0, 200, (30, width)).astype(dtype)
+    sums = sum((column[:, None] - column) ** 2 for column in rows.T.astype(float))
+    assert np.array_equal(matrix_of(rows, "sqeuclidean"), sums)
+
+
 def test_given_variances_are_used_and_constant_columns_count_for_nothing():
     rows, variances = rows_for(""), np.arange(1.0, 8)
     inverse = np.linalg.inv(np.cov(rows_for("", seed=3).T))

@@ -10,7 +10,7 @@ import numpy as np
 
 from .program import RECORD
 from .rebinding import UnsuitableError
-from .symbols import Symbol, folded, is_number, is_reached, select, step, symbol
+from .symbols import Symbol, alike, folded, is_number, is_reached, select, step, symbol
 
 Shape = tuple[int, ...]
 Entry = Callable[..., Symbol]
@@ -129,23 +129,26 @@ def as_array(value: Any) -> Array:
     if is_number(value):
         return Array((), lambda: symbol(value))
     if isinstance(value, np.ndarray) and value.dtype == object:
-        return _listed(value.shape, value.ravel().tolist())
+        return _listed(value.shape, alike(*value.flat))
     return _listed((len(value),), list(value)) if is_traced(value) else _constants(np.asarray(value))
 
 
 def _listed(shape: Shape, items: list[Any]) -> Array:
-    symbols = [symbol(item) for item in items]
+    """`items` are numbers, or arrays of one shape."""
+    arrays = [as_array(item).whole() for item in items]
+    (inner,), rules = {array.shape for array in arrays}, [array.rule() for array in arrays]
 
     def entry(*index: Any) -> Symbol:
-        place = flat_index(shape, index)
+        place, rest = flat_index(shape, index[: len(shape)]), index[len(shape) :]
+        values = alike(*(rule(*rest) for rule in rules))
         if place.known is not None:
-            return symbols[place.known]
-        value = symbols[0]
-        for number, other in enumerate(symbols[1:], 1):
+            return values[int(place.known)]
+        value = values[0]
+        for number, other in enumerate(values[1:], 1):
             value = select(place == number, other, value)
         return value
 
-    return Array(shape, entry)
+    return Array(shape + inner, entry)
 
 
 def _constants(values: Any) -> Array:

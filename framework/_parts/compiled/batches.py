@@ -95,7 +95,7 @@ def pack_batches(objects: Any, measure: Measure, outside: Any = None) -> Packed:
 
 
 def _culprits(measure_one: Callable[[int, int], Any], rows: Ids, columns: Ids) -> tuple[int, int]:
-    """The first pair that fails alone, or else the batch's first. One row and one column hold every object."""
+    """The first pair that fails alone, or else the first. A row and a column cover every object."""
     for pair in itertools.chain(itertools.product(rows[:1], columns), itertools.product(rows, columns[:1])):
         try:
             measure_one(*pair)

@@ -27,7 +27,7 @@ _ROUNDING = 1e-6
 """As a share of a typical distance. A root of a difference, as in `arccos`, turns 1e-16 into 1e-8."""
 
 BOUND_ROUNDING = 1e-9
-"""By this share of the distance, and of a typical one, rounding may carry a lower bound above the distance."""
+"""By this share of the distance, and of a typical one, rounding may carry a lower bound too high."""
 _OUTSIDE_PAIRS, _BATCH, _REMEMBERED = 16, 6, 1024
 _FIRST_QUERY = -(2**31)
 
@@ -75,7 +75,7 @@ class Checks:
         return short_distance
 
     def with_checked_queries(self, form: Hashable, packed: Packed, objects: Any, function: Measure) -> Packed:
-        """Outside objects are checked on a few pairs. After a failure all are packed anew, in another form."""
+        """Outside objects are checked on a few pairs. After a failure all are packed in another form."""
         pack_queries = packed.for_queries
         assert pack_queries is not None
 
@@ -171,7 +171,8 @@ def _trials(
     seconds: float = _SECONDS,
 ) -> Iterator[_Trial]:
     probe, _kept_alive = _probe_for(packed)
-    measure_pairs(probe, *np.zeros((2, 0), np.int32), np.zeros(0))  # keeps loading the kernel off the clock
+    none = np.zeros(0, np.int32)
+    measure_pairs(probe, none, none, np.zeros(0))  # keeps loading the kernel off the clock
     deadline = time.thread_time() + seconds
     for first, second in pairs:
         if (began := time.thread_time()) > deadline:

@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import functools
-import inspect
-import numbers
 import pickle
 import pkgutil
 from collections.abc import Callable, Iterable
@@ -21,6 +18,7 @@ from farpoint._runtime.errors import InputError, PluginError
 from farpoint.kernels import Form, Packed
 
 from .collecting import COLLECTORS
+from .signatures import checked_helper, checked_option, option_defaults, parameter_names, plain_function
 
 if TYPE_CHECKING:
     from .checking import Checks
@@ -47,7 +45,7 @@ class CompiledMetric(Metric):
         for option, default in self._defaults.items():
             value = getattr(self, option)
             if value is not default:
-                object.__setattr__(self, option, _checked_option(f"{self.name}'s {option}", value, default))
+                object.__setattr__(self, option, checked_option(f"{self.name}'s {option}", value, default))
 
     def __call__(self, a: Any, b: Any, /, **options: Any) -> Any:
         """Call the function itself, as Python, on two objects."""
@@ -98,7 +96,7 @@ class CompiledMetric(Metric):
     def _options_of(self, function: FunctionType, objects: int, changed: Any = ()) -> dict[str, Any]:
         """Those that a function names, after its first few parameters."""
         options = self._options | dict(changed)
-        return {name: options[name] for name in _parameters(function)[objects:]}
+        return {name: options[name] for name in parameter_names(function)[objects:]}
 
     def _copied(self, item: Any) -> Any:
         dtype = _DTYPES.get(self._declared["takes"])
@@ -197,21 +195,6 @@ def _rebuilt(function: bytes, declared: dict[str, Any], options: dict[str, Any])
     return _declare(pickle.loads(function), _LATER_ARGUMENTS | declared | helpers).with_options(**options)
 
 
-def _checked_option(label: str, value: Any, default: Any) -> Any:
-    """`value` as the kind of thing that its default is."""
-    value = value.item() if isinstance(value, np.generic) else value
-    for kind, noun in ((bool, "true or false"), (numbers.Real, "a number"), (str, "text")):
-        if isinstance(default, kind):
-            if not isinstance(value, kind):
-                raise InputError(f"{label} must be {noun}, not {value!r}.")
-            return float(value) if isinstance(default, float) else value
-    if isinstance(value, list) or hasattr(value, "to_numpy"):  # a matrix may come as lists, or as a frame
-        with contextlib.suppress(ValueError):
-            if (array := np.array(value)).dtype.kind in "biuf":
-                return array
-    return value.copy() if isinstance(value, np.ndarray) else value
-
-
 @overload
 def metric(function: Callable[..., Any], /) -> CompiledMetric: ...
 @overload
@@ -273,43 +256,12 @@ def metric(
     return _declare(function, declared) if function is not None else lambda given: _declare(given, declared)
 
 
-def _plain(function: Any) -> FunctionType:
-    function = getattr(function, "py_func", function)
-    if not isinstance(function, FunctionType):
-        raise InputError(
-            f"farpoint.metric decorates a function written in Python, not {function!r}. "
-            "Call that from such a function, and give the decorator's own arguments by keyword."
-        )
-    return function
-
-
-@functools.lru_cache(maxsize=256)
-def _parameters(function: FunctionType) -> list[str]:
-    return list(inspect.signature(function, follow_wrapped=False).parameters)
-
-
-def _helper(given: Any, role: str, objects: int, defaults: dict[str, Any]) -> FunctionType:
-    """A library's function, such as `np.log` or `str.lower`, gets the objects alone."""
-    if not callable(given):
-        raise InputError(f"{role} must be a function, not {given!r}.")
-    function = getattr(given, "py_func", given)
-    if not isinstance(function, FunctionType):
-        return _plain((lambda item: given(item)) if objects == 1 else (lambda a, b: given(a, b)))
-    names = _parameters(function)
-    if len(names) < objects or set(names[objects:]) - defaults.keys():
-        raise InputError(
-            f"{role} must take {'one object' if objects == 1 else 'two objects'}, and then only options of the "
-            f"metric ({', '.join(defaults) or 'it has none'}), but {function.__name__} takes ({', '.join(names)})."
-        )
-    return function
-
-
 def _declare(function: Any, declared: dict[str, Any]) -> CompiledMetric:
-    function = _plain(function)
-    defaults, takes = _option_defaults(function), declared["takes"]
+    function = plain_function(function)
+    defaults, takes = option_defaults(function, CompiledMetric), declared["takes"]
     for objects, role in enumerate(_HELPERS, 1):
         if declared[role] is not None:
-            declared = declared | {role: _helper(declared[role], role, objects, defaults)}
+            declared = declared | {role: checked_helper(declared[role], role, objects, defaults)}
     namespace: dict[str, Any] = {
         "name": declared["name"] or function.__name__,
         "takes": "any"
@@ -336,21 +288,3 @@ def _field(default: Any) -> Any:
     if type(default).__hash__ is None:
         return dataclasses.field(default_factory=lambda: default)
     return dataclasses.field(default=default)
-
-
-def _option_defaults(function: FunctionType) -> dict[str, Any]:
-    parameters = list(inspect.signature(function, follow_wrapped=False).parameters.values())
-    objects, options = parameters[:2], parameters[2:]
-    if sum(one.kind in (one.POSITIONAL_ONLY, one.POSITIONAL_OR_KEYWORD) for one in objects) < 2 or any(
-        option.default is option.empty or option.kind is option.POSITIONAL_ONLY for option in options
-    ):
-        raise InputError(
-            f"The metric {function.__name__!r} must take two objects, and then only options with defaults, "
-            f"as in `def {function.__name__}(a, b, scale=1.0)`."
-        )
-    for option in options:
-        if option.name.startswith("_") or hasattr(CompiledMetric, option.name):
-            raise InputError(
-                f"The metric {function.__name__!r} cannot call an option {option.name!r}. Rename it."
-            )
-    return {option.name: option.default for option in options}

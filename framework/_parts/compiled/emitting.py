@@ -41,21 +41,19 @@ def evaluator(program: Program, layout: Layout) -> Callable[..., Any]:
     rules = _rules()
 
     @intrinsic
-    def evaluate(_typing: Any, panel: Any, rows: Any, ids: Any, table: Any, scratch: Any) -> Any:
+    def evaluate(_typing: Any, panel: Any, rows: Any, table: Any, scratch: Any, ids: Any) -> Any:
         """A vector of distances for each of the `rows` in the tuple `ids`."""
         results = types.UniTuple(
             LaneType(getattr(types, layout.real.__name__), layout.lanes), layout.together
         )
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            assert rules
-            arrays = (
-                context.make_array(signature.args[at])(context, builder, values[at]) for at in (0, 1, 3, 4)
-            )
-            writer = _Writer(context, builder, layout, *arrays, cgutils.unpack_tuple(builder, values[2]))
+            assert rules  # in the closure, and so in the key
+            arrays = [context.make_array(signature.args[at])(context, builder, values[at]) for at in range(4)]
+            writer = _Writer(context, builder, layout, arrays, cgutils.unpack_tuple(builder, values[4]))
             return context.make_tuple(builder, results, writer.run(program))
 
-        return results(panel, rows, types.UniTuple(types.intp, ids.count), table, scratch), emit
+        return results(panel, rows, table, scratch, types.UniTuple(types.intp, ids.count)), emit
 
     return evaluate
 
@@ -69,17 +67,8 @@ def _rules() -> str:
 class _Writer:
     """A step that varies has a value for each row that is measured: a vector if the panel affects it."""
 
-    def __init__(
-        self,
-        context: Any,
-        builder: Any,
-        layout: Layout,
-        panel: Any,
-        rows: Any,
-        table: Any,
-        scratch: Any,
-        ids: Any,
-    ) -> None:
+    def __init__(self, context: Any, builder: Any, layout: Layout, arrays: list[Any], ids: Any) -> None:
+        panel, rows, table, scratch = arrays
         self.context, self.builder, self.layout = context, builder, layout
         self.real = _DOUBLE if layout.real.__name__ == "float64" else ir.FloatType()
         self.panel, self.table, self.scratch = panel.data, table.data, scratch.data

@@ -1,7 +1,7 @@
 """Follows a function's control flow for many pairs at once.
 
-Both sides of a branch on a symbol are recorded, and where they meet each variable becomes a selection. A `for`
-loop over a series stays a loop. Any other loop is unrolled.
+Both sides of a branch on a symbol are recorded, and where they meet each variable becomes a selection. A
+`for` loop over a series stays a loop. Any other loop is unrolled.
 """
 
 import graphlib
@@ -162,7 +162,7 @@ class Flow(ABC):
         raise UnsuitableError("it has a long `while` loop, or one that the values of the rows end")
 
     def _kept_loop(self, header: int, entry: State, cursor: Cursor) -> list[tuple[int, State]]:
-        """What the body changes is carried, and so is the state of the pairs that have left by another way."""
+        """What the body changes is carried, and so is the state of the pairs that have left early."""
         record = RECORD.get()
         forms: dict[Slot, tuple[str, bool]] = {}
         with record.along(entry.path):

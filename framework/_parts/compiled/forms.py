@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import warnings
 from collections.abc import Callable
-from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +26,7 @@ _SLOWER = {"pairs": "runs one pair at a time. Not compiled for vectors"}
 class Function(NamedTuple):
     """A distance or its lower bound, with the values of its options."""
 
-    code: FunctionType
+    code: Any  # a plain function
     options: tuple[Any, ...]
     takes: str
     is_batch: bool

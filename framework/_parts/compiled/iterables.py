@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import indexing
-from .arrays import Array, as_array, is_traced
+from .arrays import Array, is_traced
 from .program import RECORD
 from .rebinding import UnsuitableError
 from .symbols import Symbol, is_number, select, symbol
@@ -25,17 +25,15 @@ def series_of(value: Any) -> Series | None:
         return Series(len(value), lambda index: value.start + value.step * index)
     if isinstance(value, Array):
         return Series(value.whole().shape[0], lambda index: indexing.get(value, index))
-    if isinstance(value, np.ndarray | tuple | list) and not is_traced(value):
-        if isinstance(value, np.ndarray) or all(map(is_number, value)):
-            return Series(
-                len(value), lambda at: indexing.get(as_array(value), at) if is_traced(at) else value[at]
-            )
+    is_listed = isinstance(value, tuple | list) and all(map(is_number, value)) and not is_traced(value)
+    if is_listed or isinstance(value, np.ndarray):
+        return Series(len(value), lambda at: indexing.get(value, at) if is_traced(at) else value[at])
     return None
 
 
 def items_of(value: Any) -> Iterator[Any]:
     if not isinstance(value, Series | Array):
-        return iter(value)
+        return iter(value)  # type: ignore[no-any-return]
     series = series_of(value)
     assert series is not None
     return map(series.item, range(series.size))

@@ -10,9 +10,8 @@ import numpy as np
 
 from . import elementary, iterables
 from .arrays import Array, Scratch, as_array, each, flat_index, new_scratch, reduced, stored
-from .program import RECORD
 from .rebinding import UnsuitableError
-from .symbols import Symbol, call, combined, folded, is_number, select, symbol
+from .symbols import Symbol, call, combined, folded, select, symbol
 
 _LARGEST = float(np.finfo(np.float64).max)
 _DTYPES = {np.dtype(float): "float", np.dtype(np.int64): "int", np.dtype(np.uint64): "word"}
@@ -25,6 +24,10 @@ _IN_C = (
 
 def _unary(operation: str) -> Callable[[Symbol], Symbol]:
     return lambda x: combined(operation, x, least="float")
+
+
+def _to_integer(rounding: str) -> Callable[[Symbol], Symbol]:
+    return lambda x: _unary(rounding)(x).to("int")
 
 
 def _larger(x: Any, y: Any) -> Symbol:
@@ -107,11 +110,16 @@ def _entrywise(function: Callable[..., Any], *values: Any, out: Any = None, wher
     return out
 
 
-def _sum(values: Any, axis: int | None = None) -> Any:
-    return reduced(values, operator.add, 0, axis)
+def _sum(values: Any, axis: int | None = None, dtype: Any = None, *, where: Any = True) -> Any:
+    values = values if dtype is None else _converted(values, dtype)
+    return reduced(values if where is True else each(select, where, values, 0), operator.add, 0, axis)
 
 
-def length(values: Any, axis: int | None = None) -> Any:
+def _extreme_entry(better: Callable[[Symbol, Symbol], Symbol]) -> Callable[..., Any]:
+    return lambda values, axis=None, *, initial=None: reduced(values, better, initial, axis)
+
+
+def _length(values: Any, axis: int | None = None) -> Any:
     array = as_array(values)
     if array.kept is not None:
         return _sum(Array(array.shape, array.kept))
@@ -119,7 +127,7 @@ def length(values: Any, axis: int | None = None) -> Any:
 
 
 def _mean(values: Any, axis: int | None = None) -> Any:
-    return each(operator.truediv, _sum(values, axis), length(values, axis))
+    return each(operator.truediv, _sum(values, axis), _length(values, axis))
 
 
 def _average(values: Any, weights: Any = None) -> Any:
@@ -127,7 +135,7 @@ def _average(values: Any, weights: Any = None) -> Any:
 
 
 def _variance(values: Any, *, ddof: int = 0) -> Any:
-    return _sum(each(lambda x, mean: (x - mean) ** 2, values, _mean(values))) / (length(values) - ddof)
+    return _sum(each(lambda x, mean: (x - mean) ** 2, values, _mean(values))) / (_length(values) - ddof)
 
 
 def _without_nan(values: Any) -> Array:
@@ -138,13 +146,29 @@ def _without_nan(values: Any) -> Array:
     return Array(array.shape, entry, lambda index: entry(index) == entry(index))
 
 
-def _norm(values: Any, ord: float | None = None) -> Any:
-    if ord is not None and (len(as_array(values).shape) != 1 or not ord > 0):
+def _norm(values: Any, ord: float | None = None, axis: int | None = None) -> Any:
+    if ord is not None and ((axis is None and len(as_array(values).shape) != 1) or not ord > 0):
         raise UnsuitableError("it takes a norm of a matrix, or of an order that is not positive")
-    if ord in (None, 2):
-        return _sum(each(lambda x: x * x, values)) ** 0.5
+    if ord is None or ord == 2:
+        return each(pow, _sum(each(lambda x: x * x, values), axis), 0.5)
     sizes = each(abs, values)
-    return reduced(sizes, _maximum, None) if ord == math.inf else _sum(each(pow, sizes, ord)) ** (1 / ord)
+    if ord == math.inf:
+        return reduced(sizes, _maximum, None, axis)
+    return each(pow, _sum(each(pow, sizes, ord), axis), 1 / ord)
+
+
+def _correlations(one: Any, other: Any) -> Array:
+    x, y = (each(operator.sub, row, _mean(row)) for row in (one, other))
+    between = _clipped(product(x, y) / (_norm(x) * _norm(y)), -1, 1)
+    return as_array([[1.0, between], [between, 1.0]])
+
+
+def _are_close(x: Any, y: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
+    return each(lambda x, y: (abs(x - y) <= atol + rtol * abs(y)) & (abs(y) < math.inf) | (x == y), x, y)
+
+
+def _all(values: Any, axis: int | None = None) -> Any:
+    return reduced(values, _ENTRYWISE["logical_and"], True, axis)
 
 
 def product(left: Any, right: Any) -> Any:
@@ -196,7 +220,7 @@ def _reshaped(values: Any, *shape: Any) -> Array:
     return array.view(new, places)
 
 
-def transposed(array: Array) -> Array:
+def _transposed(array: Array) -> Array:
     return array if len(array.shape) < 2 else array.view(array.shape[::-1], lambda *index: index[::-1])
 
 
@@ -209,9 +233,9 @@ def _converted(values: Any, dtype: Any = None) -> Any:
     return each(lambda x: x.to(kind), values)
 
 
-def _clipped(values: Any, low: Any = None, high: Any = None) -> Any:
-    values = values if low is None else each(_maximum, values, low)
-    return values if high is None else each(_minimum, values, high)
+def _clipped(values: Any, a_min: Any = None, a_max: Any = None) -> Any:
+    values = values if a_min is None else each(_maximum, values, a_min)
+    return values if a_max is None else each(_minimum, values, a_max)
 
 
 def _finite(values: Any, *, nan: float = 0.0, posinf: float = _LARGEST, neginf: float = -_LARGEST) -> Any:
@@ -252,10 +276,10 @@ MAKERS: dict[str, Callable[..., Any]] = {
 NUMPY: dict[str, Callable[..., Any]] = {
     **{name: functools.partial(_entrywise, function) for name, function in _ENTRYWISE.items()},
     **MAKERS,
-    **dict.fromkeys(("max", "amax"), lambda values, axis=None: reduced(values, _maximum, None, axis)),
-    **dict.fromkeys(("min", "amin"), lambda values, axis=None: reduced(values, _minimum, None, axis)),
+    **dict.fromkeys(("max", "amax"), _extreme_entry(_maximum)),
+    **dict.fromkeys(("min", "amin"), _extreme_entry(_minimum)),
     **dict.fromkeys(("dot", "matmul"), product),
-    **dict.fromkeys(("array", "asarray", "astype", "copy"), _converted),
+    **dict.fromkeys(("array", "asarray", "astype", "copy", "item", "tolist"), _converted),
     **dict.fromkeys(("ravel", "flatten"), lambda values: _reshaped(values, -1)),
     "sum": _sum,
     "prod": lambda values, axis=None: reduced(values, operator.mul, 1, axis),
@@ -265,7 +289,12 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "std": lambda values, *, ddof=0: _variance(values, ddof=ddof) ** 0.5,
     "ptp": lambda values: reduced(values, _maximum, None) - reduced(values, _minimum, None),
     "any": lambda values, axis=None: reduced(values, _ENTRYWISE["logical_or"], False, axis),
-    "all": lambda values, axis=None: reduced(values, _ENTRYWISE["logical_and"], True, axis),
+    "all": _all,
+    "isclose": _are_close,
+    "allclose": lambda *given, **tolerances: _all(_are_close(*given, **tolerances)),
+    "array_equal": lambda one, other: _all(each(operator.eq, one, other)),
+    "inner": lambda one, other: _sum(each(operator.mul, one, other), -1),
+    "corrcoef": _correlations,
     "count_nonzero": lambda values: _sum(_converted(values, bool)),
     "nansum": lambda values: _sum(_without_nan(values)),
     "nanmean": lambda values: _mean(_without_nan(values)),
@@ -285,17 +314,23 @@ NUMPY: dict[str, Callable[..., Any]] = {
 
 MATH: dict[str, Callable[..., Any]] = {
     **NUMPY,
-    **{name: lambda x, name=name: _unary(name)(x).to("int") for name in ("floor", "ceil", "trunc")},
+    **{name: _to_integer(name) for name in ("floor", "ceil", "trunc")},
     "log": lambda x, base=None: elementary.log(x) / (1 if base is None else elementary.log(symbol(base))),
     "pow": lambda x, y: symbol(x).to("float") ** y,
     "hypot": lambda x, y: call("hypot", x, y),
+    "fsum": _sum,
+    "isclose": lambda x, y, *, rel_tol=1e-9, abs_tol=0.0: (
+        (symbol(x) == y)
+        | (abs(symbol(x) - y) <= _smaller(_LARGEST, _larger(rel_tol * _larger(abs(x), abs(y)), abs_tol)))
+    ),
     "dist": lambda x, y: _norm(each(operator.sub, x, y)),
 }
 
 
-def _extreme(better: Callable[[Any, Any], Symbol], *values: Any) -> Any:
+def _extreme(better: Callable[[Any, Any], Symbol], *values: Any, default: Any = None) -> Any:
+    """A `default` is never needed, since `reduced` refuses what may be empty."""
     given = values[0] if len(values) == 1 else values
-    return reduced(given, better, None) if isinstance(given, Array) else functools.reduce(better, given)
+    return reduced(given, better, None, 0) if isinstance(given, Array) else functools.reduce(better, given)
 
 
 def _total(values: Any, start: Any = 0) -> Any:
@@ -312,28 +347,19 @@ BUILT_IN: dict[Any, Callable[..., Any]] = {
     sum: _total,
     any: NUMPY["any"],
     all: NUMPY["all"],
-    len: lambda values: length(values, 0) if isinstance(values, Array) else len(values),
+    len: lambda values: _length(values, 0) if isinstance(values, Array) else len(values),
     bool: lambda value: symbol(value).to("bool") if isinstance(value, Symbol | Array) else bool(value),
     float: lambda value: symbol(value).to("float"),
     int: lambda value: value if symbol(value).kind == "word" else value.to("int"),
-    round: lambda value: _unary("rint")(value).to("int"),
+    round: _to_integer("rint"),
     list: lambda values: values if isinstance(values, Array) else list(iterables.items_of(values)),
     tuple: lambda values: tuple(iterables.items_of(values)),
 }
 
 
-def on_object_arrays(function: Callable[..., Any], *values: Any, **keywords: Any) -> Any:
-    """Has NumPy itself shuffle and combine the symbols, one by one. It suits only short rows."""
-    if not RECORD.get().unrolls:
-        raise UnsuitableError(f"it calls {function.__name__}, which has no vector form")
-
-    def spelt_out(value: Any) -> Any:
-        if isinstance(value, list | tuple):
-            return type(value)(map(spelt_out, value))
-        if not isinstance(value, Array):
-            return value
-        entries = (value.entry(*index) for index in np.ndindex(value.whole().shape))
-        return np.fromiter(entries, object).reshape(value.shape)
-
-    result = function(*map(spelt_out, values), **keywords)
-    return result if is_number(result) else as_array(result)
+ATTRIBUTES: dict[str, Callable[[Array], Any]] = {
+    "shape": lambda array: array.whole().shape,
+    "ndim": lambda array: len(array.shape),
+    "size": _length,
+    "T": _transposed,
+}

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from .arrays import Array, Entry
 from .program import RECORD
 from .rebinding import UnsuitableError
@@ -34,7 +36,8 @@ class Lists:
 
     def changeable(self, container: Container) -> Container:
         """Python can change it only if the change is the same for all pairs, and happens once."""
-        if self._scope_of(container) != RECORD.get().scope:
+        made = ((), ()) if isinstance(container, np.ndarray) else self._scope_of(container)
+        if made != RECORD.get().scope:
             raise UnsuitableError(
                 f"it changes a {type(container).__name__} in a loop or in a branch, or one from outside"
             )

@@ -1,6 +1,6 @@
 """Compiles a function as it is written, to be called on one pair at a time.
 
-It gets its own float64 or uint64 copy of each object, so it can neither overflow a small integer type nor change the
+It gets its own 64-bit copy of each object, so it can neither overflow a small integer type nor change the
 data. Its helpers are compiled by the same rules.
 """
 

@@ -1,8 +1,8 @@
 """Proves how far a program in float32 can be from the same program in float64.
 
 Each step gets a bound against real arithmetic, made from the bounds of its operands. Errors stay relative as
-long as nothing that was rounded is subtracted, and else become absolute. A branch must go the same way in both
-precisions, unless it only picks the larger or smaller of two values. Otherwise there is no proof.
+long as nothing that was rounded is subtracted, and else become absolute. A branch must go the same way in
+both precisions, unless it only picks the larger or smaller of two values. Otherwise there is no proof.
 """
 
 import functools
@@ -242,8 +242,8 @@ def _combined(operation: str, left: Bound, right: Bound, *, is_same: bool) -> Bo
         case "mul":
             return _product(left, right)._replace(never_negative=either.never_negative or is_same)
         case "sqrt" if left.never_negative:
-            roots = map(math.sqrt, (left.absolute, left.least, left.size))
-            return _rounded(Bound(left.relative, *roots, True, left.is_finite))  # type: ignore[call-arg]
+            absolute, least, size = map(math.sqrt, (left.absolute, left.least, left.size))
+            return _rounded(left._replace(absolute=absolute, least=least, size=size))
         case "add" | "sub":
             total = either._replace(absolute=left.absolute + right.absolute, size=left.size + right.size)
             if operation == "add" and either.never_negative:

@@ -75,8 +75,8 @@ def _power(base: Symbol, exponent: Symbol) -> Symbol:
         return call("pow", base, exponent)
     if known == 1:
         return alike(base, exponent)[0]
-    half = base ** (known // 2)
-    return half * half * base if known % 2 else half * half
+    half: Symbol = base ** (known // 2)
+    return combined("mul", half * half, base) if known % 2 else combined("mul", half, half)
 
 
 class Symbol:
@@ -194,7 +194,7 @@ def truth_of(path: Path, *, for_any_pair: bool = False) -> Symbol:
     for conditions in sorted(map(sorted, path)):
         truths = [Symbol(index) if holds else ~Symbol(index) for index, holds in conditions]
         ways.append(_all([truth for truth in truths if not (for_any_pair and truth.varies)]))
-    return functools.reduce(Symbol.__or__, ways)
+    return functools.reduce(operator.or_, ways)
 
 
 def is_reached(*, for_any_pair: bool = False) -> Symbol:
@@ -203,7 +203,7 @@ def is_reached(*, for_any_pair: bool = False) -> Symbol:
 
 
 def _all(truths: list[Symbol]) -> Symbol:
-    return functools.reduce(Symbol.__and__, [truth for truth in truths if not truth.known] or [symbol(True)])
+    return functools.reduce(operator.and_, [truth for truth in truths if not truth.known] or [symbol(True)])
 
 
 def carried(first: Symbol, kind: str, varies: bool) -> Symbol:

@@ -15,10 +15,10 @@ import numpy as np
 from numba.core import bytecode, interpreter, ir, ir_utils, postproc
 from numpy.typing import NDArray
 
-from . import indexing, library
+from . import calls, indexing, library
 from .arrays import Array, as_array, each, is_traced
 from .flow import RESULT, RETURN, Cursor, Flow, State
-from .iterables import ITERATORS, Series, is_looped, items_of, series_of
+from .iterables import ITERATORS, is_looped, items_of, series_of
 from .lists import Lists
 from .program import RECORD, Program, Record
 from .rebinding import Rebinding, UnsuitableError, is_copy
@@ -173,14 +173,14 @@ class _Call(Flow):
         return self._expression(value.op, parts)
 
     def _expression(self, operation: str, parts: dict[str, Any]) -> Any:
-        value = parts.get("value")
+        value: Any = parts.get("value")
         match operation:
             case "binop":
-                return _operate(parts["fn"], parts["lhs"], parts["rhs"])
+                return calls.operated(parts["fn"], parts["lhs"], parts["rhs"])
             case "inplace_binop":
                 return self._in_place(parts["fn"], parts["immutable_fn"], parts["lhs"], parts["rhs"])
             case "unary":
-                return _operate(parts["fn"], value)
+                return calls.operated(parts["fn"], value)
             case "call":
                 spread = items_of(parts["vararg"]) if parts["vararg"] is not None else ()
                 return self._call(parts["func"], *parts["args"], *spread, **dict(parts["kws"]))
@@ -201,12 +201,10 @@ class _Call(Flow):
             case "getiter":
                 series = series_of(value) if is_looped(value) else None
                 return value if isinstance(value, Cursor) else Cursor(series) if series else items_of(value)
+            case "iternext" if isinstance(value, Cursor):
+                return value.advance()
             case "iternext":
-                return (
-                    value.advance()
-                    if isinstance(value, Cursor)
-                    else next(((one, True) for one in value), (None, False))
-                )
+                return next(((item, True) for item in value), (None, False))
             case "exhaust_iter":
                 return tuple(item for item, _ in zip(items_of(value), range(parts["count"]), strict=True))
             case "pair_first" | "pair_second":
@@ -219,21 +217,15 @@ class _Call(Flow):
         self, change: Callable[..., Any], plain: Callable[..., Any], target: Any, other: Any
     ) -> Any:
         if isinstance(target, Array):
-            target.overwrite(_operate(plain, target, other))
+            target.overwrite(calls.operated(plain, target, other))
             return target
         if isinstance(target, list) or (isinstance(target, np.ndarray) and not is_traced(other)):
             return change(self._lists.changeable(target), other)
-        return _operate(plain, target, other)
+        return calls.operated(plain, target, other)
 
     def _attribute(self, value: Any, name: str) -> Any:
-        if isinstance(value, Array) and name in ("shape", "ndim", "size", "T"):
-            if name == "size":
-                return library.length(value)
-            return (
-                library.transposed(value)
-                if name == "T"
-                else getattr(np.broadcast_to(0, value.whole().shape), name)
-            )
+        if isinstance(value, Array) and name in library.ATTRIBUTES:
+            return library.ATTRIBUTES[name](value)
         if isinstance(value, Array | Symbol):
             if name not in library.NUMPY:
                 raise UnsuitableError(f"it uses .{name}, which has no vector form")
@@ -243,7 +235,7 @@ class _Call(Flow):
         if isinstance(value, list | dict) and name not in ("get", "items", "keys", "values"):
             self._lists.changeable(value)
         if isinstance(value, np.ndarray) and name == "dot":
-            return functools.partial(_operate, operator.matmul, value)
+            return functools.partial(calls.operated, operator.matmul, value)
         return getattr(value, name)
 
     def _call(self, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
@@ -255,40 +247,4 @@ class _Call(Flow):
             return each(functools.partial(self._call, arguments[0]), *map(as_array, arguments[1:]))
         if function in ITERATORS:
             return ITERATORS[function](*arguments, **keywords)
-        given, name = (*arguments, *keywords.values()), getattr(function, "__name__", "")
-        home = "numpy" if isinstance(function, np.ufunc) else str(getattr(function, "__module__", ""))
-        is_numpy = home.partition(".")[0] == "numpy"
-        if "random" in home:
-            raise UnsuitableError("it draws random numbers")
-        if not (any(isinstance(one, Series) for one in given) or is_traced(given)):
-            if not (is_numpy and name in library.MAKERS):
-                return function(*arguments, **keywords)
-        if (found := library.BUILT_IN.get(function)) is None and (is_numpy or home == "math"):
-            found = (library.NUMPY if is_numpy else library.MATH).get(name)
-        if found is not None:
-            return found(*arguments, **keywords)
-        if home == "_operator" and name.strip("_") in (
-            "add",
-            "sub",
-            "mul",
-            "truediv",
-            "abs",
-            "neg",
-            "matmul",
-        ):
-            return _operate(function, *arguments)
-        if is_numpy and name not in ("isscalar", "ndim", "result_type"):
-            return library.on_object_arrays(function, *arguments, **keywords)
-        raise UnsuitableError(f"it calls {name or 'a function'}, which has no vector form")
-
-
-def _operate(function: Callable[..., Any], *operands: Any) -> Any:
-    if function in (operator.is_, operator.is_not) or not any(
-        isinstance(one, Symbol | Array) for one in operands
-    ):
-        return function(*operands)
-    if function is operator.not_:
-        return ~symbol(operands[0]).to("bool")
-    if function is operator.contains:
-        raise UnsuitableError("it uses `in` on a value of the rows")
-    return library.product(*operands) if function is operator.matmul else each(function, *operands)
+        return calls.called(function, *arguments, **keywords)

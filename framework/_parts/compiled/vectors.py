@@ -106,7 +106,7 @@ class Vectors:
     def _packed(self, queries: _Side, fast_targets: Values | None, proof: Proof) -> Packed:
         program, targets = self._program, self._stored.rows
         wide = np.uint64 if targets.dtype == np.uint64 else np.float64
-        exact = (queries.rows, targets, wide)
+        exact: tuple[Values, Values, Any] = (queries.rows, targets, wide)
         fast = exact
         if fast_targets is not None:
             fast = (
@@ -170,11 +170,11 @@ def _bound_for(rows: Values) -> Bound:
 @kernel
 def _survey(values: Values) -> tuple[float, float, bool, bool, bool]:
     """What `bound_of` takes. Magnitudes are compared by their bits, so that it runs in vectors."""
-    infinity = np.float64(np.inf).view(np.int64)
+    infinity: Any = np.float64(np.inf).view(np.int64)
     least, size, is_float32, never_negative, is_finite = infinity, 0, True, True, True
     for index in range(len(values)):
-        value = np.float64(values[index])
-        bits = np.float64(abs(value)).view(np.int64)
+        value: Any = np.float64(values[index])
+        bits: Any = np.float64(abs(value)).view(np.int64)
         least, size = min(least, bits if bits else infinity), max(size, bits if bits < infinity else 0)
         is_float32 &= (np.float32(value) == value) | (bits > infinity)
         never_negative &= not value < 0
@@ -238,10 +238,10 @@ def _list_kernel(program: Program, real: Any, is_finite: bool) -> Callable[..., 
 
     @inline
     def measure(data: VectorRows, query: int, targets: Ids, out: Values) -> None:
-        queries, rows, _, group = data[side]  # type: ignore[misc]
+        queries, rows, _, group = data[side]
         for first in range(0, len(targets), _GROUP):
             _fill_group(group, rows, targets, first)
-            (results,) = evaluate(group, queries, (query,), data.table, data.scratch)
+            (results,) = evaluate(group, queries, data.table, data.scratch, (query,))
             lanes.store_first(out, first, lanes.convert(results, np.float64), len(targets) - first)
 
     return measure
@@ -275,7 +275,7 @@ def _block_kernel(program: Program, real: Any, is_finite: bool) -> Callable[...,
                 _at(targets, index + 2),
                 _at(targets, index + 3),
             )
-            results = evaluate(panel, rows, ids, data.table, data.scratch)
+            results = evaluate(panel, rows, data.table, data.scratch, ids)
             for place in range(together):
                 if lanes.bits(~(results[place] > bounds)) & in_use and index + place < len(targets):
                     hit_targets[hits] = index + place
