@@ -164,9 +164,7 @@ def main() -> None:
     )
     parser.add_argument("folder", type=Path, help="the data folder")
     for flag in ("--scores", "--memory"):
-        parser.add_argument(
-            flag, nargs="*", default=["minilm", "glove", "cover", "cities"], metavar="NAME"
-        )
+        parser.add_argument(flag, nargs="*", default=["minilm", "glove", "cover", "cities"], metavar="NAME")
     parser.add_argument("--new", nargs="*", default=["minilm"], metavar="NAME")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--sample", type=int, default=8192, help="the queries for a contender that scans")

@@ -28,7 +28,7 @@ def main() -> None:
     for remedy in false.advice.remedies if false.advice else ():
         left = farpoint.detect(objects, r, k, metric=metric, graph=remedy.graph).stats.false_positives
         rows.append(
-            [remedy.change, *(f"{n:,} ({1 - n / false.count:.0%} fewer)" for n in (remedy.expected, left))]
+            [remedy.change, *(f"{n:,} ({1 - n / false.count:.1%} fewer)" for n in (remedy.expected, left))]
         )
     print(markdown_table(["Change", "Foretold", "Left"], rows))
 

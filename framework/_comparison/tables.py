@@ -1,6 +1,5 @@
 """What the terminal and the page both show: tables of medians, and the notes that go with them."""
 
-import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -62,7 +61,7 @@ def figure(row: Row, column: str) -> str:
 
 def decimal(value: float) -> str:
     if 0 < value < 0.00995:
-        return f"{value:.{1 - math.floor(math.log10(value))}f}"
+        return f"{value:.4f}"
     return f"{value:,.3f}" if value < 1 else f"{value:,.2f}" if value < 100 else f"{value:,.0f}"
 
 

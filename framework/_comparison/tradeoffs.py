@@ -65,8 +65,7 @@ def _draw_against(across: _Axis, up: _Axis, axes: Axes, rows: list[Row], looks: 
         look, highest = looks.of(family), max(highest, *highs)
         axes.plot(places, values, **look)
         axes.vlines(places, lows, highs, color=look["color"], linewidth=0.8)
-    if axes.lines and axes.dataLim.x0 > 0:
-        _log_across(axes)
+    _scale_across(axes)
     if up is _FALSE:
         count_axis(axes, highest)
     axes.set(xlabel=across.label, ylabel=up.label)
@@ -80,18 +79,19 @@ def _draw_search(axes: Axes, rows: list[Row], looks: Looks) -> None:
             for breadth in BREADTHS
         ]
         axes.plot(*zip(*_frontier(points), strict=True), **looks.of(family))
-    if axes.lines:
-        _log_across(axes)
+    _scale_across(axes)
     axes.set(xlabel="distances for a search", ylabel=f"recall@{RECALL_AT} of a search")
 
 
-def _log_across(axes: Axes) -> None:
+def _scale_across(axes: Axes) -> None:
+    """Logarithmic, unless the range is too narrow to hold two round labels that way."""
     from matplotlib.ticker import LogLocator
 
-    axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    if high < 200 * low:  # whole powers of ten would leave it one label
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    low, high = axes.dataLim.intervalx
+    if axes.lines and high > 6 * low > 0:
+        axes.set_xscale("log")
+        if high < 200 * low:
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
 
 
 def _frontier(points: list[tuple[float, float]]) -> list[tuple[float, float]]:

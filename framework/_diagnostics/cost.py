@@ -13,7 +13,7 @@ from farpoint.kernels import Ids
 from .figures import Cost
 from .scene import Scene
 
-_MOST_RUNS, _LONG_ENOUGH = 3, 0.5
+_MOST_RUNS, _LONG_ENOUGH = 3, 2.0
 """The quickest of a few runs counts, unless they have taken this many seconds already."""
 
 

@@ -153,7 +153,7 @@ class Remedy:
     graph: str | None
     """The changed graph as `graph=` takes it, if it has such a name."""
     expected: int
-    """The false positives that it should leave among all the objects."""
+    """The false positives left among all objects, if it removes the same share there. Often too low."""
     measured: int
     """Those that it left in the trial."""
     size_ratio: float

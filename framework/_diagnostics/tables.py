@@ -104,19 +104,13 @@ def side_by_side(graphs: Sequence[LinkFigures]) -> list[Table]:
 
 def changes(graph: GraphFigures, advice: Advice) -> Table:
     """What each change that was tried did, after the graph as it is."""
-    rows = [["as it is", graph.false_positives.count, advice.false_positives, advice.build_seconds, 1.0]]
-    rows += [
-        [remedy_text(one), one.expected, one.measured, one.build_seconds, one.size_ratio]
-        for one in advice.remedies
-    ]
-    where = f"Measured on {advice.objects:,} objects"
-    return Table(
-        [f"{graph.name}, changed to", "False positives to expect", where, "Build there, s", "Memory, times"],
-        [
-            [f"{name}", f"{whole:,}", f"{part:,}", f"{time:.2f}", f"{size:.1f}"]
-            for name, whole, part, time, size in rows
-        ],
-    )
+    before = advice.false_positives
+    rows = [["as it is", f"{before:,}", MISSING, f"{advice.build_seconds:.2f}", "1.0"]]
+    for one in advice.remedies:
+        removed, price = percent(1 - one.measured / max(before, 1)), f"{one.build_seconds:.2f}"
+        rows.append([remedy_text(one), f"{one.measured:,}", removed, price, f"{one.size_ratio:.1f}"])
+    head = [f"False positives among {advice.objects:,}", "Removed", "Build, s", "Memory, times"]
+    return Table([f"{graph.name}, changed to", *head], rows)
 
 
 def by_step(graph: GraphFigures) -> Table:

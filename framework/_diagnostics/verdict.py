@@ -88,14 +88,15 @@ def _advice(advice: Advice, count: int, *, is_needed: bool) -> str:
     if not helpful:
         return f"None of the changes tried on {where} removes a tenth of them."
     best, *others = helpful
-    second = f" Next best is {remedy_text(others[0])}, with about {others[0].expected:,}." if others else ""
+    gains = [_roughly(1 - remedy.expected / count) for remedy in helpful]
     change = "Change" if is_needed else "No change is needed. To be rid of them anyway, change"
+    caution = "" if advice.is_whole else " A sample is easier than the whole, so expect a smaller gain."
+    second = f" Next best is {remedy_text(others[0])}, with {gains[1]}." if others else ""
     return (
-        f"{change} to {remedy_text(best)}: that should leave about {best.expected:,}, "
-        f"{_roughly(1 - best.expected / count)} fewer. On {where} they fell from {advice.false_positives:,} "
-        f"to {best.measured:,}, the build went from {_seconds(advice.build_seconds)} to "
-        f"{_seconds(best.build_seconds)} s, and the graph took {best.size_ratio:.1f} times the memory."
-        f"{second}"
+        f"{change} to {remedy_text(best)}. On {where} that removed {gains[0]} of them "
+        f"({advice.false_positives:,} fell to {best.measured:,}), while the build went from "
+        f"{_seconds(advice.build_seconds)} to {_seconds(best.build_seconds)} s and the graph took "
+        f"{best.size_ratio:.1f} times the memory.{second}{caution}"
     )
 
 
