@@ -7,6 +7,7 @@ Usage: python benchmarks/cleaning.py [--rows 50000] [--rounds 3] [ENDING ...]
 """
 
 import argparse
+import resource
 import statistics
 import tempfile
 import time
@@ -54,12 +55,17 @@ def megabytes(field: str) -> float:
     return int(Path("/proc/self/status").read_text().partition(field + ":")[2].split()[0]) * 1024 / 1e6
 
 
-def measure(tiny: Path, path: Path) -> tuple[float, float]:
+def own_seconds() -> float:
+    """Processor time outside the operating system."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_utime
+
+
+def measure(tiny: Path, path: Path) -> tuple[float, float, float]:
     clean(tiny)
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
-    before, start = megabytes("VmRSS"), time.perf_counter()
+    before, start, own = megabytes("VmRSS"), time.perf_counter(), own_seconds()
     clean(path)
-    return time.perf_counter() - start, megabytes("VmHWM") - before
+    return time.perf_counter() - start, megabytes("VmHWM") - before, own_seconds() - own
 
 
 def main() -> None:

@@ -43,10 +43,6 @@ class Details(NamedTuple):
     used: list[str]
 
 
-def chosen_format(given: str | None, path: Path | None) -> str:
-    return given or {".csv": "csv", ".json": "json"}.get(path.suffix.lower() if path else "", "table")
-
-
 def write(
     stream: IO[str], output_format: str, answer: Result | Ranking, metric: str, details: Details | None
 ) -> None:

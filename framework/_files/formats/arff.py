@@ -13,11 +13,12 @@ from ..columns import Column, OtherColumn, TextColumn
 from ..copying import line_copy
 from ..dataset import ReadOptions
 from ..decoding import Text
-from ..layout import Layout, head_lines, records
+from ..layout import Layout, head_lines
+from ..records import records
+from ..rows import Rows
 from ..source import Source
 from ..table import Table, require_width
 from ..wording import counted, quoted
-from .delimited import Rows
 
 QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 ATTRIBUTE = re.compile(rf"@attribute\s+({QUOTED}|[^\s{{]+)\s*(\{{.*\}}|[a-z]+).*", re.IGNORECASE)

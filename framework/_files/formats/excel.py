@@ -21,10 +21,11 @@ from ..containers import archive_of, choose
 from ..dataset import ReadOptions
 from ..decoding import Text
 from ..layout import find_layout
+from ..rows import Rows
 from ..source import Source, library, reporting_damage, require_room_to_unpack
 from ..table import Added, Copy, Mask, Table
 from ..wording import quoted
-from .delimited import TOTALS_NOTE, Rows
+from .delimited import TOTALS_NOTE
 from .plain import arrow_of_cells, cell_text, python_rows
 
 CELL_BYTES = 100  # in the library and then in Python
