@@ -90,7 +90,7 @@ def _advice(advice: Advice, count: int, *, is_needed: bool) -> str:
     best, *others = helpful
     gains = [_roughly(1 - remedy.expected / count) for remedy in helpful]
     change = "Change" if is_needed else "No change is needed. To be rid of them anyway, change"
-    caution = "" if advice.is_whole else " A sample is easier than the whole, so expect a smaller gain."
+    caution = "" if advice.is_whole else " A sample is often easier than the whole, so the gain may be less."
     second = f" Next best is {remedy_text(others[0])}, with {gains[1]}." if others else ""
     return (
         f"{change} to {remedy_text(best)}. On {where} that removed {gains[0]} of them "
