@@ -74,10 +74,8 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=50_000)
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
-    print(
-        "| Format | Rows | File, MB | Seconds | Memory, MB | Time against a tenth | Memory against a tenth |"
-    )
-    print("|---|--:|--:|--:|--:|--:|--:|")
+    print("| Format | Rows | File, MB | Seconds | Memory, MB | Time, x | Memory, x | User time, x |")
+    print("|---|--:|--:|--:|--:|--:|--:|--:|")
     for ending in arguments.endings:
         rows = arguments.rows // SMALLER.get(ending, 1)
         with (
@@ -94,7 +92,9 @@ def main() -> None:
                 [statistics.median(figures) for figures in zip(*runs[at::2], strict=True)] for at in (0, 1)
             )
             size = f"{10 * rows:,} | {sized[1].stat().st_size / 1e6:.0f}"
-            ratios = f"{large[0] / small[0]:.1f} | {large[1] / small[1]:.1f}"
+            ratios = " | ".join(
+                f"{more / max(less, 1e-3):.1f}" for less, more in zip(small, large, strict=True)
+            )
             print(f"| {ending} | {size} | {large[0]:.2f} | {large[1]:.0f} | {ratios} |", flush=True)
 
 
