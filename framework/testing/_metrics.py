@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._api.index import detect
-from farpoint._parts.compiled.declaration import CompiledMetric
+from farpoint._parts.compiled.declaration import CompiledMetric, on_prepared
 from farpoint._parts.contracts import taught
 from farpoint._parts.resolve import resolve_metric
 from farpoint._space.making import with_queries
@@ -45,7 +45,7 @@ def check_metric(metric: Any, objects: Any, *, expected: Callable[[Any, Any], fl
             raise AssertionError("changes the objects that it is given.")
         checks.batches()
         checks.packings()
-        checks.matches(expected or (part._of_prepared if isinstance(part, CompiledMetric) else None))
+        checks.matches(expected or (on_prepared(part) if isinstance(part, CompiledMetric) else None))
         checks.identity()
         checks.symmetry()
         checks.triangles()

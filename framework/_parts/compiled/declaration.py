@@ -167,6 +167,11 @@ class CompiledMetric(Metric):
         return _rebuilt, (cloudpickle.dumps(function), self._declared | helpers, self._options)
 
 
+def on_prepared(metric: Any) -> Any:
+    """A metric that can be called, as a function of two objects that it has prepared."""
+    return metric._of_prepared if isinstance(metric, CompiledMetric) else metric
+
+
 def form_of(metric: Any, data: Any = None) -> Form:
     """The form in which a metric runs, and why not a quicker one.
 
