@@ -46,7 +46,7 @@ _UNMEASURED = -1.0
 
 
 class _Band(NamedTuple):
-    waiting: Ids  # for each id, the slot of its list if that is in a later band, and otherwise -1
+    waiting: Ids  # for each id, the slot of its list if that is closed or in a later band, and otherwise -1
     floor: float  # none of those lists has a longer reach, and none of this band began with a shorter
     positions: NDArray[np.int64]
 
@@ -71,12 +71,12 @@ def join(meter: Meter, cells: Cells, lists: Lists, positions: Ids) -> None:
     size, is_left = len(meter.packing), lists.reach >= 0
     if not (count := int(np.count_nonzero(is_left))):
         return
-    # The first bands meet the most targets, so three tenths of the lists take half of the pairs.
-    scanner = meter.for_scans_near(count, _longest_reach(lists, is_left, 1 + 3 * count // 10))
     waiting, is_target = np.full(size, -1, np.int32), np.ones(size, bool)
-    waiting[lists.queries[is_left]] = np.arange(len(is_left), dtype=np.int32)[is_left]
+    waiting[lists.queries] = np.arange(len(is_left), dtype=np.int32)
     members = cells.members
     cell_of = np.repeat(np.arange(len(cells.centres), dtype=np.int16), np.diff(cells.starts))
+    # The first bands meet the most targets, so three tenths of the lists take half of the pairs.
+    scanner = meter.for_scans_near(count, _longest_reach(lists, is_left, 1 + 3 * count // 10))
     for batch in meter.workers.batches(count, max(2 * PANEL, -(-size // _BANDS))):
         floor = _longest_reach(lists, is_left, len(batch))
         longer, tied = (np.flatnonzero(is_left & test(lists.reach, floor)) for test in (np.greater, np.equal))

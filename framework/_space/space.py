@@ -198,6 +198,7 @@ def search_many(space: Space, lists: Lists, graph: Graph | None, *, ties_by_posi
         cells = space._partition.cells_for(space._meter, int(open_count))
         positions = space.positions if ties_by_position else np.empty(0, np.int64)
         begin_lists(space._meter, cells, lists, positions, graph)
+        space._workers.release_probes()  # the join makes others, and memory peaks there
         join(space._meter, cells, lists, positions)
 
 

@@ -17,6 +17,7 @@ from farpoint._parts.registry import registry
 from farpoint._parts.resolve import resolve_graph, resolve_metric, resolve_verifier
 from farpoint._pipeline import scores, steps
 from farpoint._space import meter
+from farpoint._space.making import with_queries
 from farpoint.metrics._sketch import Sketch
 from samples import P
 
@@ -72,6 +73,13 @@ def test_every_metric_equals_all_pairs(metric):
     matrix = own_matrix(objects, metric)
     for k in (1, 7, 45):
         assert_equal_to_all_pairs(objects, matrix, k, metric=metric)
+
+
+@pytest.mark.parametrize("metric", REGISTERED)
+def test_no_metric_packs_the_stored_objects_again_for_a_new_one(metric):
+    objects = objects_taken_by(metric, 800)
+    space = samples.space_of(objects, metric)
+    assert with_queries(space, space.metric.prepare(objects[:1]))[0].first_query == len(space)
 
 
 @pytest.mark.parametrize("threads", [1, 5])
