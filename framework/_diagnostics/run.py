@@ -149,7 +149,7 @@ class _Examination:
     """One question, put to every stage of every build. They share its answer and its sources."""
 
     def __init__(self, scene: Scene, builds: list[Build], rebuild: bool) -> None:
-        self._scene, self._builds, self._rebuild = scene, builds, rebuild
+        self._scene, self._builds, self._builds_again = scene, builds, rebuild
         space, stages = scene.space, [stage for build in builds for stage in build.stages]
         with space.step("filter"):
             self._filtered = {stage.graph: run_filter(scene, stage.graph) for stage in stages}
@@ -184,7 +184,7 @@ class _Examination:
 
     def _steps(self, build: Build) -> Iterator[tuple[GraphFigures, Ids]]:
         scene, has_lists = self._scene, build.graph.exact is not None
-        unlisted = without_lists(scene.space, build) if self._rebuild and has_lists else None
+        unlisted = without_lists(scene.space, build) if self._builds_again and has_lists else None
         for place, stage in enumerate(build.stages):
             reach, before = self._reach[stage.graph], build.stages[place - 1]
             connectivity, components = survey(scene, stage.links)
@@ -211,7 +211,7 @@ class _Examination:
             return figures
         ids = np.flatnonzero(self.is_inlier & self._filtered[build.graph].leaves(scene.k)).astype(np.int32)
         cost = cost_of(scene, build.graph, ids)
-        advice = advise(scene, build, self.is_inlier, false.count) if self._rebuild else None
+        advice = advise(scene, build, self.is_inlier, false.count) if self._builds_again else None
         return dataclasses.replace(
             figures, false_positives=dataclasses.replace(false, cost=cost, advice=advice)
         )
