@@ -44,8 +44,9 @@ def called(function: Any, /, *arguments: Any, **keywords: Any) -> Any:
             return stand_in(*arguments, **keywords)
         except TypeError:
             raise UnsuitableError(f"it calls {name} with arguments that have no vector form") from None
-    if name == "reduce" and isinstance(ufunc := getattr(function, "__self__", None), np.ufunc):
-        return reduced(*arguments, functools.partial(called, ufunc), None, **{"axis": 0, **keywords})
+    is_plain_reduce = name == "reduce" and len(arguments) == 1 and keywords.keys() <= {"axis"}
+    if is_plain_reduce and isinstance(ufunc := getattr(function, "__self__", None), np.ufunc):
+        return reduced(arguments[0], functools.partial(called, ufunc), None, keywords.get("axis", 0))
     if home == "_operator" and name.strip("_") in _OPERATORS:
         return operated(function, *arguments)
     if is_numpy and name not in ("isscalar", "ndim", "result_type"):  # these would see no floats

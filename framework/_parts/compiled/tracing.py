@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core import bytecode, interpreter, ir, ir_utils, postproc
+from numba.core.unsafe import eh
 from numpy.typing import NDArray
 
 from . import calls, indexing, library
@@ -245,6 +246,8 @@ class _Call(Flow):
             return function(*arguments, **keywords)
         if function is map and all(isinstance(one, Array | np.ndarray) for one in arguments[1:]):
             return each(functools.partial(self._call, arguments[0]), *map(as_array, arguments[1:]))
+        if function in (eh.mark_try_block, eh.end_try_block, eh.exception_check):
+            return False  # from Python 3.12 on, a comprehension has a handler, which is never needed here
         if function in ITERATORS:
             return ITERATORS[function](*arguments, **keywords)
         return calls.called(function, *arguments, **keywords)
