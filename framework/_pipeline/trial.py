@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from farpoint._parts.compiled.declaration import on_prepared
 from farpoint._space.faults import abbreviated
 
 _PAIRS = 24
@@ -26,7 +27,7 @@ def try_function(function: Any, objects: Any) -> float:
     firsts = rng.integers(size, size=_PAIRS)
     pairs = np.column_stack([firsts, (firsts + rng.integers(1, size, _PAIRS)) % size])
     found, seconds = [], []
-    name, function = function.describe(), getattr(function, "_of_prepared", function)
+    name, function = function.describe(), on_prepared(function)
     for one, other in pairs:
         a, b, began = objects[one], objects[other], time.perf_counter()
         there, back = _distance(function, a, b), _distance(function, b, a)

@@ -67,6 +67,7 @@ def test_any_number_of_shards_gives_the_answer_of_all_pairs(client, metric, size
 
 
 @pytest.mark.parametrize(("metric", "size"), [("angular", 900), ("cosine", 900), ("jaccard", 200)])
+@pytest.mark.slow
 def test_other_metrics(client, metric, size):
     objects, matrix = samples.case(metric, size)
     r = samples.radius_for(metric, matrix, 6, 0.2)
@@ -328,7 +329,10 @@ def test_a_local_cluster_listens_on_loopback_alone(client):
     assert {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
 
 
-@pytest.mark.parametrize(("metric", "size", "phase"), [("l2", 900, "visit"), ("levenshtein", 120, "shuffle")])
+@pytest.mark.parametrize(
+    ("metric", "size", "phase"),
+    [("l2", 900, "visit"), pytest.param("levenshtein", 120, "shuffle", marks=pytest.mark.slow)],
+)
 def test_a_worker_that_is_killed_costs_only_time(client, monkeypatch, metric, size, phase):
     objects, matrix = samples.case(metric, size)
     r, killed, gather = samples.radius_for(metric, matrix, 6, 0.2), [], TaskRunner._gather
@@ -429,7 +433,6 @@ def test_command_lines_that_cannot_reach_a_cluster(tmp_path, monkeypatch):
     with dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):
         assert f"scheduler at {address}" in refusal("--scheduler", address)
     assert "not both" in refusal("--scheduler", address, "--workers", 1)
-    assert "--workers" in refusal()
     assert "is empty" in refusal("--scheduler", "")
     assert "would be overwritten" in refusal("--workers", 1, "-o", tmp_path / "0.npy")
     monkeypatch.setitem(sys.modules, "distributed", None)

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import farpoint
 from farpoint.testing import check_metric
@@ -72,6 +73,7 @@ def test_the_graph_tutorials_three_builders_make_one_graph(site, capsys):
     assert 3 < (np.array(plain) >= 0).sum(axis=1).mean() < 8
 
 
+@pytest.mark.slow
 def test_the_example_package_passes_its_own_tests():
     folder = ROOT / "examples/farpoint-extras"
     assert "4 passed" in python(
@@ -79,6 +81,7 @@ def test_the_example_package_passes_its_own_tests():
     )
 
 
+@pytest.mark.slow
 def test_the_benchmark_checks_its_answers_and_prints_a_table(tmp_path):
     np.save(tmp_path / "rows.npy", np.random.default_rng(0).normal(size=(400, 6)).astype(np.float32))
     job = {"file": "rows.npy", "metric": "angular", "r": 0.3, "k": 5}

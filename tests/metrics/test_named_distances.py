@@ -64,7 +64,12 @@ def test_the_triangle_inequality_is_declared_only_where_it_holds(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "verifier"), [("sqeuclidean", "kdtree"), ("sqeuclidean", "inverted"), ("dice", "cells")]
+    ("name", "verifier"),
+    [
+        ("sqeuclidean", "kdtree"),
+        pytest.param("sqeuclidean", "inverted", marks=pytest.mark.slow),
+        ("dice", "cells"),
+    ],
 )
 def test_a_rescaled_distance_keeps_ties_exact_in_the_others_indexes(name, verifier):
     rng = np.random.default_rng(0)
@@ -172,7 +177,12 @@ def warping(one, other, steps):
 
 
 @pytest.mark.parametrize(
-    ("lengths", "point", "form"), [((10, 11), (), "vectors"), ((1, 11), (), "pairs"), ((3, 7), (2,), "pairs")]
+    ("lengths", "point", "form"),
+    [
+        ((10, 11), (), "vectors"),
+        ((1, 11), (), "pairs"),
+        pytest.param((3, 7), (2,), "pairs", marks=pytest.mark.slow),
+    ],
 )
 def test_dtw_follows_its_recurrence_within_the_band(lengths, point, form):
     rng = np.random.default_rng(0)

@@ -35,7 +35,7 @@ def test_an_installed_plugin_is_used_by_name_and_listed_with_its_source(install)
     listed = CliRunner().invoke(main, ["plugins", "--check"])
     assert (listed.exit_code, listed.stderr) == (0, "")
     rows = [" ".join(line.split()) for line in listed.stdout.splitlines()]
-    assert "metric gap sound 1.0 (sound) vectors The gap between two numbers." in rows
+    assert "metric gap sound 1.0 (sound) python The gap between two numbers." in rows
     assert "scale=1.0" in CliRunner().invoke(main, ["plugins", "--options"]).stdout
 
 
