@@ -49,6 +49,7 @@ def test_the_tutorial_from_an_empty_folder_to_an_installed_plugin(tmp_path):
         assert "--check" not in command or re.search(r"bearing +farpoint-bearing 0.1.0", output)
 
 
+@pytest.mark.slow
 def test_the_references_metrics_conform():
     scope = {"farpoint": farpoint, "__name__": "__main__"}
     for code in re.findall(

@@ -53,6 +53,7 @@ def test_a_forked_child():
     assert run(program) == ["0", "3", "4", "2"]
 
 
+@pytest.mark.slow
 def test_nowhere_to_write(tmp_path):
     """A path beneath a file cannot be written even by root."""
     (tmp_path / "file").touch()

@@ -182,8 +182,9 @@ def test_hammings_advice_for_hashes_works(form):
     data = form(np.array([2**63, 2**63, 2**63 + 1, 2**63 + 255], np.uint64))
     with pytest.raises(farpoint.InputError, match="hashes") as refusal:
         outliers(data, metric="hamming")
-    bits, codes = (eval(advice, {"np": np, "data": data}) for advice in str(refusal.value).split("`")[1::2])
-    assert farpoint.top(bits, 2, 1, metric="hamming").scores.tolist() == [7, 1]
+    assert "'bit-hamming'" in str(refusal.value)
+    codes = eval(str(refusal.value).split("`")[1], {"np": np, "data": data})
+    assert farpoint.top(data, 2, 1, metric="bit-hamming").scores.tolist() == [7, 1]
     assert outliers(codes, 0, 1, metric="hamming") == [2, 3]
 
 

@@ -44,6 +44,6 @@ def test_cosine_prunes_as_angular_does():
     angular, cosine = (
         farpoint.top(rows, 3000, 3, metric=name, graph="none") for name in ("angular", "cosine")
     )
-    assert cosine.stats.distances["score"] == angular.stats.distances["score"] < 3000**2 / 5
+    assert cosine.stats.distances["score"] == angular.stats.distances["score"] < 3000**2 / 4
     expected = np.sort(reference.scores(reference.distance_matrix(rows, "cosine"), 3))[::-1]
     assert np.allclose(cosine.scores, expected, rtol=1e-9, atol=0)

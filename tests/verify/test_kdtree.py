@@ -99,11 +99,11 @@ def test_the_conformance_check():
 
 @pytest.mark.parametrize(("metric", "spread"), [("haversine", 0.5), ("l2", 0.5), ("l2", 1000)])
 def test_outside_queries_meet_only_the_stored_objects(metric, spread):
-    """The widest spread makes the metric pack both kinds together."""
+    """The widest spread lies far beyond the range that the stored rows were packed for."""
     stored = cloud("clusters", width=2)
     outside = np.vstack([stored[:5], stored[:150] * spread])
     space, ids = with_queries(tree_space(stored, metric), outside)
-    assert space.first_query == (0 if spread > 1 else len(stored))
+    assert space.first_query == len(stored)
     check(space, np.array([space.distances(query, range(len(stored))) for query in ids]), ids)
 
 
