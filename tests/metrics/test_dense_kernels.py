@@ -217,7 +217,7 @@ PROCESSORS = {
 }
 
 
-@pytest.mark.parametrize("name", ["haswell", pytest.param("generic", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", PROCESSORS)
 def test_other_processors_give_the_same_answers(name):
     features = PROCESSORS[name].replace("+", "").split(",")
     if name != "generic" and not (
