@@ -192,7 +192,7 @@ def main() -> None:
     rounds = [{key: rate() for key, rate in contenders.items()} for _ in range(arguments.repeats)]
     rates = {key: statistics.median(one[key] for one in rounds) for key in contenders}
     table = [
-        [*key, form, f"{rates[key] / 1e6:,.0f}", f"{rates[key] / theirs:.0f}" if theirs else ""]
+        [*key, form, f"{rates[key] / 1e6:,.1f}", f"{rates[key] / theirs:.1f}" if theirs else ""]
         for key, form in forms.items()
         for theirs in [rates.get((key[0], "SciPy"))]
     ]

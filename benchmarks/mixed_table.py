@@ -56,7 +56,7 @@ def main() -> None:
         answer = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
         seconds.append(time.perf_counter() - began)
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024
-    table = pd.read_csv(arguments.table)
+    table = pd.read_csv(arguments.table, keep_default_na=False, na_values=[""])  # the text NA is a category
     print(f"{len(table):,} rows of {table.shape[1]} columns. {describe_machine()}")
     print(
         f"The whole command: {statistics.median(seconds):.1f} s (median), at most {peak / 1e9:.2f} GB.",
