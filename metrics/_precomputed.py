@@ -10,6 +10,7 @@ from farpoint.kernels import Ids, Packed, Values, inline
 
 from ._moments import Survey
 from ._shared import with_queries
+from ._storage import frozen
 
 _ROUNDING = 1e-6
 """Of the largest distance. A matrix that came from float32 dot products is no more symmetric."""
@@ -43,12 +44,14 @@ class Precomputed(LearningMetric):
         return rows
 
     def pack(self, objects: Any) -> Packed:
-        columns, rows = objects[:, -1].astype(np.int64), _frozen(objects)
+        columns, rows = objects[:, -1].astype(np.int64), frozen(objects, objects.dtype)
         if not ((columns >= 0) & (columns < objects.shape[1] - 1)).all():
             raise InputError("The rows were not prepared by 'precomputed'.")
-        return with_queries(
-            lambda queries: Packed(data=lambda: (queries, columns), distance=_look_up), rows, _frozen
-        )
+
+        def pack(queries: Values) -> Packed:
+            return Packed(data=lambda: (queries, columns), distance=_look_up)
+
+        return with_queries(pack, rows, lambda queries: frozen(queries, queries.dtype))
 
 
 @inline
@@ -56,12 +59,6 @@ def _look_up(data: tuple[Values, Ids], query: int, targets: Ids, out: Values) ->
     rows, columns = data
     for slot in range(len(targets)):
         out[slot] = rows[query, columns[targets[slot]]]
-
-
-def _frozen(rows: Values) -> Values:
-    view = np.require(rows, requirements=["C", "A"]).view()
-    view.flags.writeable = False
-    return view
 
 
 def _distances(data: Any) -> Values:

@@ -24,12 +24,7 @@ from .reading import reading_options
     "--plot", type=click.Path(dir_okay=False, path_type=Path), help="Also draw it, as a .png or .svg file."
 )
 @options.metric
-@click.option(
-    "--format",
-    "output_format",
-    type=click.Choice(["table", "csv", "json"]),
-    help="By default a table, or what the ending of -o names.",
-)
+@options.table_format
 @options.output
 @click.option("--seed", type=int, default=0, show_default=True, help="Fixes the sample.")
 @options.threads

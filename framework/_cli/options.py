@@ -61,11 +61,14 @@ explain = click.option(
     is_flag=True,
     help="Add each outlier's score, count and nearest objects; for a table, its values and odd columns.",
 )
-output_format = click.option(
-    "--format",
-    "output_format",
-    type=click.Choice(["table", "csv", "json", "ids"]),
-    help="By default a table, or what the ending of -o names.",
+output_format, table_format = (
+    click.option(
+        "--format",
+        "output_format",
+        type=click.Choice(["table", "csv", "json", *more]),
+        help="By default a table, or what the ending of -o names.",
+    )
+    for more in (["ids"], [])
 )
 _OUTPUT_PATH = click.Path(dir_okay=False, path_type=Path)
 output = click.option(

@@ -38,12 +38,7 @@ class Scored(NamedTuple):
 @options.metric
 @options.graph
 @options.verifier
-@click.option(
-    "--format",
-    "output_format",
-    type=click.Choice(["table", "csv", "json"]),
-    help="By default a table, or what the ending of -o names.",
-)
+@options.table_format
 @options.output
 @outputs.annotate("score")
 @options.seed
