@@ -9,9 +9,8 @@ import argparse
 import time
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 from harness.derived import sample
 from workloads import check, describe_machine, markdown_table, read_workloads
 
@@ -20,31 +19,15 @@ import farpoint
 GRAPHS = ("auto", "light", "mrpg:exact_count=0", "mrpg")
 
 
-@farpoint.metric(folds_copies=True)
-def dtw(a, b, band=4):
-    """Dynamic time warping within a band (Sakoe and Chiba)."""
-    costs = np.full(len(b) + 1, np.inf)
-    costs[0] = 0.0
-    for i in range(len(a)):
-        first = max(0, i - band)
-        diagonal, left = costs[first], np.inf
-        costs[first] = np.inf
-        for j in range(first, min(len(b), i + band + 1)):
-            above = costs[j + 1]
-            left = costs[j + 1] = (a[i] - b[j]) ** 2 + min(diagonal, above, left)
-            diagonal = above
-    return np.sqrt(costs[-1])
-
-
 class Case(NamedTuple):
     workload: str
     k: int | None = None  # by default the workload's own question
     share: float = 0.0  # of outliers, which then sets r
-    metric: Any = None
+    metric: str | None = None
 
 
 CASES = {
-    "ecg-dtw": Case("ecg", 300, 0.005, dtw),
+    "ecg-dtw": Case("ecg", 300, 0.005, "dtw:band=4"),
     "minilm": Case("minilm", 500, 0.03),
     "glove": Case("glove"),
     "reads": Case("reads"),
@@ -55,7 +38,7 @@ def row_of(name: str, folder: Path) -> list:
     case = CASES[name]
     workload = read_workloads(folder)[case.workload]
     objects, metric, k = workload.load(), case.metric or workload.metric, case.k or workload.k
-    if case.metric is dtw:  # every fourth window, as 32 means of eight values
+    if name == "ecg-dtw":  # every fourth window, as 32 means of eight values
         objects = objects[::4].reshape(-1, 32, 8).mean(axis=2)
     r = farpoint.top(objects, case.share, k, metric=metric).r if case.share else workload.r
     cells, answer = [], None
