@@ -95,3 +95,17 @@ def space_of(objects, metric="l2", *, threads=2, seed=0, shortcuts=True):
 def by_id(space, matrix):
     """A matrix over positions as one over the space's ids."""
     return matrix[np.ix_(space.positions, space.positions)]
+
+
+def write_parts(folder, rows, suffix):
+    import pandas as pd
+
+    """Twelve parts, of which one is empty, and files that are no parts."""
+    for number, part in enumerate(np.split(rows, [0, *range(50, 550, 50)])):
+        if suffix == "npy":
+            np.save(folder / f"part.{number}.npy", part)
+        else:
+            pd.DataFrame(part, columns=list("abcdef")).to_parquet(folder / f"part.{number}.parquet")
+    (folder / "_SUCCESS").touch()
+    (folder / f".part.1.{suffix}").touch()
+    return folder

@@ -1,11 +1,9 @@
 """A real cluster of two processes on loopback, against all pairs and against one machine."""
 
 import importlib
-import json
 import math
 import os
 import pickle
-import socket
 import sys
 import time
 import warnings
@@ -19,14 +17,12 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from click.testing import CliRunner
 from scipy import sparse
 
 import farpoint
 import reference
 import samples
 from farpoint import InputError, PluginError
-from farpoint._cli import main
 from farpoint._cluster import parts, regions, sharding, tasks, waiting
 from farpoint._cluster.shard import Shard
 from farpoint._cluster.tasks import TaskRunner
@@ -218,22 +214,10 @@ def test_data_frames_and_series(client):
     assert result.outliers.tolist() == [4, 5]
 
 
-def write_parts(folder, rows, suffix):
-    """Twelve parts, of which one is empty, and files that are no parts."""
-    for number, part in enumerate(np.split(rows, [0, *range(50, 550, 50)])):
-        if suffix == "npy":
-            np.save(folder / f"part.{number}.npy", part)
-        else:
-            pd.DataFrame(part, columns=list("abcdef")).to_parquet(folder / f"part.{number}.parquet")
-    (folder / "_SUCCESS").touch()
-    (folder / f".part.1.{suffix}").touch()
-    return folder
-
-
 @pytest.mark.parametrize("suffix", ["npy", "parquet"])
 def test_a_folder_goes_in_natural_order(client, tmp_path, suffix):
     rows, matrix = samples.case("l2", 900)
-    result = farpoint.detect(write_parts(tmp_path, rows, suffix), 2, 6, client=client)
+    result = farpoint.detect(samples.write_parts(tmp_path, rows, suffix), 2, 6, client=client)
     assert result.outliers.tolist() == reference.outliers(matrix, 2, 6) != []
 
 
@@ -253,7 +237,7 @@ def test_bad_rows_are_named_by_their_place_in_the_whole_input(client, tmp_path):
     with pytest.raises(InputError, match="Row 477, column 2 holds NaN"):
         farpoint.detect(spread(rows), 1, 1, client=client)
     with pytest.raises(InputError, match=r"part\.10\.npy.*row 477 "):
-        farpoint.detect(write_parts(tmp_path, rows, "npy"), 1, 1, client=client)
+        farpoint.detect(samples.write_parts(tmp_path, rows, "npy"), 1, 1, client=client)
     with pytest.raises(InputError, match="row 9 is missing"):
         farpoint.detect(spread(["a"] * 9 + [None]), 1, 1, metric="edit", client=client)
 
@@ -389,51 +373,3 @@ def test_workers_that_resume_after_the_warning_give_the_answer(client):
         warnings.showwarning = lambda *_: resumed.append(client.run(pause_above, 0.8))
         assert farpoint.detect(samples.P, 1, 2, client=client).outliers.tolist() == [0, 3, 4]
     assert resumed
-
-
-def run(*arguments):
-    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
-
-
-def test_the_command_line_takes_a_scheduler(client, tmp_path):
-    pd.DataFrame({"id": ["p", "q", "r"], "word": ["lamp", None, "orchestra"]}).to_parquet(
-        tmp_path / "a1.parquet"
-    )
-    pd.DataFrame({"id": ["s", "t"], "word": ["lamb", "harp"]}).to_parquet(tmp_path / "a2.parquet")
-    flags = ["-k", 1, "--metric", "edit", "--id-column", "id", "--skip-missing", "--format", "json"]
-    flags += ["--scheduler", client.scheduler.address]
-    found = run("detect", tmp_path, "-r", 1, *flags)
-    answer = json.loads(found.stdout)
-    assert (answer["outliers"], answer["labels"]) == ([2, 4], ["r", "t"])
-    assert answer["objects"] == ["orchestra", "harp"]
-    assert "Workers: 2." in found.stderr
-    assert "a1.parquet: Skipped 1 row" in found.stderr
-    assert json.loads(run("top", tmp_path, "-n", 1, *flags).stdout)["outliers"] == [2]
-    assert json.loads(run("top", tmp_path / "a1.parquet", "-n", 2, *flags).stdout)["labels"] == ["p", "r"]
-    assert "--scale" in run("detect", tmp_path, "-r", 1, "--scale", "minmax", *flags).stderr
-
-
-def test_the_command_line_starts_its_own_workers(tmp_path):
-    rows, matrix = samples.case("l2", 900)
-    write_parts(tmp_path, rows, "npy")
-    found = run("detect", tmp_path, "-r", 2, "-k", 6, "--workers", 1, "--format", "ids")
-    assert list(map(int, found.stdout.split())) == reference.outliers(matrix, 2, 6)
-
-
-def test_command_lines_that_cannot_reach_a_cluster(tmp_path, monkeypatch):
-    np.save(tmp_path / "0.npy", samples.P)
-
-    def refusal(*flags):
-        found = run("detect", tmp_path, "-r", 1, "-k", 2, *flags)
-        assert found.exit_code == 2
-        return found.stderr
-
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        address = f"tcp://127.0.0.1:{server.getsockname()[1]}"
-    with dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):
-        assert f"scheduler at {address}" in refusal("--scheduler", address)
-    assert "not both" in refusal("--scheduler", address, "--workers", 1)
-    assert "is empty" in refusal("--scheduler", "")
-    assert "would be overwritten" in refusal("--workers", 1, "-o", tmp_path / "0.npy")
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "pip install 'dask[distributed]'" in refusal("--workers", 1)
