@@ -98,9 +98,9 @@ def by_id(space, matrix):
 
 
 def write_parts(folder, rows, suffix):
+    """Twelve parts, of which one is empty, and files that are no parts."""
     import pandas as pd
 
-    """Twelve parts, of which one is empty, and files that are no parts."""
     for number, part in enumerate(np.split(rows, [0, *range(50, 550, 50)])):
         if suffix == "npy":
             np.save(folder / f"part.{number}.npy", part)
