@@ -46,10 +46,12 @@ class _Direction(Metric):
             )
         return rows
 
-    def pack(self, objects: Any) -> Packed:
+    def pack(self, objects: Any, *, estimates: bool = True) -> Packed:
         chords: dict[str, Any] = {"gauge": self._chord, "triangle_inequality": True}
         if is_sparse(objects):
-            return pack_sparse_directions(objects, self._formula(), self._chord)
+            return pack_sparse_directions(objects, self._formula(), self._chord, estimates)
+        if not estimates:
+            return _reference.pack_plainly(objects, _reference.dense_distance(self._formula()), 2)
         values = _storage.plain(objects)
         width = values.shape[1]
         is_coded = width in WIDTHS and 100 * code_error(width) < _CODE_LENGTH * _near_chord(values)

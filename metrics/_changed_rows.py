@@ -16,6 +16,8 @@ from ._moments import Survey, covariances, extent_of
 
 _NULL = 1e-11
 """A direction whose variance is below this share of the largest is only rounding."""
+_FEW_PRODUCTS = 2**25
+"""So few do not repay a kernel. NumPy adds them in the same order."""
 
 
 def dense_rows(data: Any, metric: str) -> Values:
@@ -40,8 +42,8 @@ class Correlation(Metric):
             )
         return rows - rows.mean(axis=1, keepdims=True) if len(rows) else rows
 
-    def pack(self, objects: Any) -> Packed:
-        return Cosine().pack(objects)
+    def pack(self, objects: Any, *, estimates: bool = True) -> Packed:
+        return Cosine().pack(objects, estimates=estimates)
 
 
 class _Whitened(LearningMetric):
@@ -75,8 +77,8 @@ class _Whitened(LearningMetric):
             changed = (rows - centre) * weights if weights.ndim == 1 else _multiplied(rows - centre, weights)
         return as_rows(changed, self.name)
 
-    def pack(self, objects: Any) -> Packed:
-        return pack_norm(objects, 2.0)
+    def pack(self, objects: Any, *, estimates: bool = True) -> Packed:
+        return pack_norm(objects, 2.0, estimates)
 
     def _given(self, option: str, shape: tuple[int, ...]) -> Values:
         values = np.asarray(getattr(self, option), np.float64)
@@ -140,6 +142,10 @@ def _principal_axes(matrix: Values) -> tuple[Values, Values, Values]:
 def _multiplied(rows: Values, matrix: Values) -> Values:
     """BLAS would round a row by its place, and a new object must come out as its stored copy did."""
     out, matrix = np.zeros((len(rows), matrix.shape[1])), np.array(matrix, np.float64, order="C")
+    if len(rows) * matrix.size <= _FEW_PRODUCTS:
+        for column, weights in zip(rows.T, matrix, strict=True):
+            out += column[:, np.newaxis] * weights
+        return out
     step = max(1, 2**24 // matrix.size)
     run_chunks(lambda start, stop: _multiply(rows[start:stop], matrix, out[start:stop]), len(rows), step)
     return out

@@ -25,7 +25,7 @@ from ._integer_products import (
     panel_summer,
     term_finder,
 )
-from ._panels import as_index, four_from
+from ._panels import four_from
 
 MIDDLE = 127
 """The byte that stands for a code of 0."""
@@ -109,10 +109,10 @@ def _screen(power: int) -> Callable[..., int]:
     def screen(
         data: _Screening, queries: Ids, targets: Ids, limits: Values, passed_targets: Ids, passed_lanes: Ids
     ) -> int:
-        load_panel(data.panel, data.queries.rows, queries, as_index(flip))
+        load_panel(data.panel, data.queries.rows, queries, flip)
         for lane in range(len(queries)):
             data.panel_errors[lane] = data.queries.errors[queries[lane]]
-        given, errors, count = lanes.load(limits, 0, PANEL), data.targets.errors, as_index(0)
+        given, errors, count = lanes.load(limits, 0, PANEL), data.targets.errors, 0
         loose = given * data.stretch + data.slack + lanes.load(data.panel_errors, 0, PANEL)
         # The 1e-5 covers the comparison in float32. Nothing is at most NaN.
         reach = lanes.convert(lanes.where(given >= 0, loose * (1 + 1e-5), np.nan), np.float32)

@@ -44,15 +44,15 @@ class DTW(Metric):
             )
         return series
 
-    def pack(self, objects: Any) -> Packed:
+    def pack(self, objects: Any, *, estimates: bool = True) -> Packed:
         band = math.inf if self.band is None else float(self.band)
         if len(shapes := {series.shape for series in objects}) > 1 or objects[0].ndim > 1:
             if len({shape[1:] for shape in shapes}) > 1:
                 raise InputError(f"{self.name!r} needs series whose points have the same number of columns.")
             formula = _any_series if objects[0].ndim == 1 else _series_of_points
-            return formula.with_options(band=band).pack(objects)
+            return formula.with_options(band=band).pack(objects, estimates=estimates)
         steps = _steps(band, len(objects[0]))
-        packed = _rows.with_options(steps=steps).pack(_with_envelopes(objects, steps))
+        packed = _rows.with_options(steps=steps).pack(_with_envelopes(objects, steps), estimates=estimates)
 
         def for_queries(others: Any) -> Packed | None:
             fits = packed.for_queries is not None and {series.shape for series in others} == shapes

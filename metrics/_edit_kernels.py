@@ -1,14 +1,13 @@
-"""Edit distance's list and block kernels, which choose a sweep for each panel.
+"""Edit distance's list and block kernels, which choose a sweep for each panel."""
 
-They are macros, because numba compiles all the sweeps again for each function that they are called through.
-"""
-
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.kernels import PANEL, Ids, Values, aligned_zeros, inline, lanes, macro
+from farpoint.kernels import PANEL, Ids, Values, aligned_zeros, inline, lanes, subkernel
 
 from ._edit_pair import (
     NO_LIMIT,
@@ -23,12 +22,14 @@ from ._edit_pair import (
 )
 from ._edit_panel import Panel, Tables, Targets, new_panel, new_tables, whole_limits
 from ._edit_screen import Signatures, sift_by_letters
-from ._edit_sweeps import fits_window, sweep_short, sweep_stripes, sweep_window
+from ._edit_sweeps import STRIPE, fits_window, sweep_short, sweep_stripes, sweep_window
 
 LONG = 256
 """From this length, one pair within its band is quicker than a lane's share of the whole table."""
 _FEW = 4
 """Up to this many targets of a list are quicker one by one than as a panel."""
+_RARE = 0.002
+"""So small a share of the strings does not repay compiling sweeps of their own."""
 _MOST_TARGETS = 1024
 """In one call of a block kernel."""
 
@@ -73,7 +74,7 @@ def list_by_pairs(data: Strings, query: int, targets: Ids, out: Values) -> None:
         out[slot] = pair_distance(data.scratch.pair, text, text_of(data.targets, targets[slot]))
 
 
-@macro
+@inline
 def block_by_stripes(
     data: Strings, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, out: Values
 ) -> int:
@@ -90,65 +91,93 @@ def _pass_all(targets: Ids, passed: Ids) -> int:
     return len(targets)
 
 
-@macro
-def _narrowest_sweep(scratch: _Scratch, panel: Panel, targets: Targets) -> int:
-    narrow, medium, wide = scratch.tables
-    if panel.rows <= 16:
-        return sweep_short(narrow, panel, targets)
-    if panel.rows <= 32:
-        return sweep_short(medium, panel, targets)
-    if fits_window(medium, panel):
-        return sweep_window(medium, panel, targets)
-    if fits_window(wide, panel):
-        return sweep_window(wide, panel, targets)
-    return sweep_stripes(medium, scratch.column, scratch.pair, panel, targets)
+def kernels_for(lengths: Ids) -> tuple[Callable[..., None], Callable[..., int]]:
+    """The list and block kernels, with only those sweeps that enough of these strings would take."""
+    short = np.count_nonzero(lengths <= STRIPE) / len(lengths)
+    return _kernels(_sweep(has_short=short > _RARE, has_long=short < 1 - _RARE))
 
 
-@macro
-def list_by_panels(data: Strings, query: int, targets: Ids, out: Values) -> None:
-    """The distance is symmetric, so the targets can take the lanes."""
-    scratch, start = data.scratch, 0
-    scratch.only_id[0] = query
-    top = Targets(data.queries, scratch.only_id, len(scratch.only_id), scratch.only_hit, scratch.found)
-    while len(targets) - start > _FEW:
-        ids = targets[start : start + PANEL]
-        for lane in range(PANEL):
-            scratch.bounds[lane] = NO_LIMIT if lane < len(ids) else -1
-        bounds = lanes.load(scratch.bounds, 0, PANEL)
-        _narrowest_sweep(scratch, new_panel(data.targets, ids, bounds, scratch.lengths, scratch.bounds), top)
-        for lane in range(len(ids)):
-            out[start + lane] = scratch.found[0, lane]
-        start += len(ids)
-    if start < len(targets):
-        list_by_pairs(data, query, targets[start:], out[start:])
+@functools.cache
+def _sweep(*, has_short: bool, has_long: bool) -> Callable[..., int]:
+    """Any of them serves all strings, since stripes do."""
+
+    @inline
+    def by_stripes(scratch: _Scratch, panel: Panel, targets: Targets) -> int:
+        return sweep_stripes(scratch.tables.medium, scratch.column, scratch.pair, panel, targets)
+
+    @subkernel
+    def by_window(scratch: _Scratch, panel: Panel, targets: Targets) -> int:
+        _, medium, wide = scratch.tables
+        if fits_window(medium, panel):
+            return sweep_window(medium, panel, targets)
+        if fits_window(wide, panel):
+            return sweep_window(wide, panel, targets)
+        return by_stripes(scratch, panel, targets)
+
+    for_long = by_window if has_long else by_stripes
+
+    @subkernel
+    def by_word(scratch: _Scratch, panel: Panel, targets: Targets) -> int:
+        narrow, medium, _ = scratch.tables
+        if panel.rows <= 16:
+            return sweep_short(narrow, panel, targets)
+        if panel.rows <= 32:
+            return sweep_short(medium, panel, targets)
+        return for_long(scratch, panel, targets)
+
+    return by_word if has_short else for_long
 
 
-@macro
-def sifted_block(
-    data: Strings, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, out: Values
-) -> int:
-    """It sifts for itself: a panel's table makes one more target cheaper than a lone pair."""
-    scratch = data.scratch
-    if len(targets) <= 100:  # few, and so scattered
-        for target in targets:
-            lanes.prefetch(data.targets.symbols, data.targets.offsets[target])
-    panel = new_panel(data.queries, queries, whole_limits(limits), scratch.lengths, scratch.bounds)
-    if panel.longest < NO_LIMIT:
-        size = sift_by_letters(data.signatures, queries, targets, limits, hit_targets, scratch.passed_lanes)
-    else:
-        size = _pass_all(targets, hit_targets)
-    passed = Targets(data.targets, targets, size, hit_targets, out)
-    return _narrowest_sweep(scratch, panel, passed) if size else 0
+@functools.cache
+def _kernels(sweep: Callable[..., int]) -> tuple[Callable[..., None], Callable[..., int]]:
+    @inline
+    def list_by_panels(data: Strings, query: int, targets: Ids, out: Values) -> None:
+        """The distance is symmetric, so the targets can take the lanes."""
+        scratch, start = data.scratch, 0
+        scratch.only_id[0] = query
+        top = Targets(data.queries, scratch.only_id, len(scratch.only_id), scratch.only_hit, scratch.found)
+        while len(targets) - start > _FEW:
+            ids = targets[start : start + PANEL]
+            for lane in range(PANEL):
+                scratch.bounds[lane] = NO_LIMIT if lane < len(ids) else -1
+            bounds = lanes.load(scratch.bounds, 0, PANEL)
+            sweep(scratch, new_panel(data.targets, ids, bounds, scratch.lengths, scratch.bounds), top)
+            for lane in range(len(ids)):
+                out[start + lane] = scratch.found[0, lane]
+            start += len(ids)
+        if start < len(targets):
+            list_by_pairs(data, query, targets[start:], out[start:])
+
+    @inline
+    def sifted_block(
+        data: Strings, queries: Ids, targets: Ids, limits: Values, hit_targets: Ids, out: Values
+    ) -> int:
+        """It sifts for itself: a panel's table makes one more target cheaper than a lone pair."""
+        scratch = data.scratch
+        if len(targets) <= 100:  # few, and so scattered
+            for target in targets:
+                lanes.prefetch(data.targets.symbols, data.targets.offsets[target])
+        panel = new_panel(data.queries, queries, whole_limits(limits), scratch.lengths, scratch.bounds)
+        if panel.longest < NO_LIMIT:
+            size = sift_by_letters(
+                data.signatures, queries, targets, limits, hit_targets, scratch.passed_lanes
+            )
+        else:
+            size = _pass_all(targets, hit_targets)
+        passed = Targets(data.targets, targets, size, hit_targets, out)
+        return sweep(scratch, panel, passed) if size else 0
+
+    return list_by_panels, sifted_block
 
 
-@macro
+@inline
 def screen_block(
     data: Strings, queries: Ids, targets: Ids, limits: Values, passed: Ids, passed_lanes: Ids
 ) -> int:
     return sift_by_letters(data.signatures, queries, targets, limits, passed, passed_lanes)
 
 
-@macro
+@inline
 def screen_bound(data: Strings, query: int, targets: Ids, limit: float, out: Values) -> None:
     """A list kernel sees no limit, so this is where the band and the early stop serve lists."""
     text = text_of(data.queries, query)

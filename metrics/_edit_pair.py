@@ -17,18 +17,16 @@ columns.
   once an entry of that diagonal exceeds the limit, the distance does too.
 """
 
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.kernels import Ids, Values, inline, kernel, lanes
+from farpoint.kernels import Ids, Values, inline, lanes, subkernel
 
 WORD = 64
 NO_LIMIT = 2**30
 """Beyond any distance, and a length can still be added to it in 32 bits."""
-ZERO = cast(int, np.int64(0))
-"""Starts a count that is handed to other functions. numba would compile each once more for a literal 0."""
 
 
 class Texts(NamedTuple):
@@ -99,16 +97,16 @@ def _net_rise(rises: Any, falls: Any, rows: int) -> int:
 def from_one_word(scratch: PairScratch, side: Text, texts: Texts, ids: Ids, out: Values) -> None:
     """The distances from a string of up to `WORD` symbols."""
     zero = np.uint64(0)
-    _toggle(scratch.places, side, ZERO, side.length)
+    _toggle(scratch.places, side, 0, side.length)
     for slot in range(len(ids)):
         top, rises, falls = text_of(texts, ids[slot]), ~zero, zero
         for at in range(top.length):
             rises, falls, _, _ = step(scratch.places[symbol_at(top, at)], rises, falls, zero, zero)
         out[slot] = top.length + _net_rise(rises, falls, side.length)
-    _toggle(scratch.places, side, ZERO, side.length)
+    _toggle(scratch.places, side, 0, side.length)
 
 
-@kernel
+@subkernel
 def pair_within(scratch: PairScratch, side: Text, top: Text, limit: int) -> int:
     """The distance if it is at most `limit`, and otherwise some value beyond that."""
     places, carries = scratch
@@ -142,7 +140,7 @@ def pair_within(scratch: PairScratch, side: Text, top: Text, limit: int) -> int:
 @inline
 def pair_distance(scratch: PairScratch, side: Text, top: Text) -> int:
     """Tries narrow bands first: they settle a near pair, and soon give up on a far one."""
-    limit = ZERO + WORD
+    limit = WORD
     while True:
         limit = limit if 4 * limit < min(side.length, top.length) else NO_LIMIT
         distance = pair_within(scratch, side, top, limit)

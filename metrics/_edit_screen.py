@@ -25,9 +25,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.kernels import PANEL, Ids, Values, inline, kernel, lanes, run_chunks
+from farpoint.kernels import PANEL, Ids, Values, inline, kernel, lanes, run_chunks, subkernel
 
-from ._edit_pair import ZERO, Text, Texts, symbol_at, text_of
+from ._edit_pair import Text, Texts, symbol_at, text_of
 from ._edit_panel import Panel, Targets, matches_at, target_at, whole_limits, width_of
 
 _BITS = 64
@@ -99,7 +99,7 @@ def _part(rows: NDArray[np.int32], index: Any, part: int) -> Any:
     return rows.flat[np.uint64(3 * np.int64(index) + part)]
 
 
-@kernel
+@subkernel
 def sift_by_letters(
     data: Signatures, queries: Ids, targets: Ids, limits: Values, passed_targets: Ids, passed_lanes: Ids
 ) -> int:
@@ -137,7 +137,7 @@ def _padded(targets: Targets, place: int, length: int) -> Text:
 
 @inline
 def _extend(table: Any, text: Text, at: int, unmatched: Any) -> Any:
-    matches = matches_at(table, ZERO, text, at)
+    matches = matches_at(table, 0, text, at)
     return (unmatched + (unmatched & matches)) | (unmatched & ~matches)
 
 
@@ -152,9 +152,9 @@ def sift_by_order(table: Any, panel: Panel, targets: Targets) -> int:
     lengths, width = lanes.convert(lanes.load(panel.lengths, 0, PANEL), table.dtype), width_of(table)
     too_far = lanes.convert(lanes.load(panel.bounds, 0, PANEL) + 1, table.dtype)
     too_far += lanes.where(lengths > width, lengths - width, 0)
-    place = kept = ZERO
+    place = kept = 0
     while place < targets.size and 2 * kept <= place + 4:
-        end, length = min(place + 4, targets.size), ZERO
+        end, length = min(place + 4, targets.size), 0
         for other in range(place, end):
             length = max(length, target_at(targets, other)[1].length)
         first, second = _padded(targets, place, length), _padded(targets, place + 1, length)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.kernels import PANEL, Ids, inline, kernel, lanes
+from farpoint.kernels import PANEL, Ids, inline, lanes, subkernel
 
-from ._edit_pair import ZERO, PairScratch, Text, pair_within, step, text_of
+from ._edit_pair import PairScratch, Text, pair_within, step, text_of
 from ._edit_panel import Panel, Targets, clear, greatest, matches_at, target_at, toggle, width_of
 from ._edit_screen import sift_by_order
 from ._shared import add_hit
@@ -51,7 +51,7 @@ def _next_stop(start: int, slack: int, length: int) -> int:
 
 @inline
 def _next_column(table: Any, text: Text, at: int, column: Any) -> Any:
-    rises, falls, _, _ = step(matches_at(table, ZERO, text, at), column[0], column[1], 0, 0)
+    rises, falls, _, _ = step(matches_at(table, 0, text, at), column[0], column[1], 0, 0)
     return rises, falls
 
 
@@ -62,7 +62,7 @@ def _finish(table: Any, text: Text, start: int, column: Any, in_use: Any) -> Any
     return _net_rise(column[0], column[1], in_use) + text.length
 
 
-@kernel
+@subkernel
 def sweep_short(table: Any, panel: Panel, targets: Targets) -> int:
     """For a panel whose rows fit in a word so narrow that each step would wait for the last.
 
@@ -72,8 +72,8 @@ def sweep_short(table: Any, panel: Panel, targets: Targets) -> int:
         lanes.load(panel.bounds, 0, PANEL),
         _first_rows(table, lanes.load(panel.lengths, 0, PANEL)),
     )
-    zeros, hits = lanes.fill(0, table.dtype, PANEL), ZERO
-    toggle(table, panel, ZERO)
+    zeros, hits = lanes.fill(0, table.dtype, PANEL), 0
+    toggle(table, panel, 0)
     size = sift_by_order(table, panel, targets)
     for place in range(0, size, 2):
         first, one = target_at(targets, place)
@@ -86,7 +86,7 @@ def sweep_short(table: Any, panel: Panel, targets: Targets) -> int:
         if second != first:
             found = _finish(table, other, shared, others, in_use)
             hits = _report(targets, hits, second, found, found <= bounds)
-    clear(table, panel, ZERO + 1)
+    clear(table, panel, 1)
     return hits
 
 
@@ -97,20 +97,20 @@ def fits_window(table: Any, panel: Panel) -> bool:
     return panel.rows <= width or (band + _SHORTEST_RUN <= width and panel.rows <= width * len(table))  # type: ignore[no-any-return]
 
 
-@kernel
+@subkernel
 def sweep_window(table: Any, panel: Panel, targets: Targets) -> int:
     """For a panel that `fits_window`. The window holds the rows from `base`, and `risen` sums those above."""
     lengths, bounds = lanes.load(panel.lengths, 0, PANEL), lanes.load(panel.bounds, 0, PANEL)
     width, zeros = width_of(table), lanes.fill(0, table.dtype, PANEL)
     last_base, widest = max(panel.rows - width, 0), lanes.largest(bounds)
-    toggle(table, panel, ZERO)
-    hits, marked = ZERO, ZERO + 1
+    toggle(table, panel, 0)
+    hits, marked = 0, 1
     for place in range(sift_by_order(table, panel, targets)):
         index, text = target_at(targets, place)
         above, below = (text.length - panel.shortest) >> 1, (panel.longest - text.length) >> 1
         slack, gaps = min(widest, 2 * above, 2 * below), lengths - text.length
         rises, falls, risen, found = ~zeros, zeros, lanes.fill(0, np.int32, PANEL), gaps
-        is_open, start, base = abs(gaps) <= bounds, ZERO, ZERO
+        is_open, start, base = abs(gaps) <= bounds, 0, 0
         while start < text.length and lanes.bits(is_open):
             stop = _next_stop(start, slack, text.length)
             if base < last_base and stop + below > base + width:
@@ -187,7 +187,7 @@ def _advance(table: Any, column: NDArray[np.uint32], band: _Band, text: Text, st
             lanes.store(column, (2 * stripe + 1) * PANEL, falls)
 
 
-@kernel
+@subkernel
 def sweep_stripes(table: Any, column: Ids, pair: PairScratch, panel: Panel, targets: Targets) -> int:
     """For any panel. `column` is scratch for each stripe's rises and falls.
 
@@ -195,12 +195,12 @@ def sweep_stripes(table: Any, column: Ids, pair: PairScratch, panel: Panel, targ
     """
     lengths, bounds = lanes.load(panel.lengths, 0, PANEL), lanes.load(panel.bounds, 0, PANEL)
     fits, zeros = lengths <= STRIPE * len(table), lanes.fill(0, np.uint32, PANEL)
-    hits, marked, band, band_length = ZERO, ZERO, _Band(ZERO, ZERO, ZERO, ZERO), -1
+    hits, marked, band, band_length = 0, 0, _Band(0, 0, 0, 0), -1
     for place in range(targets.size):
         index, text = target_at(targets, place)
         gaps = lengths - text.length
         is_possible = abs(gaps) <= bounds
-        is_open, found, start, begun = is_possible & fits, gaps, ZERO, ZERO
+        is_open, found, start, begun = is_possible & fits, gaps, 0, 0
         if text.length != band_length:
             band, band_length = _band(lengths, gaps, bounds, is_open), text.length
         while start < text.length and lanes.bits(is_open):
@@ -223,7 +223,7 @@ def sweep_stripes(table: Any, column: Ids, pair: PairScratch, panel: Panel, targ
         alone = lanes.bits(is_possible & ~fits)
         while alone:
             lane, alone = lanes.lowest_bit(alone), alone & (alone - 1)
-            own, limit = text_of(panel.texts, panel.ids[lane]), ZERO + panel.bounds[lane]
-            targets.estimates[hits - 1, lane] = pair_within(pair, own, text, limit)
+            own, limit = text_of(panel.texts, panel.ids[lane]), np.int64(panel.bounds[lane])
+            targets.estimates[hits - 1, lane] = pair_within(pair, own, text, limit)  # type: ignore[arg-type]
     clear(table, panel, marked)
     return hits

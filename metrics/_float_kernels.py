@@ -13,7 +13,7 @@ import numpy as np
 
 from farpoint.kernels import PANEL, Ids, Packed, Points, Values, aligned_zeros, inline, lanes
 
-from ._panels import TILE, as_index, fetch_ahead, fetch_all, four_from, hit_reporter, panel_sums, transposed
+from ._panels import TILE, fetch_ahead, fetch_all, four_from, hit_reporter, panel_sums, transposed
 from ._reference import Formula, Reference, dense_data, dense_distance
 from ._shared import on_first, with_queries
 from ._sketch import Sketch
@@ -167,7 +167,7 @@ def _kernels(power: float, is_wide: bool) -> tuple[Callable[..., None], Callable
         rows, panel, dtype = data.targets, data.panel, data.panel.dtype
         fetch_all(data.queries, rows, queries, targets)
         load_panel(panel, data.queries, queries)
-        bounds, hits = lanes.convert(raised(lanes.load(limits, 0, PANEL)), dtype), as_index(0)
+        bounds, hits = lanes.convert(raised(lanes.load(limits, 0, PANEL)), dtype), 0
         for index in range(0, len(targets), 4):
             sums = sum_panel(panel, rows, four_from(targets, index), lanes.fill(0, dtype, PANEL), data.stride)
             hits = report(sums, bounds, data.sums, index, len(targets), hit_targets, hit_estimates, hits)

@@ -90,5 +90,5 @@ class JensenShannon(Metric):
                 )
         return rows / totals
 
-    def pack(self, objects: Any) -> Packed:
-        return _between_distributions.pack(objects)
+    def pack(self, objects: Any, *, estimates: bool = True) -> Packed:
+        return _between_distributions.pack(objects, estimates=estimates)

@@ -137,7 +137,7 @@ def _block(
     for start in range(0, count, TILE):
         word = min(start, count - TILE)
         lanes.store(panel, word * PANEL, transposed(data.query_words, queries, word))
-    given, hits = lanes.load(limits, 0, PANEL), as_index(0)
+    given, hits = lanes.load(limits, 0, PANEL), 0
     squares = given * given * (0.25 * (1 + (count + 16) * 2.0**-22))
     bounds = lanes.convert(lanes.where(given >= 0, squares * squares, -1.0), np.float32)
     for index in range(0, len(targets), 4):
@@ -147,10 +147,10 @@ def _block(
         for word in range(0, len(panel), 2):
             one = _split(lanes.load(panel, word * PANEL, PANEL))
             other = _split(lanes.load(panel, (word + 1) * PANEL, PANEL))
-            first = first + _eight_columns(one, other, staged, as_index(0), word)
-            second = second + _eight_columns(one, other, staged, as_index(1), word)
-            third = third + _eight_columns(one, other, staged, as_index(2), word)
-            fourth = fourth + _eight_columns(one, other, staged, as_index(3), word)
+            first = first + _eight_columns(one, other, staged, 0, word)
+            second = second + _eight_columns(one, other, staged, 1, word)
+            third = third + _eight_columns(one, other, staged, 2, word)
+            fourth = fourth + _eight_columns(one, other, staged, 3, word)
         sums = first, second, third, fourth
         hits = _report(sums, bounds, data.sums, index, len(targets), hit_targets, hit_estimates, hits)
     for hit in range(hits):

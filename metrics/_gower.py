@@ -61,8 +61,8 @@ class Gower(LearningMetric):
         rows[:, -1] = np.where(np.isnan(rows[:, :-1]).all(axis=1), 0.0, np.nan)
         return rows
 
-    def pack(self, objects: Any) -> Packed:
-        return _mean_gap.pack(objects)
+    def pack(self, objects: Any, *, estimates: bool = True) -> Packed:
+        return _mean_gap.pack(objects, estimates=estimates)
 
 
 def _numbers(name: str, column: Any) -> Values:

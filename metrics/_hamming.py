@@ -34,20 +34,22 @@ class Hamming(Metric):
                 )
         return strings
 
-    def pack(self, objects: Any) -> Packed:
+    def pack(self, objects: Any, *, estimates: bool = True) -> Packed:
         if objects.dtype == object:
             if len(lengths := set(map(len, objects))) > 1:  # they were prepared apart
                 raise InputError(
                     f"'hamming' needs strings of one length, but some have {min(lengths)} characters and "
                     f"some {max(lengths)}. Use 'levenshtein'."
                 )
-            return _pack_strings(objects)
-        return pack_norm(objects, 0.0)
+            return _pack_strings(objects, estimates)
+        return pack_norm(objects, 0.0, estimates)
 
 
-def _pack_strings(strings: Any) -> Packed:
+def _pack_strings(strings: Any, estimates: bool) -> Packed:
     (symbols, alphabet), length = encode(strings), len(strings[0])
-    packed = pack_norm(symbols.reshape(len(strings), -1) if length else np.zeros((len(strings), 1)), 0.0)
+    packed = pack_norm(
+        symbols.reshape(len(strings), -1) if length else np.zeros((len(strings), 1)), 0.0, estimates
+    )
 
     def for_queries(others: Any) -> Packed | None:
         if not (length and packed.for_queries and set(map(len, others)) == {length}):

@@ -12,7 +12,7 @@ import numpy as np
 
 from farpoint import InputError, Metric
 from farpoint.inputs import as_rows, is_sparse
-from farpoint.kernels import PANEL, Ids, Packed, Points, Values, inline, kernel, lanes, run_chunks
+from farpoint.kernels import PANEL, Ids, Packed, Points, Values, inline, kernel, lanes, run_chunks, subkernel
 
 from ._shared import add_hit, with_queries
 
@@ -76,9 +76,9 @@ class Haversine(Metric):
         _refuse_out_of_range(rows, bool(self.radians))
         return rows
 
-    def pack(self, objects: Any) -> Packed:
+    def pack(self, objects: Any, *, estimates: bool = True) -> Packed:
         radius, right_angle = float(self.radius), math.pi / 2 if self.radians else 90.0
-        stored = _places(objects, right_angle)
+        stored = _places(objects, right_angle, estimates)
 
         def pack(queries: Places) -> Packed:
             return Packed(
@@ -92,7 +92,7 @@ class Haversine(Metric):
                 points=Points(queries.units, stored.units, 2.0),
             )
 
-        return with_queries(pack, stored, lambda rows: _places(rows, right_angle))
+        return with_queries(pack, stored, lambda rows: _places(rows, right_angle, estimates))
 
 
 def _refuse_out_of_range(rows: Values, radians: bool) -> None:
@@ -119,7 +119,7 @@ def _refuse_out_of_range(rows: Values, radians: bool) -> None:
 
 class Places(NamedTuple):
     angles: Values  # (n, 2), as given
-    units: Values  # (n, 3); float32 would blur places a metre apart
+    units: Values  # (n, 3); for estimates. float32 would blur places a metre apart
 
 
 class Globe(NamedTuple):
@@ -130,10 +130,13 @@ class Globe(NamedTuple):
     panel: Values  # (3, PANEL): the queries' unit vectors, one in each lane
 
 
-def _places(rows: Values, right_angle: float) -> Places:
-    angles, units = np.require(rows, np.float64, ["C", "A"]).view(), np.empty((len(rows), 3))
+def _places(rows: Values, right_angle: float, estimates: bool) -> Places:
+    angles, units = (
+        np.require(rows, np.float64, ["C", "A"]).view(),
+        np.empty((len(rows) if estimates else 0, 3)),
+    )
     angles.flags.writeable = False
-    run_chunks(functools.partial(_to_units, angles.ravel(), right_angle, units.ravel()), len(rows), 2**16)
+    run_chunks(functools.partial(_to_units, angles.ravel(), right_angle, units.ravel()), len(units), 2**16)
     units.flags.writeable = False
     return Places(angles, units)
 
@@ -166,7 +169,7 @@ def _to_units(angles: Values, right_angle: float, units: Values, start: int, sto
         units[3 * row + 2] = _sine(latitude * radian)
 
 
-@kernel
+@subkernel
 def _arc(one: Values, other: Values, right_angle: float) -> float:
     """The angle between two places, in radians, to a few roundings at any distance.
 

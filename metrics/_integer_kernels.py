@@ -22,7 +22,7 @@ from ._integer_products import (
     panel_summer,
     with_terms,
 )
-from ._panels import as_index, fetch_ahead, four_from, hit_reporter
+from ._panels import fetch_ahead, four_from, hit_reporter
 from ._reference import Formula, Reference, dense_data, dense_distance
 from ._shared import on_first, with_queries
 from ._sketch import Sketch
@@ -116,8 +116,8 @@ def _kernels(kind: Sum) -> tuple[Callable[..., None], Callable[..., int]]:
         hit_targets: Ids,
         hit_estimates: Values,
     ) -> int:
-        data, hits = both[1], as_index(0)
-        load_panel(data.panel, data.queries, queries, as_index(flip))
+        data, hits = both[1], 0
+        load_panel(data.panel, data.queries, queries, flip)
         bounds = largest_sums(lanes.load(limits, 0, PANEL) / data.unit)
         for index in range(0, len(targets), 4):
             sums = sum_panel(data.panel, data.targets, four_from(targets, index))

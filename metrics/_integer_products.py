@@ -18,9 +18,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.kernels import PANEL, Ids, Values, aligned_zeros, inline, kernel, lanes
+from farpoint.kernels import PANEL, Ids, Values, aligned_zeros, inline, kernel, lanes, subkernel
 
-from ._panels import TILE, as_index, fetch, panel_sums, transposed
+from ._panels import TILE, fetch, panel_sums, transposed
 from ._storage import frozen, in_chunks
 
 HAS_VNNI = lanes.has_feature("avx512vnni") or lanes.has_feature("avxvnni")
@@ -155,11 +155,11 @@ def pair_summer(kind: Sum) -> Callable[..., int]:
     return sum_pair
 
 
-@kernel
+@subkernel
 def load_panel(panel: Panel, rows: Words, queries: Ids, flip: int) -> None:
     count = len(panel.words)
     for lane in range(len(queries)):
-        fetch(rows.words, queries[lane], as_index(4))
+        fetch(rows.words, queries[lane], 4)
         panel.terms[lane] = rows.terms[queries[lane], 0]
     for start in range(0, count, TILE):
         word = min(start, count - TILE)

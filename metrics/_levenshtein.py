@@ -32,7 +32,8 @@ class Levenshtein(Metric):
     def pack(self, objects: Any) -> Packed:
         symbols, alphabet = encode(objects)
         stored = _texts(objects, symbols)
-        longest_stored = int(np.diff(stored.offsets).max())
+        lengths = np.diff(stored.offsets)
+        longest_stored, (distance, block) = int(lengths.max()), kernels.kernels_for(lengths)
         # A symbol after the alphabet stands for a query's characters that no stored string has.
         symbol_count = len(alphabet) + 1
 
@@ -62,8 +63,8 @@ class Levenshtein(Metric):
             screen = Screen(data=data, block=kernels.screen_block, bound=kernels.screen_bound)
             return Packed(
                 data=data,
-                distance=kernels.list_by_panels,
-                block=kernels.sifted_block,
+                distance=distance,
+                block=block,
                 screen=screen if longest >= kernels.LONG else None,
                 sizes=sizes,
             )

@@ -31,8 +31,8 @@ class _Norm(Metric):
     def prepare(self, data: Any) -> Any:
         return as_rows(data, self.name)
 
-    def pack(self, objects: Any) -> Packed:
-        return pack_norm(objects, float(self.p))
+    def pack(self, objects: Any, *, estimates: bool = True) -> Packed:
+        return pack_norm(objects, float(self.p), estimates)
 
 
 @dataclass(frozen=True)
@@ -79,10 +79,14 @@ class Chebyshev(_Norm):
     p = math.inf
 
 
-def pack_norm(rows: Any, power: float) -> Packed:
+def pack_norm(rows: Any, power: float, estimates: bool) -> Packed:
     """The quickest arithmetic whose error is small for these rows. A `power` of 0 counts the gaps."""
     if is_sparse(rows):
-        return pack_sparse_norm(rows, power)
+        return pack_sparse_norm(rows, power, estimates)
+    if not estimates:
+        return _reference.pack_plainly(
+            rows, _reference.euclidean_by_fours if power == 2 else _reference.any_minkowski, power
+        )
     values, offset = _storage.narrowest(rows)
     given = _storage.frozen(rows, rows.dtype) if offset else values
     return _for_any_queries(given, offset, power, _pack_dense(values, offset, power, rows.dtype.kind in "iu"))
@@ -141,7 +145,7 @@ def _pack_dense(values: Values, offset: Any, power: float, is_integer: bool) -> 
             return form
         if _fits(span, width, power, np.float64):
             return _Form(in_floats(np.float64, low, high), values)
-    return _Form(_reference.pack_dense(values, _reference.minkowski, power, alike), values)
+    return _Form(_reference.pack_dense(values, _reference.any_minkowski, power, alike), values)
 
 
 def _has_kernels(power: float) -> bool:
@@ -157,7 +161,7 @@ def _for_any_queries(rows: Values, offset: Any, power: float, form: _Form) -> Pa
     def in_floats(queries: Values) -> Packed | None:
         given = _storage.frozen(queries, np.float64)
         if not _has_kernels(power):
-            return _reference.pack_dense(stored.values, _reference.minkowski, power, lambda _: given)
+            return _reference.pack_dense(stored.values, _reference.any_minkowski, power, lambda _: given)
         with np.errstate(over="ignore"):
             moved = (given - offset - form.centre) * form.scale
         if not _fits((farthest := float(abs(moved).max())) + largest(), width, power, dtype):

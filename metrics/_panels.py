@@ -19,7 +19,7 @@ _AHEAD = 6
 _LINE = 64
 
 as_index: Callable[[Any], int] = np.intp  # type: ignore[assignment]
-"""numba compiles a step anew for each constant, and each integer type, that it is given."""
+"""numba compiles a step anew for each integer type that it is given."""
 
 
 @inline
@@ -36,17 +36,17 @@ def fetch(rows: Values, row: int, most_lines: int) -> None:
 def fetch_ahead(rows: Values, targets: Ids, slot: int) -> None:
     """Before measuring `targets[slot]`, ask for the rows that follow it."""
     for ahead in range(slot + _AHEAD if slot else 0, min(slot + _AHEAD + 1, len(targets))):
-        fetch(rows, targets[ahead], as_index(16))
+        fetch(rows, targets[ahead], 16)
 
 
 @inline
 def fetch_all(query_rows: Values, rows: Values, queries: Ids, targets: Ids) -> None:
     """Before a block, ask for the queries' rows, and for the targets' if they are few, and so scattered."""
     for query in queries:
-        fetch(query_rows, query, as_index(4))
+        fetch(query_rows, query, 4)
     if len(targets) <= 100:
         for target in targets:
-            fetch(rows, target, as_index(4))
+            fetch(rows, target, 4)
 
 
 @inline
@@ -87,10 +87,7 @@ def _sixteen_rows(rows: Values, queries: Ids, lane: int, column: int) -> Any:
 @inline
 def transposed(rows: Values, queries: Ids, column: int) -> Any:
     """`TILE` columns of the queries' rows as they lie in a panel. The last query fills the unused lanes."""
-    even, odd = as_index(0), as_index(1)
-    return lanes.interleave(
-        _sixteen_rows(rows, queries, even, column), _sixteen_rows(rows, queries, odd, column)
-    )
+    return lanes.interleave(_sixteen_rows(rows, queries, 0, column), _sixteen_rows(rows, queries, 1, column))
 
 
 @inline

@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farpoint.kernels import Ids, Packed, Values, inline, kernel
+from farpoint.kernels import Ids, Packed, Values, inline, kernel, subkernel
 
+from ._panels import four_from
 from ._shared import with_queries
+from ._storage import frozen
 
 Formula = Callable[[Values, Values, float], float]
 
@@ -34,12 +36,18 @@ def dense_data(queries: Values, targets: Values, power: float) -> Reference:
 
 
 def pack_dense(
-    values: Values, formula: Formula, power: float, encode: Callable[[Any], Values | None]
+    values: Values, distance: Callable[..., None], power: float, encode: Callable[[Any], Values | None]
 ) -> Packed:
     def pack(queries: Values) -> Packed:
-        return Packed(data=lambda: dense_data(queries, values, power), distance=dense_distance(formula))
+        return Packed(data=lambda: dense_data(queries, values, power), distance=distance)
 
     return with_queries(pack, values, encode)
+
+
+def pack_plainly(rows: Values, distance: Callable[..., None], power: float) -> Packed:
+    """In float64, so that one compiled kernel serves all rows."""
+    encode = functools.partial(frozen, dtype=np.float64)
+    return pack_dense(encode(rows), distance, power, encode)
 
 
 @functools.cache
@@ -53,6 +61,25 @@ def dense_distance(formula: Formula) -> Callable[..., None]:
             out[slot] = formula(data.left, data.right, data.power)
 
     return distance
+
+
+@inline
+def euclidean_by_fours(data: Reference, query: int, targets: Ids, out: Values) -> None:
+    """`minkowski` at the power 2. Four sums go side by side, or each addition would wait for the last."""
+    own, rows = data.queries[query], data.targets
+    for first in range(0, len(targets), 4):
+        one, two, three, four = four_from(targets, first)
+        a = b = c = d = 0.0
+        for column in range(len(own)):
+            a += (own[column] - rows[one, column]) ** 2
+            b += (own[column] - rows[two, column]) ** 2
+            c += (own[column] - rows[three, column]) ** 2
+            d += (own[column] - rows[four, column]) ** 2
+        for slot in range(first, min(first + 4, len(targets))):
+            total = (a, b, c, d)[slot - first]
+            out[slot] = math.sqrt(total)
+            if not _SAFE_SUM < total < np.inf:
+                any_minkowski(data, query, targets[slot : slot + 1], out[slot : slot + 1])
 
 
 @kernel
@@ -77,6 +104,9 @@ def minkowski(left: Values, right: Values, power: float) -> float:
     for column in range(len(left)):
         left[column], right[column] = (left[column] - right[column]) / unit, 0.0
     return _root(_sum_of_powers(left, right, power), power) * unit
+
+
+any_minkowski = dense_distance(minkowski)
 
 
 @inline
@@ -139,7 +169,7 @@ def _cosine(left: Values, right: Values) -> float:
     return product / math.sqrt(left_square * right_square)
 
 
-@kernel
+@subkernel
 def _squared_chord(left: Values, right: Values, cosine: float) -> float:
     """Between the direction of `left` and that of `right` or its opposite, whichever is nearer."""
     _make_unit(left)
@@ -151,7 +181,7 @@ def _squared_chord(left: Values, right: Values, cosine: float) -> float:
     return total
 
 
-@kernel
+@subkernel
 def _make_unit(row: Values) -> None:
     # The first division makes multiples of one row identical, so that their angle is exactly 0.
     _divide(row, _largest_magnitude(row))

@@ -14,7 +14,7 @@ from farpoint.kernels import Ids, Packed, Values, inline, kernel
 
 from ._jaccard import Jaccard
 from ._minkowski import pack_norm
-from ._reference import dense_distance, minkowski
+from ._reference import dense_distance, euclidean_by_fours, minkowski
 from ._shared import on_first
 from ._sparse_kernels import _distance as sparse_distance
 
@@ -38,8 +38,8 @@ class SqEuclidean(Metric):
             raise InputError("The data holds values beyond 1e150, whose squares overflow. Use 'l2'.")
         return rows
 
-    def pack(self, objects: Any) -> Packed:
-        return _rescaled(pack_norm(objects, 2.0), _squared, math.sqrt, _OUT_OF_RANGE)
+    def pack(self, objects: Any, *, estimates: bool = True) -> Packed:
+        return _rescaled(pack_norm(objects, 2.0, estimates), _squared, math.sqrt, _OUT_OF_RANGE)
 
 
 class Dice(Metric):
@@ -73,6 +73,8 @@ def _squared(inner: Packed) -> ListKernel:
     """The sum is taken anew, since the square of its root may be another number."""
     if inner.distance is inner.estimate:  # rows of bytes, whose sums are whole
         return _converted(inner.distance, _whole_square)
+    if inner.distance is euclidean_by_fours:
+        return dense_distance(_sum_of_squares)
     readers = (dense_distance, lambda formula: on_first(dense_distance(formula)), sparse_distance)
     return next(read(_sum_of_squares) for read in readers if read(minkowski) is inner.distance)
 

@@ -55,15 +55,19 @@ class _Rows(NamedTuple):
     panel_totals: Values  # (2, PANEL): the queries' sums, and their numbers of entries
 
 
-def pack_sparse_norm(rows: Any, power: float) -> Packed:
-    return _pack(rows, minkowski, power, None)
+def pack_sparse_norm(rows: Any, power: float, estimates: bool) -> Packed:
+    return _pack(rows, minkowski, power, None, estimates and power in (1, 2))
 
 
-def pack_sparse_directions(rows: Any, formula: Formula, chord: Callable[[float], float]) -> Packed:
-    return _pack(rows, formula, 2, chord)
+def pack_sparse_directions(
+    rows: Any, formula: Formula, chord: Callable[[float], float], estimates: bool
+) -> Packed:
+    return _pack(rows, formula, 2, chord, estimates)
 
 
-def _pack(rows: Any, formula: Formula, power: float, chord: Callable[[float], float] | None) -> Packed:
+def _pack(
+    rows: Any, formula: Formula, power: float, chord: Callable[[float], float] | None, estimates: bool
+) -> Packed:
     """With a `chord`, the estimates are between the rows scaled to length 1."""
     number, width = column_numbers(rows)
 
@@ -71,7 +75,7 @@ def _pack(rows: Any, formula: Formula, power: float, chord: Callable[[float], fl
         values = np.asarray(given.data, np.float32 if np.can_cast(given.dtype, np.float32) else np.float64)
         offsets, sums = given.indptr.astype(np.int64), np.zeros(given.shape[0])
         units = np.empty(len(values) if chord else 0, np.float32)
-        if power in (1, 2):
+        if estimates:
             run_chunks(
                 functools.partial(_sum_rows, offsets, values, int(power), units, sums), len(sums), 8192
             )
@@ -98,7 +102,7 @@ def _pack(rows: Any, formula: Formula, power: float, chord: Callable[[float], fl
             orthogonal = formula(np.array([1.0, 0.0]), np.array([0.0, 1.0]), 2.0) if chord else 0.0
             return SparseForm(queries.rows, stored.rows, width, int(power), orthogonal)
 
-        if power not in (1, 2):
+        if not estimates:
             return Packed(data=data, distance=_distance(formula))
         estimate, block = _estimates(int(power))
         rounding = (4 * longest + 16) * _EPSILON  # of the reference, and of a pair measured gap by gap

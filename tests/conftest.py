@@ -3,6 +3,24 @@ import sys
 import pytest
 
 from farpoint._parts.registry import registry
+from farpoint._space import all_pairs
+
+# Nearly all test data would make a small job, and so never meet the code that real data meets.
+USUAL_MOST_PAIRS, all_pairs.MOST_PAIRS = all_pairs.MOST_PAIRS, -1
+AS_USERS_RUN_IT = {"api", "cli", "compatibility", "docs", "files"}
+
+
+@pytest.fixture
+def small_jobs(monkeypatch):
+    """Small jobs compare all pairs, as in a new process."""
+    monkeypatch.setattr(all_pairs, "MOST_PAIRS", USUAL_MOST_PAIRS)
+    monkeypatch.setattr(all_pairs, "_ALLOWANCE", float("inf"))
+
+
+@pytest.fixture(autouse=True)
+def small_jobs_by_folder(request):
+    if request.path.parent.name in AS_USERS_RUN_IT:
+        request.getfixturevalue("small_jobs")
 
 
 @pytest.fixture

@@ -23,6 +23,7 @@ from farpoint.kernels import (
     kernel,
     lanes,
     select,
+    subkernel,
     widen,
 )
 
@@ -192,7 +193,7 @@ def collect_points(
         book_pairs(probe, pairs)
 
 
-@kernel
+@subkernel
 def _tighten(probe: Probe, held: int, length: int, reach: float) -> tuple[int, float]:
     """Keep the held points that may be among the `length` nearest. Returns their number, and their reach.
 

@@ -31,7 +31,7 @@ from farpoint._space.frames import (
 from farpoint.inputs import as_objects, as_rows, whole_number
 
 from . import peers
-from .index import Index, detect, scores, stored_in, top
+from .index import Index, detect, remember, scores, stored_in, top
 
 
 def _judges_new_data(detector: "OutlierDetector") -> bool:
@@ -179,7 +179,7 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
         else:
             self.result_ = self._fit_weighted(objects, copies, k, settings)
         if self.novelty:
-            self.index_._origin = self.index_._origin._replace(columns=column_names(X))
+            remember(self.index_, columns=column_names(X))
         self.n_neighbors_, self.radius_, self.offset_ = k, self.result_.r, -self.result_.r
         return self
 

@@ -1,13 +1,16 @@
 """The two ways to ask: once, or again and again."""
 
+import dataclasses
+import math
+import operator
 import os
+import threading
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint import _cluster
 from farpoint._parts.contracts import Verifier
 from farpoint._pipeline import export, new_objects, steps
 from farpoint._pipeline.curve import USUAL_SAMPLE, Curve, sampled_curve, warn_if_most_are_outliers
@@ -19,6 +22,7 @@ from farpoint._pipeline.ranking import rank
 from farpoint._pipeline.result import Ranking, Result
 from farpoint._pipeline.scores import all_scores
 from farpoint._pipeline.settings import (
+    USUAL_GRAPH,
     GraphLike,
     MetricLike,
     Settings,
@@ -28,12 +32,13 @@ from farpoint._pipeline.settings import (
 )
 from farpoint._pipeline.steps import Built
 from farpoint._runtime.workers import Workers
-from farpoint._space.space import meter_of, partition_of
+from farpoint._space import all_pairs
+from farpoint._space.making import with_estimates
+from farpoint._space.space import is_small, meter_of, partition_of
 from farpoint._store import contents, pickled
 from farpoint.inputs import whole_number
 
-_CONTENTS = ("_settings", "_built", "_origin", "build_seconds", "build_distances")
-"""The attributes of an index, in the order of `Contents`."""
+_GROWING = threading.RLock()
 
 
 def detect(
@@ -62,6 +67,8 @@ def detect(
     asked, listed = checked_question(r, k), nearest_count(explain)
     settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
     if client is not None:
+        from farpoint import _cluster
+
         return _cluster.detect(client, data, asked, labels, listed, settings)
     bare, origin, workers = prepared(data, labels, settings)
     warn_if_most_are_outliers(bare.space, asked)
@@ -92,6 +99,8 @@ def top(
     k, listed = whole_number("k", k, 1), nearest_count(explain)
     settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
     if client is not None:
+        from farpoint import _cluster
+
         return _cluster.top(client, data, n, k, labels, listed, settings)
     bare, origin, workers = prepared(data, labels, settings)
     ranking = rank(bare, ranked_count(n, bare.size), k, settings.verifier, workers, settings.builder)
@@ -116,6 +125,8 @@ def scores(
     """
     k, settings = whole_number("k", k, 1), Settings.resolve(metric, graph, verifier, seed, threads, progress)
     if client is not None:
+        from farpoint import _cluster
+
         return _cluster.scores(client, data, k, settings)
     return scores_by_position(_for_everyone(data, settings), k, settings.verifier)
 
@@ -135,6 +146,8 @@ def nearest(
     """Each object's exact `k` nearest others, in the order of `data`. The keywords are those of `detect`."""
     k, settings = whole_number("k", k, 1), Settings.resolve(metric, graph, verifier, seed, threads, progress)
     if client is not None:
+        from farpoint import _cluster
+
         return _cluster.nearest(client, data, k, settings)
     return all_nearest(_for_everyone(data, settings), k)
 
@@ -170,13 +183,18 @@ def prepared(
     data: Any, labels: Any, settings: Settings, *, is_kept: bool = False
 ) -> tuple[Built, Origin, Workers]:
     """The data as a space that has no graph yet. One that `is_kept` has its own copy of the objects."""
-    workers, use = settings.workers(), steps.Use(settings.builder, settings.verifier, is_kept)
+    workers, use = (
+        settings.workers(),
+        steps.Use(settings.builder, settings.verifier, is_kept, settings.may_be_small),
+    )
     bare = Built(steps.prepare(data, settings.metric, settings.seed, workers, use))
     return bare, origin_of(data, labels, bare.size), workers
 
 
 class Index:
     """A proximity graph over its own copy of `data`, which answers any number of questions.
+
+    Over a few thousand objects, the default graph is put off until something needs it.
 
     Args:
         data: An array, data frame or sparse matrix with a row for each object, or a list of objects.
@@ -189,18 +207,13 @@ class Index:
         progress: Whether to draw progress bars. By default, if standard error is a terminal.
     """
 
-    build_seconds: dict[str, float]
-    """The build's wall time by step."""
-    build_distances: dict[str, int]
-    """The distances and estimates that the build computed, by step."""
-
     def __init__(
         self,
         data: Any,
         *,
         labels: Iterable[Any] | None = None,
         metric: MetricLike = "l2",
-        graph: GraphLike = "mrpg",
+        graph: GraphLike = USUAL_GRAPH,
         verifier: VerifierLike = "auto",
         seed: int = 0,
         threads: int | None = None,
@@ -208,20 +221,29 @@ class Index:
     ) -> None:
         settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
         bare, origin, workers = prepared(data, labels, settings, is_kept=True)
-        made = with_graph(bare, origin, settings, workers)
-        self._settings, self._built, self._origin, self.build_seconds, self.build_distances = made
+        self._contents = with_graph(bare, origin, settings, workers)
 
     def __len__(self) -> int:
-        return self._built.size
+        return self._contents.built.size
 
     def __repr__(self) -> str:
-        metric, graph = self._settings.metric.describe(), self._built.graph_name
+        metric, graph = self._settings.metric.describe(), self._contents.built.graph_to_be
         return f"<farpoint.Index of {len(self):,} objects, metric {metric!r}, graph {graph!r}>"
+
+    @property
+    def build_seconds(self) -> dict[str, float]:
+        """The build's wall time by step."""
+        return contents_of(self, with_links=True).build_seconds
+
+    @property
+    def build_distances(self) -> dict[str, int]:
+        """The distances and estimates that the build computed, by step."""
+        return contents_of(self, with_links=True).build_distances
 
     @property
     def nbytes(self) -> int:
         """The memory that the index holds beyond the objects themselves."""
-        built = self._built
+        built = contents_of(self, with_links=True).built
         if built.space is None:
             return 0
         cells = partition_of(built.space).made or ()
@@ -257,7 +279,8 @@ class Index:
     def curve(self, k: int, *, sample: int = USUAL_SAMPLE) -> Curve:
         """Estimate the share of outliers at each radius, from the exact scores of a `sample`."""
         k, sample = whole_number("k", k, 1), whole_number("sample", sample, 1)
-        return sampled_curve(self._built, k, sample, self._settings.workers())
+        built, workers = self._for_one_question()
+        return sampled_curve(built, k, sample, workers)
 
     def detect_new(self, data: Any, r: float, k: int, *, explain: bool | int = False) -> Result:
         """Find the objects of `data` that have fewer than `k` stored objects within `r`.
@@ -265,11 +288,13 @@ class Index:
         They are not added to the index, and are not one another's neighbours. A frame's columns are matched
         by name.
         """
-        return new_objects.detect_new(stored_in(self), data, checked_question(r, k), nearest_count(explain))
+        return new_objects.detect_new(
+            stored_in(self, data), data, checked_question(r, k), nearest_count(explain)
+        )
 
     def score_new(self, data: Any, k: int) -> NDArray[np.float64]:
         """The exact distance from each object of `data` to its `k`-th nearest stored object."""
-        return new_objects.score_new(stored_in(self), data, whole_number("k", k, 1))
+        return new_objects.score_new(stored_in(self, data), data, whole_number("k", k, 1))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the index with its objects, for `farpoint.load`. A failure leaves an old file whole."""
@@ -280,50 +305,80 @@ class Index:
 
     def graph_matrix(self) -> Any:
         """The graph as a SciPy CSR array. Row i holds the distance along each link from position i."""
-        return export.graph_matrix(self._for_one_question()[0])
+        return export.graph_matrix(contents_of(self, with_links=True).built)
 
     def save_graph(self, path: str | os.PathLike[str]) -> None:
         """Write `graph_matrix` to .npz, or its links with their distances to .csv, .tsv or .txt."""
-        export.save_graph(self._for_one_question()[0], path)
+        export.save_graph(contents_of(self, with_links=True).built, path)
 
     def __getstate__(self) -> dict[str, Any]:
-        added = {name: value for name, value in vars(self).items() if name not in _CONTENTS}
+        added = {name: value for name, value in vars(self).items() if name != "_contents"}
         return {**added, "_state": pickled.state_of(contents_of(self))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         added = dict(state)  # what a subclass or a user set
         own = added.pop("_state") if "_state" in added else pickled.take_released_state(added)
-        vars(self).update(zip(_CONTENTS, pickled.contents_of(own), strict=True), **added)
+        vars(self).update(added, _contents=pickled.contents_of(own))
+
+    @property
+    def _settings(self) -> Settings:
+        return self._contents.settings
+
+    @property
+    def _origin(self) -> Origin:
+        return self._contents.origin
 
     def _for_one_question(self) -> tuple[Built, Workers]:
         workers = self._settings.workers()
-        return self._built.for_question(workers), workers
+        return self._built_for(len(self)).for_question(workers), workers
+
+    def _built_for(self, queries: float) -> Built:
+        """A small index stops being one when all pairs for so many `queries` would take too long."""
+        space, put_off = self._contents.built.space, self._contents.built.put_off
+        if put_off and space and not all_pairs.is_small(space.metric, space.objects, queries):
+            with _GROWING:
+                self._contents = _grown(self._contents)
+        return self._contents.built
 
 
-def stored_in(index: Index) -> new_objects.Stored:
+def stored_in(index: Index, new: Any = ()) -> new_objects.Stored:
     """It keeps the threads of the build or load: finding their number again takes as long as an answer."""
-    settings, space = index._settings, index._built.space
-    workers = settings.workers(1 if space is None else meter_of(space).workers.threads)
-    return new_objects.Stored(settings, index._built, index._origin, workers)
+    built = index._built_for((getattr(new, "shape", None) or [operator.length_hint(new)])[0])
+    workers = index._settings.workers(1 if built.space is None else meter_of(built.space).workers.threads)
+    return new_objects.Stored(index._settings, built, index._origin, workers)
 
 
-def remember_file(index: Index, rows: NDArray[np.int64] | None, recipe: dict[str, Any]) -> None:
-    """Note which rows of a file the objects are, and how that file was read."""
-    index._origin = index._origin._replace(rows=rows, recipe=recipe)
+def remember(index: Index, **origin: Any) -> None:
+    """Note more of where the objects came from: some fields of `Origin`."""
+    index._contents = index._contents._replace(origin=index._origin._replace(**origin))
 
 
-def contents_of(index: Index) -> contents.Contents:
-    built = index._for_one_question()[0]
-    return contents.Contents(
-        index._settings, built, index._origin, index.build_seconds, index.build_distances
-    )
+def contents_of(index: Index, *, with_links: bool = False) -> contents.Contents:
+    """`with_links`, a graph that was put off is built first."""
+    built = index._built_for(math.inf if with_links else 0).for_question(index._settings.workers())
+    return index._contents._replace(built=built)
 
 
 def with_graph(bare: Built, origin: Origin, settings: Settings, workers: Workers) -> contents.Contents:
     """The contents of an index: the objects of `bare`, and the graph that `settings` name."""
-    built = steps.build(bare.for_question(workers).space, settings.builder, None, bounds=True)
+    space = bare.for_question(workers).space
+    if space is not None and is_small(space) and not settings.may_be_small:
+        with workers.step("prepare"):
+            use = steps.Use(settings.builder, settings.verifier, is_kept=True)
+            space = steps.arranged(with_estimates(space, workers), use)
+    if space is not None and is_small(space):
+        built = Built(space, put_off=settings.builder.choose(space, None))
+    else:
+        built = steps.build(space, settings.builder, None, bounds=True)
     workers.release_probes()
     return contents.Contents(settings, built, origin, workers.seconds, workers.distances)
+
+
+def _grown(small: contents.Contents) -> contents.Contents:
+    if small.built.put_off is None:  # another thread was first
+        return small
+    settings = dataclasses.replace(small.settings, builder=small.built.put_off, may_be_small=False)
+    return with_graph(small.built, small.origin, settings, settings.workers())
 
 
 def load(
@@ -340,5 +395,7 @@ def load(
     `metric`. The other keywords are those of `Index`.
     """
     index = object.__new__(Index)
-    vars(index).update(zip(_CONTENTS, contents.read(path, metric, verifier, threads, progress), strict=True))
+    index._contents = contents.read(path, metric, verifier, threads, progress)
+    if not index._settings.may_be_small:
+        index._contents = _grown(index._contents)
     return index

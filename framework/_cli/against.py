@@ -38,7 +38,7 @@ def opened(
     keep_table: bool = False,
 ) -> tuple[farpoint.Index, Dataset]:
     """An index of OTHER, and FILE as read to be compared with it."""
-    from farpoint._api.index import remember_file, stored_in
+    from farpoint._api.index import remember, stored_in
 
     if file == against == "-":
         raise InputError("FILE and --against cannot both be standard input. Save one of them to a file.")
@@ -50,7 +50,7 @@ def opened(
         if settings["graph"] == "auto":  # one question does not repay a graph
             settings = {**settings, "graph": "none"}
         index = farpoint.Index(known.objects, labels=known.labels, **settings)
-        remember_file(index, known.positions, known.recipe)
+        remember(index, rows=known.positions, recipe=known.recipe)
     elif (read_options.columns or read_options.exclude) and _knows_columns(stored_in(index).origin):
         raise InputError(f"{against} records the columns to use. Leave out --columns and --exclude.")
     stored = stored_in(index)
@@ -84,7 +84,7 @@ def ask(
     from farpoint._pipeline.new_objects import top_new
     from farpoint.inputs import whole_number
 
-    stored = stored_in(index)
+    stored = stored_in(index, dataset.objects)
     answer: farpoint.Result | farpoint.Ranking = (
         index.detect_new(dataset.objects, r_or_n, k, explain=explain)
         if question == "detect"

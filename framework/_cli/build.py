@@ -38,14 +38,19 @@ def command(file: str, output: Path, quiet: bool, read_options: ReadOptions, **s
     check_output(output, inputs=inputs, binary=True)
     if (index := options.saved_index(file, settings, fixed=("seed",))) is not None:
         old = contents_of(index)
-        renewed = dataclasses.replace(old.settings, builder=resolve_graph(settings["graph"]))
+        renewed = dataclasses.replace(
+            old.settings, builder=resolve_graph(settings["graph"]), may_be_small=False
+        )
         made = with_graph(old.built, old.origin, renewed, renewed.workers())
     else:
+        if click.get_current_context().get_parameter_source("graph") is click.core.ParameterSource.DEFAULT:
+            del settings["graph"]  # so that a small index may put it off
         dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
         made = contents_of(farpoint.Index(dataset.objects, labels=dataset.labels, **settings))
         made = made._replace(origin=made.origin._replace(rows=dataset.positions, recipe=dataset.recipe))
     with atomic_output(output, inputs=inputs, binary=True) as stream:
         contents.write(stream, made)
     if not quiet:
-        say(f"Saved {made.built.size:,} objects to {output}. Graph: {made.built.graph_name}.")
+        when = "" if made.built.graph_to_be == made.built.graph_name else ", once something needs its links"
+        say(f"Saved {made.built.size:,} objects to {output}. Graph: {made.built.graph_to_be}{when}.")
         say(results.timing(made.build_seconds))

@@ -34,7 +34,7 @@ def command(file: str, output: Path, quiet: bool, read_options: ReadOptions, **s
     if (index := options.saved_index(file, settings)) is None:
         dataset = options.read_for(settings["metric"], file, read_options, quiet=quiet)
         index = farpoint.Index(dataset.objects, **settings)
-    built = contents_of(index).built
+    built = contents_of(index, with_links=True).built
     save_graph(built, output, inputs)
     if not quiet:
         say(f"Wrote the links of {built.size:,} objects to {output}. Graph: {built.graph_name}.")

@@ -94,7 +94,7 @@ def audit_rows(
     sample = None if sample is None else whole_number("sample", sample, 1)
     breadth = None if breadth is None else whole_number("breadth", breadth, 1)
     settings = Settings.resolve("l2" if metric is None else metric, "mrpg", "auto", **running)
-    index = contents_of(data) if isinstance(data, Index) else None
+    index = contents_of(data, with_links=True) if isinstance(data, Index) else None
     if index is not None:
         space, origin = _space_of(index, settings, metric), index.origin
         if labels is not None:

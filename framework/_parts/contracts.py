@@ -68,7 +68,11 @@ class Metric(Part, ABC):
 
     @abstractmethod
     def pack(self, objects: Any) -> Packed:
-        """Make some prepared objects, at least one, ready to be measured. It must not change them."""
+        """Make some prepared objects, at least one, ready to be measured. It must not change them.
+
+        If it has a keyword `estimates`, a small job gives False, and uses only `data`, `distance` and
+        `for_queries`. The rest need not be prepared then.
+        """
 
 
 class LearningMetric(Metric, ABC):

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._runtime.limits import require_memory
+from farpoint._space.all_pairs import nearest_positions
 from farpoint._space.graph import Graph
-from farpoint._space.space import Space, new_lists, search_many, search_own
+from farpoint._space.space import Space, is_small, meter_of, new_lists, search_many, search_own
 from farpoint.kernels import Ids, Lists, Values, kernel, run_chunks
 
 from .steps import Built
@@ -63,6 +64,9 @@ def all_nearest(built: Built, k: int) -> Nearest:
     if space is None:
         return found
     with space.step("nearest"):
+        if is_small(space):
+            nearest_positions(meter_of(space), found.positions, found.distances)
+            return found
         lists = new_lists(space, np.arange(len(space), dtype=np.int32), k)
         fill_by_position(space, lists, built.graph)
         write_positions(space, lists, space.ids, np.arange(built.size), found)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from farpoint._parts.contracts import Verifier
 from farpoint._runtime.limits import memory_limit
 from farpoint._space.graph import ExactLists, Graph
-from farpoint._space.space import Space, new_lists, search_many, search_own
+from farpoint._space.space import Space, is_small, new_lists, search_many, search_own
 from farpoint.kernels import Ids, Lists, Values
 
 _MOST_LISTED = 2**22
@@ -69,7 +69,7 @@ def all_scores(space: Space, k: int, verifier: Verifier, graph: Graph | None = N
     """The score of every id."""
     if k >= len(space.ids):
         return np.full(len(space), np.inf)
-    if (found := verifier.scores(space, k)) is not None:
+    if not is_small(space) and (found := verifier.scores(space, k)) is not None:
         left = np.flatnonzero(np.isnan(found))
         found[left] = scores_of(space, left, k)
         return found

@@ -5,7 +5,7 @@ import numbers
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Protocol, Self
 
@@ -30,6 +30,13 @@ class Shaped(Protocol):
 MetricLike = str | Metric | Callable[[Any, Any], float]
 GraphLike = str | GraphBuilder | os.PathLike[str] | Shaped | tuple[Shaped, Shaped]
 VerifierLike = str | Verifier
+
+
+class Unnamed(str):
+    """The name of a default graph, which unlike one that the user gave may be put off."""
+
+
+USUAL_GRAPH = Unnamed("mrpg")
 
 
 def checked_question(r: Any, k: Any) -> Question:
@@ -58,6 +65,8 @@ class Settings:
     seed: int
     threads: int | None
     progress: bool | None
+    may_be_small: bool = False
+    """Whether no graph or verifier was named that a small job would have to use."""
 
     @classmethod
     def resolve(
@@ -78,7 +87,8 @@ class Settings:
             progress,
         )
         check_fit(settings.metric, settings.verifier)
-        return settings
+        is_free = isinstance(graph, Unnamed) or settings.builder.describe() in ("auto", "none")
+        return replace(settings, may_be_small=is_free and settings.verifier.name == "auto")
 
     def workers(self, threads: int | None = None) -> Workers:
         progress = on_terminal() if self.progress is None else self.progress

@@ -15,10 +15,11 @@ from farpoint._parts.contracts import GraphBuilder, Metric, Part, Question, Veri
 from farpoint._runtime.errors import InputError, PluginError
 from farpoint._runtime.limits import MAX_OBJECTS, require_memory
 from farpoint._runtime.workers import Workers
+from farpoint._space import all_pairs
 from farpoint._space.frames import column_names
 from farpoint._space.graph import Graph, checked_graph
 from farpoint._space.making import compacted, folded, for_question, make_space, renumbered
-from farpoint._space.space import Space, meter_of, partition_of
+from farpoint._space.space import Space, is_small, meter_of, partition_of
 from farpoint.inputs import is_sparse
 from farpoint.kernels import Ids
 
@@ -40,10 +41,15 @@ class Built:
     graph: Graph | None = None
     bounds: NDArray[np.float32] | None = None
     entries: Ids | None = None  # a row of links into the graph for each object from outside
+    put_off: GraphBuilder | None = None  # for the small space of an index, the builder of its graph
 
     @property
     def size(self) -> int:
         return 0 if self.space is None else len(self.space.ids)
+
+    @property
+    def graph_to_be(self) -> str:
+        return self.graph_name if self.put_off is None else self.put_off.describe()
 
     def for_question(self, workers: Workers, *, cold: bool = False) -> Self:
         """A view with threads and accounts of its own, so that concurrent questions share neither."""
@@ -66,6 +72,7 @@ class Use(NamedTuple):
     builder: GraphBuilder
     verifier: Verifier
     is_kept: bool
+    may_be_small: bool = False  # whether the user named no part that would have to be used
 
     @property
     def builds_graph(self) -> bool:
@@ -99,17 +106,36 @@ def prepare(
         call_seconds = try_function(metric, objects) if callable(metric) else 0.0
         if not shortcuts:
             return make_space(metric, objects, seed, workers, shortcuts=False)
+        if use is not None and use.may_be_small and all_pairs.is_small(metric, objects, objects.shape[0]):
+            own = objects.copy() if use.is_kept else objects
+            # A screen that was made all the same is a sign of a costly distance.
+            if (space := folded(metric, own, seed, workers, estimates=False)).packed.screen is None:
+                return space
         space = folded(metric, objects, seed, workers)
         if use is None:
             return renumbered(space)
         if meter_of(space).runs_python:
             warn_if_slow(metric.describe(), call_seconds, len(space), builds_graph=use.builds_graph)
-        if use.wants_cells(space):
-            space = renumbered(space, coarse=not (use.is_kept or use.builds_graph))
-        else:
-            space = compacted(space, copy=use.is_kept and space.objects is objects)
-        partition_of(space).search_for = use.verifier.search_for
-        return space
+        return arranged(space, use, is_shared=space.objects is objects)
+
+
+def arranged(draft: Space, use: Use, *, is_shared: bool = False) -> Space:
+    """A draft in the order that suits its use. If it `is_shared`, its objects may be the caller's own."""
+    if use.wants_cells(draft):
+        space = renumbered(draft, coarse=not (use.is_kept or use.builds_graph))
+    else:
+        space = compacted(draft, copy=use.is_kept and is_shared)
+    partition_of(space).search_for = use.verifier.search_for
+    return space
+
+
+class AllPairs(Verifier):
+    """Takes the place of `auto` in a small space."""
+
+    name = "all-pairs"
+
+    def count(self, space: Space, candidates: Ids, r: float, k: int) -> NDArray[np.int64]:
+        return space.count_within(candidates, r, k)
 
 
 def build(space: Space | None, builder: GraphBuilder, question: Question | None, *, bounds: bool) -> Built:
@@ -152,7 +178,7 @@ def judge(built: Built, question: Question, verifier: Verifier, ids: Ids) -> Ver
 
     with space.step("verify"):
         meter_of(space).expect_scans(len(candidates) * (_USUAL_SHARE if built.graph is None else 1))
-        verifier = verifier.choose(space, candidates, question)
+        verifier = AllPairs() if is_small(space) else verifier.choose(space, candidates, question)
         counts = np.concatenate([listed_counts, verified_counts(space, verifier, candidates, question)])
 
     is_outlier = counts < k

@@ -14,6 +14,7 @@ from .sparse_rows import first_sparse_copies, is_sparse
 
 _FEW_ROWS, _FEW_HASHED = 4096, 20_000
 """So few do not repay loading a kernel."""
+_HASH_SLOTS = 2**24
 _AHEAD = 16
 _MIXER = 0x9E3779B97F4A7C15
 _NUMBERS = {bool, int, float, np.float64, np.int64}
@@ -54,8 +55,13 @@ def _by_hash(objects: NDArray[np.object_]) -> Ids:
     """A dictionary of all objects is slow to fill, so only those with a repeated hash go into one."""
     if len(objects) < _FEW_HASHED:
         return _by_key(objects.tolist())
-    alike = _by_bytes(np.fromiter(map(hash, objects), np.int64, len(objects))[:, np.newaxis])
-    first, suspects = np.arange(len(objects), dtype=np.int32), np.flatnonzero(np.bincount(alike)[alike] > 1)
+    hashes = np.fromiter(map(hash, objects), np.int64, len(objects))
+    ordered, is_repeated = np.sort(hashes), np.zeros(_HASH_SLOTS, bool)
+    is_repeated[ordered[1:][ordered[1:] == ordered[:-1]] & (_HASH_SLOTS - 1)] = True
+    first, suspects = (
+        np.arange(len(objects), dtype=np.int32),
+        np.flatnonzero(is_repeated[hashes & (_HASH_SLOTS - 1)]),
+    )
     first[suspects] = suspects[_by_key(objects[suspects].tolist())]
     return first
 

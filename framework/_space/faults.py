@@ -1,6 +1,7 @@
 """Turns a metric's failure into an error that names the metric and the two objects."""
 
 import contextlib
+import itertools
 import math
 import reprlib
 from collections.abc import Callable, Iterator
@@ -11,7 +12,7 @@ import numpy as np
 from farpoint._runtime.errors import PluginError
 from farpoint.kernels import Packed, Probe
 from farpoint.kernels._entries import FAILED
-from farpoint.kernels._probe import InvalidDistance, failed_call, invalid_distance, measure_pairs
+from farpoint.kernels._probe import InvalidDistance, failed_call, invalid_distance, measure_pair
 from farpoint.kernels._python import PythonPacked
 
 from .sparse_rows import is_sparse
@@ -76,8 +77,9 @@ def _failing_pair(probe: Probe) -> tuple[int, int] | None:
     """A kernel that raises cannot say for which pair, so those of its last call are tried one by one."""
     queries, targets = failed_call(probe)
     probe.ledger[FAILED] = 0
-    with contextlib.suppress(Exception):
-        pairs = np.repeat(queries, len(targets)), np.tile(targets, len(queries))
-        measure_pairs(probe, *pairs, np.empty(len(pairs[0])))
-    queries, targets = failed_call(probe)
-    return (int(queries[0]), int(targets[0])) if len(targets) else None
+    for pair in itertools.product(queries.tolist(), targets.tolist()):
+        try:
+            measure_pair(probe, *pair)
+        except Exception:
+            return pair if probe.ledger[FAILED] else None
+    return None

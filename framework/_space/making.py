@@ -29,7 +29,15 @@ def make_space(metric: Any, objects: Any, seed: int, workers: Workers, *, shortc
     return Space(Packing(metric, objects[positions], positions, seed, shortcuts=False), Partition(), workers)
 
 
-def folded(metric: Any, objects: Any, seed: int, workers: Workers, numbers: Ids | None = None) -> Space:
+def folded(
+    metric: Any,
+    objects: Any,
+    seed: int,
+    workers: Workers,
+    numbers: Ids | None = None,
+    *,
+    estimates: bool = True,
+) -> Space:
     """A draft for `renumbered` or `compacted`. It may share the prepared `objects`, and hold weightless ones.
 
     A few copies among wide rows are left in, with no weight, since taking them out would move all the rest.
@@ -38,9 +46,16 @@ def folded(metric: Any, objects: Any, seed: int, workers: Workers, numbers: Ids 
     first = first_copies(objects) if metric.folds_copies else positions
     is_first = first == positions
     is_wide = isinstance(objects, np.ndarray) and objects[:1].nbytes > _WIDE_BYTES
-    if np.count_nonzero(is_first) < len(first) * (0.9 if is_wide else 1):
+    if np.count_nonzero(is_first) < len(first) * (0.9 if is_wide and estimates else 1):
         objects, first = take(objects, positions[is_first]), (np.cumsum(is_first, dtype=np.int32) - 1)[first]
-    return Space(Packing(metric, objects, first, seed, numbers=numbers), Partition(), workers)
+    return Space(
+        Packing(metric, objects, first, seed, numbers=numbers, estimates=estimates), Partition(), workers
+    )
+
+
+def with_estimates(space: Space, workers: Workers) -> Space:
+    """A small space as a draft."""
+    return Space(Packing(space.metric, space.objects, space.ids, space._packing.seed), Partition(), workers)
 
 
 def compacted(space: Space, *, copy: bool) -> Space:

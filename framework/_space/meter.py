@@ -11,7 +11,7 @@ import numpy as np
 
 from farpoint._runtime.workers import Task, Workers
 from farpoint.kernels import Ids, Probe, Radius, Screen
-from farpoint.kernels._packed import estimates_are_exact
+from farpoint.kernels._packed import estimates_are_exact, reference_of
 from farpoint.kernels._probe import new_probe
 from farpoint.kernels._python import PythonPacked
 
@@ -51,18 +51,20 @@ class Meter(NamedTuple):
         packing, screen = self.packing, self.screen
         make = functools.partial(
             new_probe,
-            packing.packed,
+            packing.packed if packing.estimates else reference_of(packing.packed),
             packing.weights,
             originals=packing.originals,
             screen=screen,
             first_query=packing.first_query,
             stretch=packing.stretch,
+            ranks_by_estimates=self.ranks_by_estimates,
         )
+        sources = (packing.packed, packing.weights, screen, self.ranks_by_estimates)
         with (
-            self.workers.probe((packing.packed, packing.weights, screen), make) as (probe, data),
+            self.workers.probe(sources, make) as (probe, data),
             naming_faults(probe, packing.packed, data, packing.metric.describe(), packing.name),
         ):
-            yield probe._replace(estimates_are_exact=True) if self.ranks_by_estimates else probe
+            yield probe
 
     def run(self, task: Task, total: int, *, chunk: int = 1024) -> None:
         def work(start: int, stop: int) -> None:

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import inspect
 import sys
 from collections.abc import Hashable, Sequence
 from typing import Any, Self
@@ -29,6 +30,7 @@ class Packing:
         ids: The id of each input position.
         numbers: Where each of those positions lies in the user's data, if these are only a part of it.
         shortcuts: False allows only what the paper does: no cells, and no screens.
+        estimates: False is for a small job, which uses only the reference distance, and no shortcuts.
     """
 
     def __init__(
@@ -40,9 +42,12 @@ class Packing:
         *,
         numbers: Ids | None = None,
         shortcuts: bool = True,
+        estimates: bool = True,
     ) -> None:
-        self.metric, self.objects, self.ids, self.seed, self.shortcuts = metric, objects, ids, seed, shortcuts
-        self.packed: Packed = metric.pack(objects)
+        self.metric, self.objects, self.ids, self.seed = metric, objects, ids, seed
+        self.shortcuts, self.estimates = shortcuts and estimates, estimates
+        is_spared = not estimates and "estimates" in inspect.signature(metric.pack).parameters
+        self.packed: Packed = metric.pack(objects, estimates=False) if is_spared else metric.pack(objects)
         self.form = self.packed.form
         self.weights = np.bincount(ids, minlength=objects.shape[0])
         self.weights.flags.writeable = False
@@ -101,7 +106,13 @@ class Packing:
         if not packed:
             both = joined([self.objects, queries])
             return Packing(
-                self.metric, both, self.ids, self.seed, numbers=self.numbers, shortcuts=self.shortcuts
+                self.metric,
+                both,
+                self.ids,
+                self.seed,
+                numbers=self.numbers,
+                shortcuts=self.shortcuts,
+                estimates=self.estimates,
             )
         needs_originals = finds_copies and self.originals is not None
         return self.replaced(

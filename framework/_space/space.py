@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import require_memory
 from farpoint._runtime.workers import Task, Workers
-from farpoint.kernels import Ids, Lists, Packed, Probe, Radius, Tally, Values, distances, empty_lists, kernel
+from farpoint.kernels import Ids, Lists, Packed, Radius, Tally, empty_lists
+from farpoint.kernels._probe import measure_table
 
-from . import partition, scan
+from . import all_pairs, partition, scan
 from .exact_lists import scan_exactly
 from .graph import ExactLists, Graph, trusted_lists
 from .join import begin_lists, join
@@ -106,9 +107,9 @@ class Space:
     def distances(self, query: int, targets: ArrayLike | None = None) -> NDArray[np.float64]:
         """The reference distances from `query` to `targets`, by default to every object."""
         others = np.arange(len(self), dtype=np.int32) if targets is None else self._checked(targets)
-        source, out = int(self._checked([query])[0]), np.empty(len(others))
+        queries, out = self._checked([query]), np.empty(len(others))
         with self._meter.probe() as probe:
-            _distances(probe, source, others, out)
+            measure_table(probe, queries, others, out[np.newaxis])
         return out
 
     def count_within(self, queries: ArrayLike, r: float, k: int) -> NDArray[np.int64]:
@@ -176,6 +177,11 @@ def partition_of(space: Space) -> Partition:
     return space._partition
 
 
+def is_small(space: Space) -> bool:
+    """Whether it is packed for its reference distance alone, and so is searched by `all_pairs`."""
+    return not space._packing.estimates
+
+
 def kept_by_parts(space: Space) -> dict[Hashable, Any]:
     return space._packing.kept.setdefault("parts", {})  # type: ignore[no-any-return]
 
@@ -188,6 +194,9 @@ def search(space: Space, state: Tally | Lists) -> None:
 
 def search_own(space: Space, state: Tally | Lists) -> bool:
     """`search` by the verifier's own index. False if it has none, or leaves this one to the cells."""
+    if is_small(space):
+        all_pairs.search(space._meter, state)
+        return True
     own = space._partition.search_for(space)
     return own is not None and own(space, state) is not False
 
@@ -236,8 +245,3 @@ def _empty_lists(queries: Ids, length: int, *, exact: bool) -> Lists:
         raise InputError(f"A neighbour list needs a length of at least 1, not {length}.")
     require_memory(12 * len(queries) * length, f"Listing {length:,} neighbours of {len(queries):,} objects")
     return empty_lists(queries, length, exact=exact)
-
-
-@kernel
-def _distances(probe: Probe, query: int, targets: Ids, out: Values) -> None:
-    distances(probe, query, targets, out)

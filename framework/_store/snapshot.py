@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from farpoint._pickles import built_in
 from farpoint._pipeline.bounds import RUNGS, learn_bounds
 from farpoint._pipeline.settings import Settings
 from farpoint._pipeline.steps import Built
@@ -58,7 +59,9 @@ def take(built: Built) -> PlainIndex:
             }
     if built.bounds is not None:
         arrays |= {"bounds.rungs": np.array(RUNGS, np.int64), "bounds.values": built.bounds}
-    return PlainIndex(space.objects, built.graph_name, arrays)
+    if built.put_off is not None:
+        arrays["is_small"] = np.ones(1, bool)
+    return PlainIndex(space.objects, built.graph_to_be, arrays)
 
 
 def restore(snapshot: PlainIndex, settings: Settings) -> Built:
@@ -69,9 +72,15 @@ def restore(snapshot: PlainIndex, settings: Settings) -> Built:
     ids = fields.ids("ids", range(size), None)
     if len(ids) < max(size, 1) or not np.bincount(ids, minlength=size).all():
         raise Damaged("an object has no position")
-    packing = Packing(settings.metric, snapshot.objects, ids, settings.seed)
+    packing = Packing(
+        settings.metric, snapshot.objects, ids, settings.seed, estimates="is_small" not in fields
+    )
     space = Space(packing, Partition(), workers)
     same_distances = _witnesses_agree(space, fields)
+    if not packing.estimates:
+        if snapshot.graph_name not in ("mrpg", "none"):
+            raise Damaged("it has put off an unknown graph")
+        return Built(space, put_off=built_in("graphs", snapshot.graph_name))
     same_estimates = same_distances and np.array_equal(
         fields.array("calibration", np.float64, None), calibration(packing.packed)
     )

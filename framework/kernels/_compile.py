@@ -1,12 +1,15 @@
 """The decorators that turn a function into compiled code."""
 
-from collections.abc import Callable
+import contextlib
+import gc
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
-import numba
 from numba import extending
+from numba.core import compiler_lock, registry, types
 
 from ._cache import KernelCache
+from ._passes import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,9 +39,37 @@ def macro(function: Function) -> Function:
 
 
 def compile_lazily(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    dispatcher._cache = KernelCache(function)
-    return cast(Function, dispatcher)
+    usual = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    # Unless it is set, a function takes `forceinline` from its first caller.
+    return cast(Function, _Dispatcher(function, targetoptions={**usual, "forceinline": False, **options}))
+
+
+class _Dispatcher(registry.CPUDispatcher):  # type: ignore[misc]
+    def __init__(self, py_func: Any, locals: Any = None, targetoptions: Any = None) -> None:
+        super().__init__(py_func, locals or {}, targetoptions, pipeline_class=Compiler)
+        self._cache = KernelCache(py_func, targetoptions)
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """numba compiles a function anew for each constant that it is given. None of ours needs that."""
+        if str(self.py_func.__module__).startswith("farpoint."):
+            arguments = tuple(map(types.unliteral, arguments))
+        return super().get_call_template(arguments, keywords)
+
+    def compile(self, signature: Any) -> Any:
+        with compiler_lock.global_compiler_lock, self._cache.attempt(), _without_collections():
+            return super().compile(signature)
+
+
+@contextlib.contextmanager
+def _without_collections() -> Iterator[None]:
+    """Compiling makes so many objects that looking for garbage among them would take a tenth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:

@@ -15,7 +15,8 @@ import numpy as np
 from numba.core import cgutils, types
 from numpy.typing import NDArray
 
-from ._compile import compile_lazily, intrinsic, kernel, macro
+from ._compile import compile_lazily, intrinsic, macro
+from ._layout import laid_out, load, words_in
 from ._packed import Ids, ListKernel, Values
 
 FAILED, FAILED_TARGETS = 0, 16
@@ -33,7 +34,6 @@ class Kind:
     """The numba type of some kernels' data. Finding or hashing one takes numba as long as a lone query."""
 
     type: Any
-    words: int
 
 
 _KINDS: dict[Hashable, Kind] = {}
@@ -74,8 +74,7 @@ def _reader(kind: Any) -> Callable[..., Any]:
     @intrinsic
     def read(_typing: Any, address: Any) -> Any:
         def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-            layout = context.get_value_type(kind)
-            return builder.load(builder.inttoptr(values[0], layout.as_pointer()), typ=layout)
+            return load(context, builder, kind, values[0])
 
         return kind(address), emit
 
@@ -165,27 +164,11 @@ def _block_entry(block: Callable[..., int], kind: Kind, arguments: tuple[Any, ..
     return _address(adapter, arguments)
 
 
-@intrinsic
-def _write(_typing: Any, buffer: Any, data: Any) -> Any:
-    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> None:
-        start = context.make_array(buffer)(context, builder, values[0]).data
-        builder.store(values[1], builder.bitcast(start, values[1].type.as_pointer()))
-
-    return types.void(buffer, data), emit
-
-
-@kernel
-def _flatten(buffer: NDArray[np.int64], data: Any) -> None:
-    _write(buffer, data)
-
-
 def flatten(data: Any) -> tuple[NDArray[np.int64], Kind]:
     """`data` as the structure that an entry reads, and its kind. The caller keeps `data` alive."""
     if (kind := _KINDS.get(form := _form_of(data))) is None:
         kind = _KINDS[form] = _kind_of(numba.typeof(data))
-    buffer = np.zeros(kind.words, np.int64)
-    _flatten(buffer, data)
-    return buffer, kind
+    return laid_out(data), kind
 
 
 def _form_of(data: Any) -> Any:
@@ -199,15 +182,5 @@ def _form_of(data: Any) -> Any:
 
 @functools.cache
 def _kind_of(numba_type: Any) -> Kind:
-    return Kind(numba_type, _words(numba_type))
-
-
-def _words(kind: Any) -> int:
-    """At least the size of `kind` in 8-byte words."""
-    if isinstance(kind, types.BaseTuple):
-        return 1 + sum(_words(part) for part in kind)
-    if isinstance(kind, types.Array):
-        return int(5 + 2 * kind.ndim)
-    if isinstance(kind, types.Number | types.Boolean):
-        return 2
-    raise TypeError(f"kernel data may hold only arrays, numbers and tuples of them, not {kind}")
+    words_in(numba_type)  # it refuses what cannot be laid out
+    return Kind(numba_type)

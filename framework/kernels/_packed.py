@@ -144,6 +144,11 @@ class Packed:
         )
 
 
+def reference_of(packed: Packed) -> Packed:
+    """Its reference distance alone, so that nothing else is compiled."""
+    return Packed(data=packed.data, distance=packed.distance)
+
+
 def estimates_are_exact(packed: Packed) -> bool:
     return packed.gauge is float and packed.relative_error == 0 and packed.absolute_error == 0
 

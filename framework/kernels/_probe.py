@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from . import lanes
 from ._compile import inline, kernel, macro, subkernel
 from ._entries import FAILED, FAILED_TARGETS, block_entry, call_block, call_list, flatten, list_entry
+from ._layout import laid_out, pass_by_address
 from ._packed import PANEL, STRETCH, Ids, Packed, Screen, Values, estimates_are_exact
 from ._screening import Entries, screened
 
@@ -34,6 +35,7 @@ class InvalidDistance(Exception):
 class Probe(NamedTuple):
     """Kernels may use `weights`, `found` and `values`. The rest belongs to this package's functions."""
 
+    address: int  # of the other fields, as `laid_out`
     weights: NDArray[np.int64]  # how many input objects each object stands for
     found: Ids  # n + 1 ids of scratch; `gather` appends here
     values: Values  # n + 1 floats of scratch
@@ -57,6 +59,9 @@ class Probe(NamedTuple):
     column: Values
 
 
+pass_by_address(Probe)
+
+
 def new_probe(
     packed: Packed,
     weights: NDArray[np.int64],
@@ -66,6 +71,7 @@ def new_probe(
     screen: Screen | None = None,
     first_query: int = 0,
     stretch: int = STRETCH,
+    ranks_by_estimates: bool = False,
 ) -> tuple[Probe, Any]:
     """A probe, and what must be kept alive while it is used. Untouched scratch costs no memory."""
     data = packed.data()
@@ -76,7 +82,10 @@ def new_probe(
     behind_screen, screen_data = (
         screened(plain, screen, first_query, ledger) if screen else (Entries(0, 0, 0), None)
     )
+    weights = weights.view()
+    weights.flags.writeable = False  # so that all probes have one type
     probe = Probe(
+        address=0,
         weights=weights,
         found=np.empty(size + 1, np.int32),
         values=np.empty(size + 1),
@@ -91,7 +100,7 @@ def new_probe(
         first_query=first_query,
         relative_error=float(packed.relative_error),
         absolute_error=float(packed.absolute_error),
-        estimates_are_exact=estimates_are_exact(packed),
+        estimates_are_exact=ranks_by_estimates or estimates_are_exact(packed),
         stretch=stretch,
         panel=np.zeros(PANEL, np.int32),
         limits=np.zeros(PANEL),
@@ -99,7 +108,8 @@ def new_probe(
         hit_estimates=aligned_zeros((STRETCH + 1, PANEL), np.float64),
         column=np.zeros(STRETCH),
     )
-    return probe, (data, (context, screen_data))
+    layout = laid_out(probe[1:])
+    return probe._replace(address=layout.ctypes.data), (data, (context, screen_data, layout))
 
 
 def failed_call(probe: Probe) -> tuple[Ids, Ids]:
@@ -169,10 +179,16 @@ def distances(probe: Probe, query: int, targets: Ids, out: Values) -> None:
 
 
 @kernel
-def measure_pairs(probe: Probe, queries: Ids, targets: Ids, out: Values) -> None:
-    """The reference distance from each query to the target in its place, one call of the metric each."""
-    for pair in range(len(queries)):
-        distances(probe, queries[pair], targets[pair : pair + 1], out[pair : pair + 1])
+def measure_table(probe: Probe, queries: Ids, targets: Ids, out: Values) -> None:
+    """Write the reference distances from each query into its row of `out`. It is a small job's one loop."""
+    for row in range(len(queries)):
+        distances(probe, queries[row], targets, out[row])
+
+
+def measure_pair(probe: Probe, query: int, target: int) -> float:
+    out = np.empty((1, 1))
+    measure_table(probe, np.array([query], np.int32), np.array([target], np.int32), out)
+    return float(out[0, 0])
 
 
 @inline

@@ -84,7 +84,6 @@ def folder(tmp_path):
     return tmp_path
 
 
-@pytest.mark.slow
 def test_derived_workloads_have_the_outliers_that_they_promise(folder):
     whole = len(read_workloads(folder)["rows"].answer())
     promised = {"few:2000": (2000, 3, 2), "many:2000": (2000, 3, 100), "k100:2000": (2000, 100, 20)}
@@ -101,7 +100,6 @@ def run(folder, *flags):
 @pytest.mark.skipif(
     sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="needs Linux and two processors"
 )
-@pytest.mark.slow
 def test_the_command_checks_answers_and_resumes(folder):
     first = run(folder)
     assert (first.returncode, "| rows | 3,000 |" in first.stdout) == (0, True), first.stderr

@@ -44,7 +44,6 @@ def test_a_file_and_its_index_keep_the_rows_and_labels():
         assert Path("out.csv").read_text() == "position,label,score\n1,'=bo,20.0\n2,cy,10.0\n3,di,20.0\n"
 
 
-@pytest.mark.slow
 def test_a_folder_on_a_cluster():
     Path("parts").mkdir()
     pd.DataFrame({"name": ["a", "b", "c"], "x": [0, None, 1]}).to_parquet("parts/0.parquet")

@@ -63,7 +63,6 @@ def test_any_number_of_shards_gives_the_answer_of_all_pairs(client, metric, size
 
 
 @pytest.mark.parametrize(("metric", "size"), [("angular", 900), ("cosine", 900), ("jaccard", 200)])
-@pytest.mark.slow
 def test_other_metrics(client, metric, size):
     objects, matrix = samples.case(metric, size)
     r = samples.radius_for(metric, matrix, 6, 0.2)
@@ -315,7 +314,7 @@ def test_a_local_cluster_listens_on_loopback_alone(client):
 
 @pytest.mark.parametrize(
     ("metric", "size", "phase"),
-    [("l2", 900, "visit"), pytest.param("levenshtein", 120, "shuffle", marks=pytest.mark.slow)],
+    [("l2", 900, "visit"), ("levenshtein", 120, "shuffle")],
 )
 def test_a_worker_that_is_killed_costs_only_time(client, monkeypatch, metric, size, phase):
     objects, matrix = samples.case(metric, size)

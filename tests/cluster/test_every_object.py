@@ -21,10 +21,10 @@ def assert_as_on_one_machine(client, objects, k, given=None, **settings):
     ("metric", "size", "shards", "verifier"),
     [
         ("l2", 2000, 2, "auto"),
-        pytest.param("l2", 900, 7, "kdtree", marks=pytest.mark.slow),
-        pytest.param("cosine", 900, 3, "auto", marks=pytest.mark.slow),
+        ("l2", 900, 7, "kdtree"),
+        ("cosine", 900, 3, "auto"),
         ("levenshtein", 300, 4, "auto"),
-        pytest.param("jaccard", 300, 3, "inverted", marks=pytest.mark.slow),
+        ("jaccard", 300, 3, "inverted"),
     ],
 )
 def test_shards_change_nothing(client, metric, size, shards, verifier):

@@ -88,7 +88,6 @@ def test_replies_fit_a_batch_that_was_made_again_in_another_order(question, monk
     assert len(asked) == 1
 
 
-@pytest.mark.slow
 def test_a_distance_that_rounds_otherwise_on_the_heir_starts_the_question_again(monkeypatch):
     """A point midway between two pivots goes to one of them on the victim, and to the other on the heir."""
 

@@ -36,7 +36,6 @@ def test_a_matrix_of_distances_must_come_whole(client):
         farpoint.top(da.from_array(matrix, chunks=(50, 90)), 1, 1, metric="precomputed", client=client)
 
 
-@pytest.mark.slow
 def test_workers_need_not_have_a_plugins_file(client, site):
     (site / "far.py").write_text(
         "import farpoint\nimport numpy as np\n"

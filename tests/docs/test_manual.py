@@ -43,7 +43,6 @@ def test_shell_examples():
 
 
 @pytest.mark.parametrize(("flags", "is_extrapolated"), [("--load none", False), ("--pyod-seconds 0", True)])
-@pytest.mark.slow
 def test_the_benchmark(flags, is_extrapolated, monkeypatch, capsys):
     objects, matrix = samples.case("l2", 900)
     np.save("rows.npy", objects)

@@ -49,7 +49,6 @@ def test_the_tutorial_from_an_empty_folder_to_an_installed_plugin(tmp_path):
         assert "--check" not in command or re.search(r"bearing +farpoint-bearing 0.1.0", output)
 
 
-@pytest.mark.slow
 def test_the_references_metrics_conform():
     scope = {"farpoint": farpoint, "__name__": "__main__"}
     for code in re.findall(
@@ -74,7 +73,6 @@ def test_the_graph_tutorials_three_builders_make_one_graph(site, capsys):
     assert 3 < (np.array(plain) >= 0).sum(axis=1).mean() < 8
 
 
-@pytest.mark.slow
 def test_the_example_package_passes_its_own_tests():
     folder = ROOT / "examples/farpoint-extras"
     assert "4 passed" in python(
@@ -82,7 +80,6 @@ def test_the_example_package_passes_its_own_tests():
     )
 
 
-@pytest.mark.slow
 def test_the_benchmark_checks_its_answers_and_prints_a_table(tmp_path):
     np.save(tmp_path / "rows.npy", np.random.default_rng(0).normal(size=(400, 6)).astype(np.float32))
     job = {"file": "rows.npy", "metric": "angular", "r": 0.3, "k": 5}

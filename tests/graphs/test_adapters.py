@@ -27,7 +27,6 @@ def check(objects, matrix, metric, graph):
     return result.stats.graph
 
 
-@pytest.mark.slow
 def test_pynndescent():
     space = space_of(FAR)
     lists = PyNNDescent(degree=10).build(space).links.reshape(600, 10)
@@ -74,7 +73,6 @@ def test_one_extreme_value_does_not_flatten_the_others(form):
     check(form(rows), reference.distance_matrix(rows, "angular"), "angular", "hnswlib")
 
 
-@pytest.mark.slow
 def test_pynndescent_gets_the_same_bound_distance_for_each_build():
     one, other = np.array([0, 3], np.float32), np.array([2, 1], np.float32)
     columns = np.arange(2, dtype=np.int32)

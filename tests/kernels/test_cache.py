@@ -11,7 +11,7 @@ import numpy as np
 import platformdirs
 import pytest
 
-from farpoint.kernels import _cache, kernel, lanes
+from farpoint.kernels import _fingerprint, kernel, lanes
 
 SCRIPT = """
 from typing import NamedTuple
@@ -93,15 +93,15 @@ def nested_type(fields):
     ids=["field order", "field default", "enum", "parameter order", "ufunc", "declared type"],
 )
 def test_what_changes_the_code_changes_the_key(versions):
-    assert _cache.fingerprint(versions[0]) != _cache.fingerprint(versions[1])
+    assert _fingerprint.fingerprint(versions[0]) != _fingerprint.fingerprint(versions[1])
 
 
 def test_the_lane_operators_are_in_the_key_of_only_what_uses_lanes(monkeypatch):
     def fingerprints():
-        return _cache.fingerprint(lambda x: x + 1), _cache.fingerprint(lambda x: lanes.load(x, 0, 4) + 1)
+        return _fingerprint.fingerprint(lambda x: x + 1), _fingerprint.fingerprint(lambda x: lanes.load(x, 0, 4) + 1)
 
     plain, with_lanes = fingerprints()
-    monkeypatch.setattr(_cache, "_lane_operators", lambda: "edited")
+    monkeypatch.setattr(_fingerprint, "_lane_operators", lambda: "edited")
     assert fingerprints()[0] == plain
     assert fingerprints()[1] != with_lanes
 

@@ -165,7 +165,6 @@ def check_a_large_alphabet():
         check_block(length, "".join(map(chr, range(0x4E00, 0x4F20))))
 
 
-@pytest.mark.slow
 def test_a_large_alphabet_on_a_processor_without_wide_vectors():
     """Each has all the sweeps compiled again, so they share one run."""
     here = Path(__file__)

@@ -67,7 +67,7 @@ def test_the_triangle_inequality_is_declared_only_where_it_holds(name):
     ("name", "verifier"),
     [
         ("sqeuclidean", "kdtree"),
-        pytest.param("sqeuclidean", "inverted", marks=pytest.mark.slow),
+        ("sqeuclidean", "inverted"),
         ("dice", "cells"),
     ],
 )
@@ -181,7 +181,7 @@ def warping(one, other, steps):
     [
         ((10, 11), (), "vectors"),
         ((1, 11), (), "pairs"),
-        pytest.param((3, 7), (2,), "pairs", marks=pytest.mark.slow),
+        ((3, 7), (2,), "pairs"),
     ],
 )
 def test_dtw_follows_its_recurrence_within_the_band(lengths, point, form):

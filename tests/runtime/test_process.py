@@ -53,7 +53,6 @@ def test_a_forked_child():
     assert run(program) == ["0", "3", "4", "2"]
 
 
-@pytest.mark.slow
 def test_nowhere_to_write(tmp_path):
     """A path beneath a file cannot be written even by root."""
     (tmp_path / "file").touch()
@@ -149,8 +148,8 @@ def container(tmp_path, monkeypatch):
 
 def test_a_kernel_has_the_same_fingerprint_in_every_process():
     program = """
-        from farpoint.kernels import _cache, count_among
-        print(_cache.fingerprint(count_among))
+        from farpoint.kernels import _fingerprint, count_among
+        print(_fingerprint.fingerprint(count_among))
     """
     assert run(program) == run(program)
 

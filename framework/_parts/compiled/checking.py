@@ -14,7 +14,8 @@ import numpy as np
 from farpoint._runtime.errors import PluginError
 from farpoint._space.faults import abbreviated
 from farpoint.kernels import Packed, Probe, Values
-from farpoint.kernels._probe import InvalidDistance, invalid_distance, measure_pairs, new_probe
+from farpoint.kernels._packed import reference_of
+from farpoint.kernels._probe import InvalidDistance, invalid_distance, measure_pair, measure_table, new_probe
 
 from .rebinding import UnsuitableError
 from .sampling import Pair, sample_pairs
@@ -158,8 +159,9 @@ def require_valid_indices(packed: Packed, function: FunctionType) -> None:
 
 def _probe_for(packed: Packed) -> tuple[Probe, Any]:
     """Its queries have ids of their own, so any of them can be measured against any target."""
-    bare = Packed(data=packed.data, distance=packed.distance)
-    return new_probe(bare, np.ones(1, np.int64), np.zeros(1, np.uint8), first_query=_FIRST_QUERY)
+    return new_probe(
+        reference_of(packed), np.ones(1, np.int64), np.zeros(1, np.uint8), first_query=_FIRST_QUERY
+    )
 
 
 def _trials(
@@ -172,7 +174,7 @@ def _trials(
 ) -> Iterator[_Trial]:
     probe, _kept_alive = _probe_for(packed)
     none = np.zeros(0, np.int32)
-    measure_pairs(probe, none, none, np.zeros(0))  # keeps loading the kernel off the clock
+    measure_table(probe, none, none, np.zeros((0, 0)))  # keeps loading the kernel off the clock
     deadline = time.thread_time() + seconds
     for first, second in pairs:
         if (began := time.thread_time()) > deadline:
@@ -186,14 +188,12 @@ def _trials(
 
 
 def _compiled_outcome(probe: Probe, query: int, target: int) -> Outcome:
-    out = np.empty(1)
     try:
-        measure_pairs(probe, np.array([query + _FIRST_QUERY], np.int32), np.array([target], np.int32), out)
+        return measure_pair(probe, query + _FIRST_QUERY, target)
     except InvalidDistance:
         return invalid_distance(probe)[2]
     except Exception as error:
         return error
-    return float(out[0])
 
 
 def _quantile(outcomes: list[Outcome], share: float) -> float:

@@ -81,11 +81,13 @@ class CompiledMetric(Metric):
         except InputError as error:
             raise InputError(f"As {self.name!r} prepared it: {error}") from None
 
-    def pack(self, objects: Any) -> Packed:
+    def pack(self, objects: Any, *, estimates: bool = True) -> Packed:
         from .bounding import pack_bounded
         from .forms import pack_quickest
 
         distance, bound = self._as_function(type(self)._function), self._declared["lower_bound"]
+        if not estimates and (bound is None or distance.is_built_in):
+            return pack_quickest(distance, objects, estimates=False)
         packed = pack_quickest(distance, objects)
         return packed if bound is None else pack_bounded(packed, distance, self._as_function(bound), objects)
 

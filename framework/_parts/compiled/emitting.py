@@ -17,8 +17,7 @@ from numba.core import cgutils, types
 from farpoint.kernels._compile import intrinsic
 from farpoint.kernels._lane_type import LaneType
 
-from .program import Program, Step
-from .symbols import constant_of
+from .program import Program, Step, constant_of
 
 _BIT, _INT32, _INT64, _DOUBLE = ir.IntType(1), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -155,6 +154,10 @@ class _Writer:
         if operation == "constant":
             value = constant_of(step)
             return self._as_real(_DOUBLE(value), kind) if step.kind == "float" else kind(value)
+        if operation == "size":
+            size = builder.load(builder.gep(self.table, [_INT64(-int(step.literal))]))
+            size.set_metadata("invariant.load", builder.module.add_metadata([]))
+            return builder.sitofp(size, kind) if step.kind == "float" else size
         if operation in ("a", "b", "table", "load", "store"):
             return self._access(step, self.values[step.operands[0]][0], copy)
         given = [self._operand(operand, self._is_vector, copy) for operand in step.operands]

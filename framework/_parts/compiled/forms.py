@@ -36,6 +36,10 @@ class Function(NamedTuple):
     """Of two objects, or if it `is_batch`, of two collections."""
     checks: Checks
 
+    @property
+    def is_built_in(self) -> bool:
+        return str(self.code.__module__).startswith("farpoint.")
+
     def of_pair(self, a: Any, b: Any) -> Any:
         if not self.is_batch:
             return self.in_python(a, b)
@@ -43,12 +47,12 @@ class Function(NamedTuple):
         return self.in_python(*sides)[0, 0]
 
 
-def pack_quickest(function: Function, objects: Any) -> Packed:
-    forms: dict[str, Callable[[Function, Any], Packed]] = {"vectors": _as_vectors, "pairs": _as_pairs}
+def pack_quickest(function: Function, objects: Any, *, estimates: bool = True) -> Packed:
+    forms: dict[str, Callable[[Function, Any, bool], Packed]] = {"vectors": _as_vectors, "pairs": _as_pairs}
     refusals: dict[str, UnsuitableError] = {}
     for form, pack in {"batch": _as_batches}.items() if function.is_batch else forms.items():
         try:
-            packed = pack(function, objects)
+            packed = pack(function, objects, estimates)
         except UnsuitableError as reason:
             refusals[form] = reason
         else:
@@ -105,12 +109,14 @@ def _declared(function: Function) -> UnsuitableError:
     return UnsuitableError(f"it takes {function.takes!r}").at(code.co_filename, code.co_firstlineno)
 
 
-def _as_vectors(function: Function, objects: Any) -> Packed:
+def _as_vectors(function: Function, objects: Any, estimates: bool) -> Packed:
     kind = _kind_of_rows(function)
     traced = trace(function.code, function.options, objects.shape[1], kind)
-    vectors, key = Vectors(objects, traced), (traced.program, traced.table.tobytes())
+    vectors, key = Vectors(objects, traced, estimates), (traced.program, traced.table.tobytes())
     if any(step.operation == "require" for step in traced.program.steps):
         require_valid_indices(vectors.exact(), function.code)
+    if function.is_built_in and not estimates:  # our tests compare these with Python
+        return vectors.quickest(0.0)
     short_distance = function.checks.require_agreement(key, vectors.exact(), objects, function.of_pair)
     return function.checks.with_checked_queries(
         key, vectors.quickest(short_distance), objects, function.of_pair
@@ -123,13 +129,15 @@ def _compiled_pairs(function: Function, objects: Any) -> Packed:
     return pack_pairs(objects, function.code, function.options, are_words=function.takes == "bits")
 
 
-def _as_pairs(function: Function, objects: Any) -> Packed:
+def _as_pairs(function: Function, objects: Any, estimates: bool) -> Packed:
     packed = _compiled_pairs(function, objects)
+    if function.is_built_in and not estimates:
+        return packed
     function.checks.require_agreement(packed.distance, packed, objects, function.of_pair)
     return function.checks.with_checked_queries(packed.distance, packed, objects, function.of_pair)
 
 
-def _as_batches(function: Function, objects: Any) -> Packed:
+def _as_batches(function: Function, objects: Any, _estimates: bool) -> Packed:
     function.checks.require_same_in_batches(objects, function.in_python)
     return pack_batches(objects, function.in_python)
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import compiler, compiler_machinery, ir, ir_utils, types, untyped_passes
+from numba.core import compiler_machinery, ir, ir_utils, types, untyped_passes
 from numba.extending import overload, overload_method
 
 from farpoint.kernels import lanes
-from farpoint.kernels._cache import fingerprint
+from farpoint.kernels._fingerprint import fingerprint
+from farpoint.kernels._passes import Compiler
 
 
 def _base(value: Any) -> Any:
@@ -148,9 +149,11 @@ class _GuardOperands(compiler_machinery.FunctionPass):  # type: ignore[misc]
         return True
 
 
-class _Compiler(compiler.CompilerBase):  # type: ignore[misc]
+class _Compiler(Compiler):
+    makes_only_steps = True
+
     def define_pipelines(self) -> list[Any]:
-        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        (pipeline,) = super().define_pipelines()
         pipeline.add_pass_after(_GuardOperands, untyped_passes.InlineClosureLikes)
         pipeline.finalize()
         return [pipeline]
@@ -159,7 +162,7 @@ class _Compiler(compiler.CompilerBase):  # type: ignore[misc]
 def compile_like_python(function: FunctionType) -> Any:
     """Indices are checked. Division by zero gives infinity or NaN, as it does for the values of an array."""
     options = {"boundscheck": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
-    return numba.njit(pipeline_class=_Compiler, **options)(function)
+    return numba.njit(pipeline_class=_Compiler, no_cpython_wrapper=True, **options)(function)
 
 
 RULES = "".join(

@@ -15,9 +15,9 @@ import numpy as np
 from numba.cpython import unicode
 
 from farpoint.kernels import Ids, Packed, Values, aligned_zeros
-from farpoint.kernels._cache import fingerprint
 from farpoint.kernels._compile import compile_lazily
 from farpoint.kernels._entries import list_entry
+from farpoint.kernels._fingerprint import fingerprint
 
 from .operators import RULES, STAND_INS, compile_like_python
 from .rebinding import Rebinding, UnsuitableError
@@ -113,7 +113,9 @@ def _kernel(
     # Two versions of a function share a name, and the linker would mix up their cached code.
     for copy in copies:
         copy.__qualname__ += f"_{digest[:16]}"
-    return digest, _KERNELS.setdefault(digest, (compile_lazily(distance, _nrt=True), rebinding))[0]
+    return digest, _KERNELS.setdefault(
+        digest, (compile_lazily(distance, _nrt=True, forceinline=True, no_cpython_wrapper=True), rebinding)
+    )[0]
 
 
 def _reason(error: Exception) -> str:

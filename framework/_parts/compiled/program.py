@@ -5,6 +5,7 @@ A step either *varies* from pair to pair, or is the same for all. Indices and th
 | Operation | Operands | Gives |
 |---|---|---|
 | `constant` | | its literal |
+| `size` | | the whole number that lies so many places before the constant table |
 | `a`, `b`, `table`, `load` | an index | that entry of a row, of the constant table, or of the scratch space |
 | `store` | an index, a value | |
 | `require` | a truth | an `IndexError` if it is false |
@@ -35,6 +36,7 @@ MOST_SCRATCH = 2**17
 """Values for one pair. A thread holds them for 32 pairs or more."""
 
 _NEVER_SHARED = ("load", "store", "loop", "carried", "end")
+_INDEXED = ("a", "b", "table", "load", "store")
 
 
 class Step(NamedTuple):
@@ -49,6 +51,30 @@ class Program(NamedTuple):
     steps: tuple[Step, ...]
     result: int
     scratch: int
+
+
+def for_any_width(program: Program, table: NDArray[np.int64]) -> tuple[Program, NDArray[np.int64]]:
+    """With its lengths and offsets before the table, so that rows of another width need no other code."""
+    steps = program.steps
+    in_indices = {
+        operand
+        for step in steps
+        if step.operation not in ("rem", "quotient")  # which are slow unless the divisor is known
+        for operand in step.operands[: 1 if step.operation in _INDEXED else 0 if step.varies else None]
+    }
+    constants = {place: constant_of(step) for place, step in enumerate(steps) if step.operation == "constant"}
+    sizes = {constants[place] for place in in_indices & constants.keys() if steps[place].kind == "int"}
+    # A float may be one of them too, as in a mean.
+    moved = [place for place, value in constants.items() if value in sizes and 1 < abs(value) < 2**24]
+    changed = [step._replace(literal="") if step.operation == "table" else step for step in steps]
+    for rank, place in enumerate(moved):
+        changed[place] = steps[place]._replace(operation="size", literal=str(rank + 1))
+    whole = np.concatenate([np.array([constants[place] for place in reversed(moved)], np.int64), table])
+    return Program(tuple(changed), program.result, min(program.scratch, 1)), whole[len(moved) :]
+
+
+def constant_of(constant: Step) -> Any:
+    return float.fromhex(constant.literal) if constant.kind == "float" else int(constant.literal)
 
 
 Path = frozenset[frozenset[tuple[int, bool]]]

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from farpoint.kernels._cache import _names_in
+from farpoint.kernels._fingerprint import names_in
 
 _PURE_LIBRARIES = ("builtins", "cmath", "math", "numba", "numpy", "operator", "_operator")
 _LIBRARIES = (*_PURE_LIBRARIES, "scipy", *sys.stdlib_module_names)
@@ -80,7 +80,7 @@ class Rebinding:
                 f"{original.__name__} has a try block, and compiled code does not raise where Python does. "
                 "Test for the case with `if`"
             ).at(code.co_filename, code.co_firstlineno)
-        names, visible = frozenset(_names_in(code)), vars(builtins) | home
+        names, visible = frozenset(names_in(code)), vars(builtins) | home
         scope = {name: self.value(visible[name], names, home) for name in sorted(names & visible.keys())}
         cells = [CellType(self.value(cell.cell_contents, names, home)) for cell in original.__closure__ or ()]
         # numba knows nothing of keyword-only parameters' defaults, so all become ordinary ones.

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .program import KINDS, RECORD, Path, Step
+from .program import KINDS, RECORD, Path, Step, constant_of
 from .rebinding import UnsuitableError
 
 
@@ -133,10 +133,6 @@ class Symbol:
         raise UnsuitableError("it gives a value of the rows to a function that has no vector form")
 
     __bool__ = __float__ = __int__ = __index__ = __hash__ = __repr__ = _needs_value
-
-
-def constant_of(constant: Step) -> Any:
-    return float.fromhex(constant.literal) if constant.kind == "float" else int(constant.literal)
 
 
 def is_number(value: Any) -> bool:

@@ -21,7 +21,7 @@ from farpoint.kernels import (
 )
 
 from .emitting import Layout, evaluator
-from .program import Program
+from .program import Program, for_any_width
 from .rounding import Bound, Proof, bound_of, covering, float32_error
 from .tracing import Trace
 
@@ -53,7 +53,7 @@ class _Side(NamedTuple):
     """Some objects, in the narrowest dtype that holds them."""
 
     rows: Values
-    bound: Bound | None  # None for words
+    bound: Bound | None  # None without estimates in float32
 
     def as_float32(self) -> Values:
         return _frozen(self.rows, np.float32) if self.rows.dtype == np.float64 else self.rows
@@ -62,13 +62,15 @@ class _Side(NamedTuple):
 class Vectors:
     """A traced function, and the objects that it is to measure."""
 
-    def __init__(self, objects: Values, trace: Trace) -> None:
+    def __init__(self, objects: Values, trace: Trace, estimates: bool) -> None:
         self._program, self._table, self._are_words = trace.program, trace.table, trace.kind == "word"
-        self._stored = _side_of(objects, self._are_words)
+        self._for_any_width = for_any_width(trace.program, trace.table)
+        self._estimates = estimates and not self._are_words
+        self._stored = self._side_of(objects)
         self._tables = tuple(
             (step.literal, _bound_for(self._table_part(step.literal, step.kind)))
             for step in dict.fromkeys(self._program.steps)
-            if step.operation == "table"
+            if step.operation == "table" and self._estimates
         )
 
     def exact(self) -> Packed:
@@ -86,7 +88,7 @@ class Vectors:
         fast = stored.as_float32() if proof else None
 
         def for_queries(objects: Values) -> Packed:
-            queries = _side_of(objects, self._are_words, like=stored.rows.dtype)
+            queries = self._side_of(objects, like=stored.rows.dtype)
             if not (proof and stored.bound and queries.bound):
                 return self._packed(queries, None, _EXACT)
             if (own := proof_for(covering(stored.bound, queries.bound))) is None:
@@ -98,13 +100,18 @@ class Vectors:
 
         return dataclasses.replace(self._packed(stored, fast, proof or _EXACT), for_queries=for_queries)
 
+    def _side_of(self, objects: Values, like: Any = None) -> _Side:
+        if self._estimates:
+            return _narrowest(objects, like)
+        return _Side(_frozen(objects, np.uint64 if self._are_words else np.float64), None)
+
     def _table_part(self, extent: str, kind: str) -> Values:
         start, stop = map(int, extent.split(":"))
         part = self._table[start:stop]
         return (part.view(np.float64) if kind == "float" else part.astype(np.float64))[np.newaxis]
 
     def _packed(self, queries: _Side, fast_targets: Values | None, proof: Proof) -> Packed:
-        program, targets = self._program, self._stored.rows
+        (program, table), targets = self._for_any_width, self._stored.rows
         wide = np.uint64 if targets.dtype == np.uint64 else np.float64
         exact: tuple[Values, Values, Any] = (queries.rows, targets, wide)
         fast = exact
@@ -121,8 +128,8 @@ class Vectors:
             )
 
         def data() -> VectorRows:
-            scratch = aligned_zeros((program.scratch * PANEL,), np.float64)
-            return VectorRows(rows(*exact), rows(*fast), self._table, scratch)
+            scratch = aligned_zeros((self._program.scratch * PANEL,), np.float64)
+            return VectorRows(rows(*exact), rows(*fast), table, scratch)
 
         real = np.float64 if fast is exact else np.float32
         return Packed(
@@ -135,10 +142,8 @@ class Vectors:
         )
 
 
-def _side_of(objects: Values, are_words: bool, like: Any = None) -> _Side:
+def _narrowest(objects: Values, like: Any) -> _Side:
     """`like` is a dtype to take if it will do, so that the same kernels serve."""
-    if are_words:
-        return _Side(_frozen(objects, np.uint64), None)
     if np.can_cast(objects.dtype, np.uint8) and like in (None, np.uint8):
         return _Side(_frozen(objects, np.uint8), Bound(0.0, 0.0, 1.0, 256.0, True))
     rows = _frozen(objects, np.float32 if np.can_cast(objects.dtype, np.float32) else np.float64)

@@ -1,0 +1,116 @@
+"""Tuples of arrays and numbers in plain memory, where compiled code finds them by an address.
+
+numba hands a tuple on as hundreds of separate numbers, and writing the code for that takes longer than all
+the rest of most kernels. In memory each number begins a word of 8 bytes, and an array is numba's own record.
+"""
+
+import struct
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import extending
+from numba.core import imputils, types
+from numba.core.typing import templates
+from numpy.typing import NDArray
+
+_WORD = ir.IntType(64)
+
+
+def laid_out(data: Any) -> NDArray[np.int64]:
+    """The caller keeps `data` alive, and the result too."""
+    return np.frombuffer(_bytes_of(data) + bytes(8), np.int64)
+
+
+def _bytes_of(data: Any) -> bytes:
+    if isinstance(data, np.ndarray):
+        record = (0, id(data), data.size, data.itemsize, data.ctypes.data, *data.shape, *data.strides)
+        return struct.pack(f"{len(record)}q", *record)
+    if isinstance(data, tuple):
+        return b"".join(map(_bytes_of, data))
+    number = np.asarray(data).tobytes()
+    return number + bytes(-len(number) % 8)
+
+
+def words_in(kind: Any) -> int:
+    if isinstance(kind, types.BaseTuple):
+        return sum(map(words_in, kind))
+    if isinstance(kind, types.Array):
+        return int(5 + 2 * kind.ndim)
+    if isinstance(kind, types.Number | types.Boolean):
+        return 2 if kind == types.complex128 else 1
+    raise TypeError(f"kernel data may hold only arrays, numbers and tuples of them, not {kind}")
+
+
+def load(context: Any, builder: Any, kind: Any, address: Any, word: int = 0) -> Any:
+    """Write the code that reads a value of the numba type `kind`, so many words past `address`."""
+    if isinstance(kind, types.BaseTuple):
+        starts = np.cumsum([word, *map(words_in, kind)]).tolist()
+        parts = [
+            load(context, builder, part, address, start) for part, start in zip(kind, starts, strict=False)
+        ]
+        return context.make_tuple(builder, kind, parts)
+    record = context.get_value_type(kind)
+    start = builder.inttoptr(address, _WORD.as_pointer())
+    if not isinstance(kind, types.Array):
+        return _constant_at(builder, start, word, record)
+    # Part by part, since LLVM forgets that a whole record is constant when it splits it.
+    value, words = record(ir.Undefined), iter(range(word, word + words_in(kind)))
+    for place, part in enumerate(record.elements):
+        for path in (
+            [[place, axis] for axis in range(part.count)] if isinstance(part, ir.ArrayType) else [[place]]
+        ):
+            element = _WORD if len(path) > 1 else part
+            value = builder.insert_value(value, _constant_at(builder, start, next(words), element), path)
+    return value
+
+
+def _constant_at(builder: Any, start: Any, word: int, kind: Any) -> Any:
+    value = builder.load(builder.bitcast(builder.gep(start, [_WORD(word)]), kind.as_pointer()), typ=kind)
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+class Addressed(types.Type):  # type: ignore[misc]
+    """A named tuple whose first field is the address of the others. Kernels pass only that to one another."""
+
+    def __init__(self, name: str, fields: tuple[str, ...], kinds: Any) -> None:
+        self.fields, self.types = fields, kinds
+        super().__init__(name)
+
+    @property
+    def key(self) -> Any:
+        return self.name, self.fields, self.types
+
+
+def pass_by_address(kind: Any) -> None:
+    """Make the named tuple `kind` an `Addressed` one."""
+
+    @extending.typeof_impl.register(kind)
+    def type_of(value: Any, _context: Any) -> Addressed:
+        return Addressed(kind.__name__, kind._fields[1:], tuple(map(numba.typeof, value[1:])))
+
+
+extending.register_model(Addressed)(
+    lambda manager, kind: extending.models.PrimitiveModel(manager, kind, _WORD)
+)
+
+
+@extending.unbox(Addressed)
+def _unbox(_kind: Addressed, value: Any, unboxing: Any) -> Any:
+    return extending.NativeValue(unboxing.pyapi.long_as_longlong(unboxing.pyapi.tuple_getitem(value, 0)))
+
+
+@templates.infer_getattr
+class _Fields(templates.AttributeTemplate):  # type: ignore[misc]
+    key = Addressed
+
+    def generic_resolve(self, kind: Addressed, name: str) -> Any:
+        return kind.types[kind.fields.index(name)] if name in kind.fields else None
+
+
+@imputils.lower_getattr_generic(Addressed)
+def _field(context: Any, builder: Any, kind: Addressed, address: Any, name: str) -> Any:
+    place = kind.fields.index(name)
+    return load(context, builder, kind.types[place], address, sum(map(words_in, kind.types[:place])))
