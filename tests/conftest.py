@@ -17,6 +17,29 @@ def small_jobs(monkeypatch):
     monkeypatch.setattr(all_pairs, "_ALLOWANCE", float("inf"))
 
 
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """Whatever waits for much data is used on a few hundred objects."""
+    for name, value in {
+        "_space.partition.SMALLEST_DIVIDED": 32,
+        "_space.partition._FEW_QUERIES": 1,
+        "_space.exact_lists._FEW_PAIRS": 0,
+        "_space.copies._FEW_ROWS": 0,
+        "_space.copies._FEW_HASHED": 0,
+        "_space.meter._MANY_SCANS": 0,
+        "_space.meter._VERY_MANY_SCANS": 0,
+        "_space.lone_scan._FEWEST_SHARED": 16,
+        "_pipeline.ranking._FEW": 16,
+        "verify._auto._SMALL": 8 * 33,  # its sample
+        "verify._inverted._FEW": 0,
+        "verify._kdtree._FEWEST_POINTS": 0,
+        "metrics._changed_rows._FEW_PRODUCTS": 0,
+        "metrics._levenshtein._SMALL_JOB": 0,
+        "metrics._rounded_rows._FEWEST_VALUES": 0,
+    }.items():
+        monkeypatch.setattr(f"farpoint.{name}", value)
+
+
 @pytest.fixture(autouse=True)
 def small_jobs_by_folder(request):
     if request.path.parent.name in AS_USERS_RUN_IT:

@@ -66,5 +66,6 @@ def outliers(matrix, r, k):
 
 
 def scores(matrix, k):
-    others = [sorted(np.delete(row, position)) for position, row in enumerate(matrix)]
-    return np.array([row[k - 1] if k <= len(row) else math.inf for row in others])
+    if k >= len(matrix):
+        return np.full(len(matrix), math.inf)
+    return np.sort(np.where(np.eye(len(matrix), dtype=bool), math.inf, matrix))[:, k - 1]

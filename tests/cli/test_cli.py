@@ -34,7 +34,7 @@ def test_ids_go_to_standard_output_and_the_summary_to_standard_error(source):
 
 
 def test_the_summary_says_what_auto_chose():
-    assert "Graph: none. Verifier: linear." in farpoint("detect points.npy -r 1 -k 2").stderr
+    assert "Graph: none. Verifier: all-pairs." in farpoint("detect points.npy -r 1 -k 2").stderr
 
 
 def test_words_stay_text_in_every_format(tmp_path):

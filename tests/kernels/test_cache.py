@@ -4,14 +4,16 @@ import enum
 import os
 import subprocess
 import sys
+import time
 from collections import namedtuple
 
+import filelock
 import numba
 import numpy as np
 import platformdirs
 import pytest
 
-from farpoint.kernels import _fingerprint, kernel, lanes
+from farpoint.kernels import _cache, _fingerprint, kernel, lanes
 
 SCRIPT = """
 from typing import NamedTuple
@@ -98,7 +100,9 @@ def test_what_changes_the_code_changes_the_key(versions):
 
 def test_the_lane_operators_are_in_the_key_of_only_what_uses_lanes(monkeypatch):
     def fingerprints():
-        return _fingerprint.fingerprint(lambda x: x + 1), _fingerprint.fingerprint(lambda x: lanes.load(x, 0, 4) + 1)
+        return _fingerprint.fingerprint(lambda x: x + 1), _fingerprint.fingerprint(
+            lambda x: lanes.load(x, 0, 4) + 1
+        )
 
     plain, with_lanes = fingerprints()
     monkeypatch.setattr(_fingerprint, "_lane_operators", lambda: "edited")
@@ -120,3 +124,98 @@ def test_a_user_without_a_home_compiles_without_a_cache(tmp_path, monkeypatch, u
     monkeypatch.chdir(tmp_path)
     assert kernel(lambda values: values[0] + 1)(np.ones(1)) == 2
     assert list(tmp_path.iterdir()) == []
+
+
+TURNS = """
+import logging, sys
+from farpoint.kernels import kernel
+
+class Pause(logging.Handler):
+    def emit(self, record):
+        print("compiling", flush=True)
+        sys.stdin.readline()
+
+class Waiting(logging.Handler):
+    def emit(self, record):
+        if "not acquired" in record.msg:
+            print("waiting", flush=True)
+            logging.getLogger("filelock").removeHandler(self)
+
+for name, handler in ("farpoint.compile", Pause()), ("filelock", Waiting()):
+    logging.getLogger(name).setLevel(logging.DEBUG)
+    logging.getLogger(name).addHandler(handler)
+print(kernel(lambda x: x + 1)(1))
+"""
+
+
+@pytest.mark.parametrize("dies", [False, True])
+def test_processes_take_turns_at_a_kernel(tmp_path, dies):
+    def start():
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        environment = os.environ | {"FARPOINT_CACHE": str(tmp_path)}
+        return subprocess.Popen([sys.executable, "-c", TURNS], env=environment, **pipes)
+
+    with start() as first:
+        assert first.stdout.readline() == "compiling\n"
+        with start() as second:
+            assert second.stdout.readline() == "waiting\n"
+            if dies:
+                first.kill()
+            else:
+                assert first.communicate("\n")[0] == "2\n"
+            # Well short of the time after which it would stop waiting anyway.
+            assert second.communicate("\n", timeout=45)[0].split() == ["compiling", "2"][not dies :]
+    assert [path.suffix for path in tmp_path.iterdir()] == [".kernel"]
+
+
+def test_a_failed_compilation_leaves_nobody_waiting(tmp_path, monkeypatch):
+    monkeypatch.setenv("FARPOINT_CACHE", str(tmp_path))
+    with pytest.raises(numba.TypingError):
+        kernel(lambda values: values.no_such_thing)(np.ones(1))
+    for path in tmp_path.glob("*.lock"):
+        filelock.FileLock(path).acquire(blocking=False).lock.release()
+    assert not list(tmp_path.glob("*.kernel"))
+
+
+def test_entries_that_were_long_unused_are_dropped(tmp_path, monkeypatch):
+    def adding(number):
+        return kernel(lambda x: x + number)(0)
+
+    monkeypatch.setenv("FARPOINT_CACHE", str(tmp_path))
+    assert adding(1) == 1
+    (used,) = tmp_path.iterdir()
+    assert adding(2) == 2
+    (unused,) = set(tmp_path.iterdir()) - {used}
+    (foreign := tmp_path / "notes.kernel").touch()
+    for path in (used, unused, foreign):
+        os.utime(path, (time.time() - 40 * 86400,) * 2)
+    _cache._drop_unused.cache_clear()  # as in a new process
+    assert (adding(1), adding(3)) == (1, 3)
+    assert [path.exists() for path in (used, unused, foreign)] == [True, False, True]
+
+
+CALLS = """
+import numba, numpy as np
+from farpoint.kernels import inline, kernel, sort
+
+@inline
+def least(values, ids):
+    sort(values, ids)
+    print("sorted", values[0])
+    return ids[0]
+
+given = lambda: (np.array([3.0, 1.0, 2.0]), np.arange(3, dtype=np.int32))
+ours = kernel(lambda values, ids: least(values, ids))
+print(ours(*given()), len(ours.stats.cache_hits))
+print(numba.njit(lambda values, ids: least(values, ids))(*given()))
+"""
+
+
+def test_an_entry_brings_the_kernels_that_it_calls_and_serves_plain_numba_too(tmp_path):
+    def run():
+        environment = os.environ | {"FARPOINT_CACHE": str(tmp_path)}
+        return subprocess.check_output([sys.executable, "-c", CALLS], text=True, env=environment).split()
+
+    assert run() == ["sorted", "1.0", "1", "0", "sorted", "1.0", "1"]
+    min(tmp_path.iterdir(), key=lambda path: path.stat().st_mtime_ns).unlink()  # the innermost
+    assert run() == ["sorted", "1.0", "1", "1", "sorted", "1.0", "1"]

@@ -145,11 +145,12 @@ def test_the_screen_rejects_most_far_pairs_whatever_one_string_is():
     words = [
         "".join(rng.choice(list("abcdefghijklmnopqrstuvwxyz"), rng.integers(8, 14))) for _ in range(1000)
     ]
+    sift = kernel(lambda *given: sift_by_letters(*given))
     targets, limits = np.arange(1000, dtype=np.int32), np.full(PANEL, 3.0)
     for extreme in ([], ["z" * 100_000], ["".join(map(chr, range(128))) * 700]):
         data = space_of(words + extreme, "levenshtein", shortcuts=False).packed.data()
         passed, passed_lanes = np.empty(1000, np.int32), np.empty(1000, np.uint32)
-        count = sift_by_letters(data.signatures, targets[:PANEL], targets, limits, passed, passed_lanes)
+        count = sift(data.signatures, targets[:PANEL], targets, limits, passed, passed_lanes)
         assert PANEL <= count < 100
 
 

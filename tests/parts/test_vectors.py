@@ -222,3 +222,17 @@ def test_the_proven_error_holds_for_random_formulas(dtype, exponents):
             assert np.isclose(rough, exact, proof.relative, proof.absolute, equal_nan=True).all(), formula
             assert np.isfinite(exact).all() or not proof.is_finite, formula
     assert proven > 40
+
+
+def test_another_width_needs_no_other_code():
+    @farpoint.metric
+    def halves(a, b):
+        middle = len(a) // 2
+        return np.abs(a - b).mean() + np.abs(a[middle:] - b[middle:]).max()
+
+    rng = np.random.default_rng(0)
+    narrow, wide = rng.normal(size=(20, 7)), rng.normal(size=(20, 45))
+    assert halves.pack(narrow).block is halves.pack(wide).block
+    assert halves.pack(narrow).distance is halves.pack(wide).distance
+    for rows in (narrow, wide):
+        check_metric(halves, rows)

@@ -1,48 +1,131 @@
-"""Every metric, graph and verifier against all pairs."""
+"""Every metric, graph and verifier against all pairs, on the paths that large data takes."""
+
+import collections
+import contextlib
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import farpoint
 import reference
+from farpoint._api.index import contents_of
+from farpoint._space import all_pairs, exact_lists, join, scan
 from farpoint._space.space import meter_of
 from farpoint.graphs import MRPG
 from farpoint.kernels import Packed, kernel
+from farpoint.verify import _bit_columns, _kdtree, _list_search
 from samples import GRAPHS, METRICS, VERIFIERS, by_id, case, fits, radius_for, space_of
 
 DIVIDED = 800
-"""Enough distinct objects for the space to be divided into cells."""
+"""Enough objects for many cells."""
+AS_POINTS = {"l1", "l2", "l4", "chebyshev", "minkowski:p=3", "angular", "cosine"}
+AS_SPARSE_ROWS = {"l1", "l2", "angular", "cosine"}
+
+pytestmark = pytest.mark.usefixtures("as_if_large")
+
+
+@pytest.fixture
+def ran(monkeypatch):
+    """Counts the calls of each way of searching."""
+    calls = collections.Counter()
+
+    def watch(way, module, name):
+        function = getattr(module, name)
+
+        def counted(*given):
+            calls[way] += 1
+            return function(*given)
+
+        monkeypatch.setattr(module, name, counted)
+
+    watch("all pairs", all_pairs, "search")
+    watch("cells", scan, "_choose_cells")
+    watch("drafts", exact_lists, "_settle")
+    watch("join", join, "_meet_cells")
+    watch("kdtree", _kdtree, "build_tree")
+    watch("inverted", _list_search, "search")
+    watch("inverted", _bit_columns, "search")
+    return calls
 
 
 def check(index, metric, matrix, ks):
+    """Returns the statistics of each question."""
+    stats = []
     for k, share in zip(ks, (0.05, 0.3, 0.02, 0.6), strict=False):
         r = radius_for(metric, matrix, k, share)
         result = index.detect(r, k)
         assert result.outliers.tolist() == reference.outliers(matrix, r, k)
         assert result.stats.candidates - result.stats.false_positives == len(result.outliers)
+        stats.append(result.stats)
+    return stats
 
 
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("graph", GRAPHS)
-def test_every_graph(metric, graph):
+def test_every_graph(metric, graph, ran):
     objects, matrix = case(metric, 200 if callable(metric) else DIVIDED)
-    check(farpoint.Index(objects, metric=metric, graph=graph), metric, matrix, ks=(1, 7, 40, 150))
+    index = farpoint.Index(objects, metric=metric, graph=graph)
+    stats = check(index, metric, matrix, ks=(1, 7, 40, 150))[1]
+    assert contents_of(index).built.space.has_cells
+    assert stats.graph == {"auto": "mrpg"}.get(graph, graph)
+    assert (stats.verified < len(matrix)) == (graph != "none")
+    assert not ran["all pairs"]
 
 
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("verifier", VERIFIERS)
-def test_every_verifier(metric, verifier):
+def test_every_verifier(metric, verifier, ran):
     objects, matrix = case(metric, DIVIDED)
     if not fits(metric, verifier):
         with pytest.raises(ValueError, match="triangle inequality"):
             farpoint.Index(objects, metric=metric, verifier=verifier)
         return
-    check(
-        farpoint.Index(objects, metric=metric, graph="none", verifier=verifier),
-        metric,
-        matrix,
-        ks=(1, 7, 150),
+    own = "kdtree" if metric in AS_POINTS else "inverted" if metric == "jaccard" else "cells"
+    expected = own if verifier == "auto" else verifier
+    if verifier == "inverted" and metric in AS_SPARSE_ROWS:
+        objects = sparse.csr_array(objects)
+    elif verifier in ("kdtree", "inverted") and verifier != own:
+        expected = "cells"
+    falls_back = verifier not in ("auto", expected)
+    index = farpoint.Index(objects, metric=metric, graph="none", verifier=verifier)
+    with pytest.warns(UserWarning, match="'cells' is used") if falls_back else contextlib.nullcontext():
+        stats = check(index, metric, matrix, ks=(1, 7, 150))
+    if verifier == "auto" and metric == "minkowski:p=1.5":  # with no block kernel, a tree repays its build
+        expected = "vptree"
+    assert {one.verifier for one in stats} == {expected}
+    assert set(ran) == {expected} & {"cells", "kdtree", "inverted"}
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_rankings_scores_and_new_objects_through_the_cells(metric, ran):
+    objects, matrix = case(metric, 200 if callable(metric) else DIVIDED)
+    index, scores = (
+        farpoint.Index(objects, metric=metric, graph="none", verifier="cells"),
+        reference.scores(matrix, 7),
     )
+    assert np.allclose(index.top(30, 7).scores, np.sort(scores)[:-31:-1], rtol=1e-12, atol=0)
+    assert np.allclose(index.scores(7), scores, rtol=1e-12, atol=1e-15)
+    for count in (2, 40):
+        assert np.allclose(index.score_new(objects[-count:], 8), scores[-count:], rtol=1e-12, atol=1e-15)
+    packed = contents_of(index).built.space.packed
+    assert ran["join"]
+    assert bool(ran["drafts"]) == bool(packed.block and (packed.relative_error or packed.absolute_error))
+    assert not ran["all pairs"]
+
+
+@pytest.mark.parametrize("metric", ["l1", "l2", "cosine"])
+def test_wide_rows_behind_their_screen(metric):
+    rng = np.random.default_rng(0)
+    rows = rng.standard_t(4, (400, 5)) @ rng.normal(size=(5, 160)) + rng.normal(0, 0.1, (400, 160))
+    rows, index = (
+        rows.astype(np.float32),
+        farpoint.Index(rows.astype(np.float32), metric=metric, graph="none"),
+    )
+    matrix = reference.distance_matrix(rows, metric)
+    check(index, metric, matrix, ks=(1, 7, 150))
+    assert np.allclose(index.top(30, 7).scores, np.sort(reference.scores(matrix, 7))[:-31:-1], rtol=1e-10)
+    assert meter_of(contents_of(index).built.space).screen is not None
 
 
 @pytest.mark.parametrize("metric", METRICS)

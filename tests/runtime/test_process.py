@@ -63,22 +63,40 @@ def test_nowhere_to_write(tmp_path):
 
 @posix_only
 @pytest.mark.parametrize(
-    "job",
+    ("job", "step"),
     [
-        "detect(rows, graph='mrpg:exact_count=10000000')",
-        "detect(rows, graph='none', verifier='linear')",
-        "detect(rows, graph='none', verifier='cells', threads=1)",
-        "detect(rows[:3000], metric=lambda a, b: time.sleep(0.5) or 9.0)",
+        ("detect(rows, graph='mrpg:exact_count=10000000')", "partition"),
+        ("detect(rows, graph='none', verifier='linear')", "verify"),
+        ("detect(rows, graph='none', verifier='cells', threads=1)", "verify"),
+        ("detect(rows[:3000], metric=lambda a, b: time.sleep(0.02) or 9.0)", "prepare"),
+        ("detect(rows[:300], metric=lambda a, b: time.sleep(0.02) or 9.0)", "verify"),
     ],
 )
-def test_ctrl_c_stops_every_thread_and_the_process_goes_on(job):
-    """Each job would take many minutes, so only an interruption lets the program end."""
+def test_ctrl_c_stops_every_thread_and_the_process_goes_on(job, step):
+    """Each job would take many minutes. The signal comes once that step is running, and not compiling."""
     program = f"""
-        import functools, os, signal, threading, time, numpy as np, farpoint
+        import functools, os, signal, sys, threading, time, traceback, numpy as np, farpoint
         signal.signal(signal.SIGINT, signal.default_int_handler)
         rows = np.random.default_rng(0).random((1_000_000, 30), np.float32)
         detect = functools.partial(farpoint.detect, r=0.01, k=5)
-        threading.Timer(2, os.kill, (os.getpid(), signal.SIGINT)).start()
+
+        def interrupt():
+            while not searches():
+                time.sleep(0.02)
+            os.kill(os.getpid(), signal.SIGINT)
+
+        def searches():
+            stacks = [[*traceback.walk_stack(frame)] for frame in sys._current_frames().values()]
+            steps = {{frame.f_locals["self"].label for stack in stacks for frame, _ in stack if runs(frame)}}
+            compiles = any("numba" in frame.f_code.co_filename for stack in stacks for frame, _ in stack)
+            since[:] = [*since, time.time()] if steps == {{{step!r}}} and not compiles else []
+            return since and since[-1] - since[0] > 0.3
+
+        def runs(frame):
+            return frame.f_code.co_qualname == "Workers.run"
+
+        since = []
+        threading.Thread(target=interrupt).start()
         try:
             {job}
         except KeyboardInterrupt:

@@ -72,7 +72,7 @@ def test_a_loaded_or_unpickled_index_is_the_same(metric, size, graph, path):
 
 def test_the_large_arrays_are_mapped(path):
     farpoint.Index(samples.case("l2", 900)[0]).save(path)
-    built = farpoint.load(path)._built
+    built = farpoint.load(path)._contents.built
     for array in (built.space.objects, built.graph.links, built.bounds):
         while isinstance(array, np.ndarray):
             array = array.base
