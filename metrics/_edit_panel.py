@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.kernels import PANEL, Ids, Values, aligned_zeros, inline, lanes, subkernel
+from farpoint.kernels import PANEL, Ids, Values, aligned_zeros, inline, lanes
 
 from ._edit_pair import NO_LIMIT, WORD, Text, Texts, symbol_at, text_of
 
@@ -86,7 +86,7 @@ def width_of(table: Any) -> Any:
     return np.int64(lanes.largest(lanes.popcount(~lanes.fill(0, table.dtype, 1))))
 
 
-@subkernel
+@inline
 def toggle(table: Any, panel: Panel, stripe: int) -> None:
     """Enter one stripe of the panel's rows, or take it out again."""
     width, first = width_of(table), stripe * table.shape[1]

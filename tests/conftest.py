@@ -1,3 +1,5 @@
+import gc
+import os
 import sys
 
 import pytest
@@ -8,6 +10,13 @@ from farpoint._space import all_pairs
 # Nearly all test data would make a small job, and so never meet the code that real data meets.
 USUAL_MOST_PAIRS, all_pairs.MOST_PAIRS = all_pairs.MOST_PAIRS, -1
 AS_USERS_RUN_IT = {"api", "cli", "compatibility", "docs", "files"}
+
+
+def pytest_configure():
+    # The tests fill the cores already, and BLAS's idle threads would spin in each process that they start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A full collection walks through every library and kernel that a worker has loaded.
+    gc.set_threshold(50_000, 20, 100)
 
 
 @pytest.fixture

@@ -194,7 +194,7 @@ def prepared(
 class Index:
     """A proximity graph over its own copy of `data`, which answers any number of questions.
 
-    Over a few thousand objects, the default graph is put off until something needs it.
+    Over at most 2,500 objects, the default graph is put off until something needs it.
 
     Args:
         data: An array, data frame or sparse matrix with a row for each object, or a list of objects.

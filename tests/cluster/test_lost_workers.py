@@ -20,6 +20,7 @@ def two_workers():
     """Dask moves no task or value of its own accord, so the test decides where each one is."""
     settings = {
         "farpoint.shards": 4,
+        "distributed.comm.timeouts.connect": "5s",  # for which the heir may try to reach the dead
         "distributed.scheduler.work-stealing": False,
         "distributed.scheduler.active-memory-manager.start": False,
     }
