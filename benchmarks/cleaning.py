@@ -17,7 +17,9 @@ from pathlib import Path
 
 import numpy as np
 
-from farpoint._files import ReadOptions, read_dataset, writing
+from farpoint._data.dataset import ReadOptions
+from farpoint._data.reading import read_dataset
+from farpoint._data.writing import tables as writing
 
 ENDINGS = (".csv", ".csv.gz", ".jsonl", ".parquet", ".arrow", ".xlsx", ".npy", ".mat", ".arff", ".fasta")
 WIDTH, TINY = 10, 100

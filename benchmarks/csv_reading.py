@@ -14,7 +14,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from farpoint._files import ReadOptions, read_dataset
+from farpoint._data.dataset import ReadOptions
+from farpoint._data.reading import read_dataset
 
 
 def write_table(path: Path, rows: int, columns: int) -> np.ndarray:

@@ -19,33 +19,33 @@ if TYPE_CHECKING:
     from ._api.index import nearest as nearest
     from ._api.index import scores as scores
     from ._api.index import top as top
-    from ._comparison import Comparison as Comparison
-    from ._comparison import compare as compare
-    from ._diagnostics import Audit as Audit
-    from ._diagnostics import audit as audit
-    from ._parts.compiled import form_of as form_of
-    from ._parts.compiled import metric as metric
-    from ._parts.contracts import GraphBuilder as GraphBuilder
-    from ._parts.contracts import LearningMetric as LearningMetric
-    from ._parts.contracts import Metric as Metric
-    from ._parts.contracts import Question as Question
-    from ._parts.contracts import Verifier as Verifier
-    from ._parts.given_graph import import_graph as import_graph
-    from ._parts.hooks import hookimpl as hookimpl
-    from ._parts.registry import register as register
-    from ._pipeline.curve import Curve as Curve
-    from ._pipeline.nearest import Nearest as Nearest
-    from ._pipeline.result import Explanation as Explanation
-    from ._pipeline.result import Ranking as Ranking
-    from ._pipeline.result import Result as Result
-    from ._pipeline.result import Stats as Stats
+    from ._compiler import form_of as form_of
+    from ._compiler import metric as metric
+    from ._lab.audit import Audit as Audit
+    from ._lab.audit import audit as audit
+    from ._lab.comparison import Comparison as Comparison
+    from ._lab.comparison import compare as compare
+    from ._lab.study import Study as Study
+    from ._lab.study import study as study
+    from ._plugins.contracts import GraphBuilder as GraphBuilder
+    from ._plugins.contracts import LearningMetric as LearningMetric
+    from ._plugins.contracts import Metric as Metric
+    from ._plugins.contracts import Question as Question
+    from ._plugins.contracts import Verifier as Verifier
+    from ._plugins.given_graph import import_graph as import_graph
+    from ._plugins.hooks import hookimpl as hookimpl
+    from ._plugins.registry import register as register
+    from ._questions.curve import Curve as Curve
+    from ._questions.nearest import Nearest as Nearest
+    from ._questions.result import Explanation as Explanation
+    from ._questions.result import Ranking as Ranking
+    from ._questions.result import Result as Result
+    from ._questions.result import Stats as Stats
     from ._runtime.errors import InputError as InputError
     from ._runtime.errors import PluginError as PluginError
-    from ._space.graph import ExactLists as ExactLists
-    from ._space.graph import Graph as Graph
-    from ._space.space import Space as Space
-    from ._study import Study as Study
-    from ._study import study as study
+    from ._search.graph import ExactLists as ExactLists
+    from ._search.graph import Graph as Graph
+    from ._search.space import Space as Space
 
 _SUBMODULES = (
     "graphs",

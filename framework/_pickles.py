@@ -17,10 +17,10 @@ from farpoint import _names
 
 _HOMES = {
     "ClusterStats": "_cluster.questions",
-    "GivenGraph": "_parts.given_graph",
-    "WithExactLists": "_parts.exact_lists",
-    "_imported": "_parts.compiled.declaration",
-    "_rebuilt": "_parts.compiled.declaration",
+    "GivenGraph": "_plugins.given_graph",
+    "WithExactLists": "_plugins.with_exact_lists",
+    "_imported": "_compiler.declaration",
+    "_rebuilt": "_compiler.declaration",
 }
 """Private objects that pickle as members of this module, and where each is defined today."""
 

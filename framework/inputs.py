@@ -14,12 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from farpoint._data.frames import holds_vectors, is_frame, named_columns, refuse_lazy_frame
+from farpoint._data.sparse_rows import is_sparse, tidy_copy
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import MAX_COLUMNS, MAX_STRING_LENGTH
-from farpoint._space.frames import holds_vectors, is_frame, named_columns, refuse_lazy_frame
-from farpoint._space.sparse_rows import is_sparse, tidy_copy
-
-from .kernels._threads import run_chunks
+from farpoint.kernels._threads import run_chunks
 
 __all__ = ["as_objects", "as_rows", "as_sets", "as_strings", "is_sparse", "whole_number"]
 

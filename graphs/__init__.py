@@ -3,13 +3,13 @@
 from farpoint import GraphBuilder, hookimpl
 
 from ._auto import AutoGraph
-from ._hnswlib import HNSWLib
-from ._kgraph import KGraph
-from ._light import Light
 from ._none import NoGraph
-from ._nsw import NSW
-from ._pynndescent import PyNNDescent
-from ._vamana import Vamana
+from .adapters._hnswlib import HNSWLib
+from .adapters._pynndescent import PyNNDescent
+from .baselines._kgraph import KGraph
+from .baselines._light import Light
+from .baselines._nsw import NSW
+from .baselines._vamana import Vamana
 from .mrpg import MRPG, MRPGBasic
 
 __all__ = [

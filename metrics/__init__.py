@@ -2,18 +2,18 @@
 
 from farpoint import Metric, hookimpl
 
-from ._angles import Angular, Cosine
-from ._changed_rows import Correlation, Mahalanobis, SEuclidean
-from ._dtw import DTW
 from ._formulas import JensenShannon, bit_hamming, bit_jaccard, braycurtis, canberra
-from ._gower import Gower
-from ._hamming import Hamming
-from ._haversine import Haversine
-from ._jaccard import Jaccard
-from ._levenshtein import Levenshtein
-from ._minkowski import L1, L2, L4, Chebyshev, Minkowski
 from ._precomputed import Precomputed
 from ._rescaled import Dice, SqEuclidean
+from .dense._angles import Angular, Cosine
+from .dense._changed_rows import Correlation, Mahalanobis, SEuclidean
+from .dense._haversine import Haversine
+from .dense._minkowski import L1, L2, L4, Chebyshev, Minkowski
+from .series._dtw import DTW
+from .sparse._jaccard import Jaccard
+from .strings._hamming import Hamming
+from .strings._levenshtein import Levenshtein
+from .tables._gower import Gower
 
 __all__ = ["DTW", "Gower", "Haversine", "Mahalanobis", "Minkowski", "SEuclidean"]
 

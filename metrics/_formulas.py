@@ -9,7 +9,7 @@ import farpoint
 from farpoint import InputError, Metric
 from farpoint.kernels import Packed, Values
 
-from ._changed_rows import dense_rows
+from .dense._changed_rows import dense_rows
 
 
 @farpoint.metric(triangle_inequality=True, folds_copies=True)

@@ -8,9 +8,9 @@ from farpoint import InputError, LearningMetric
 from farpoint.inputs import is_sparse
 from farpoint.kernels import Ids, Packed, Values, inline
 
-from ._moments import Survey
 from ._shared import with_queries
-from ._storage import frozen
+from .dense._moments import Survey
+from .dense._storage import frozen
 
 _ROUNDING = 1e-6
 """Of the largest distance. A matrix that came from float32 dot products is no more symmetric."""

@@ -12,11 +12,11 @@ from farpoint import InputError, Metric
 from farpoint.inputs import as_rows, as_sets
 from farpoint.kernels import Ids, Packed, Values, inline, kernel
 
-from ._jaccard import Jaccard
-from ._minkowski import pack_norm
-from ._reference import dense_distance, euclidean_by_fours, minkowski
 from ._shared import on_first
-from ._sparse_kernels import _distance as sparse_distance
+from .dense._minkowski import pack_norm
+from .dense._reference import dense_distance, euclidean_by_fours, minkowski
+from .sparse._jaccard import Jaccard
+from .sparse._rows import _distance as sparse_distance
 
 ListKernel = Callable[..., None]
 

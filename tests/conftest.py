@@ -4,12 +4,12 @@ import sys
 
 import pytest
 
-from farpoint._parts.registry import registry
-from farpoint._space import all_pairs
+from farpoint._plugins.registry import registry
+from farpoint._search import all_pairs
 
 # Nearly all test data would make a small job, and so never meet the code that real data meets.
 USUAL_MOST_PAIRS, all_pairs.MOST_PAIRS = all_pairs.MOST_PAIRS, -1
-AS_USERS_RUN_IT = {"api", "cli", "compatibility", "docs", "files"}
+AS_USERS_RUN_IT = {"api", "cli", "compatibility", "data", "docs"}
 
 
 def pytest_configure():
@@ -30,21 +30,21 @@ def small_jobs(monkeypatch):
 def as_if_large(monkeypatch):
     """Whatever waits for much data is used on a few hundred objects."""
     for name, value in {
-        "_space.partition.SMALLEST_DIVIDED": 32,
-        "_space.partition._FEW_QUERIES": 1,
-        "_space.exact_lists._FEW_PAIRS": 0,
-        "_space.copies._FEW_ROWS": 0,
-        "_space.copies._FEW_HASHED": 0,
-        "_space.meter._MANY_SCANS": 0,
-        "_space.meter._VERY_MANY_SCANS": 0,
-        "_space.lone_scan._FEWEST_SHARED": 16,
-        "_pipeline.ranking._FEW": 16,
+        "_search.partition.SMALLEST_DIVIDED": 32,
+        "_search.partition._FEW_QUERIES": 1,
+        "_search.drafts._FEW_PAIRS": 0,
+        "_search.copies._FEW_ROWS": 0,
+        "_search.copies._FEW_HASHED": 0,
+        "_search.scanner._MANY_SCANS": 0,
+        "_search.scanner._VERY_MANY_SCANS": 0,
+        "_search.lone_scan._FEWEST_SHARED": 16,
+        "_questions.ranking._FEW": 16,
         "verify._auto._SMALL": 8 * 33,  # its sample
-        "verify._inverted._FEW": 0,
-        "verify._kdtree._FEWEST_POINTS": 0,
-        "metrics._changed_rows._FEW_PRODUCTS": 0,
-        "metrics._levenshtein._SMALL_JOB": 0,
-        "metrics._rounded_rows._FEWEST_VALUES": 0,
+        "verify.inverted._FEW": 0,
+        "verify.kdtree._FEWEST_POINTS": 0,
+        "metrics.dense._changed_rows._FEW_PRODUCTS": 0,
+        "metrics.strings._levenshtein._SMALL_JOB": 0,
+        "metrics.dense.estimates._rounded_rows._FEWEST_VALUES": 0,
     }.items():
         monkeypatch.setattr(f"farpoint.{name}", value)
 

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 import reference
-from farpoint._parts.registry import registry
-from farpoint._parts.resolve import resolve_metric
-from farpoint._pipeline import steps
+from farpoint._plugins.registry import registry
+from farpoint._plugins.resolve import resolve_metric
+from farpoint._questions import steps
 from farpoint._runtime.workers import Workers
 
 P = [0, 1, 2, 3, 10]

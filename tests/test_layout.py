@@ -13,13 +13,14 @@ PLUGIN_FOLDERS = ("metrics", "graphs", "verify")
 LAYERS = [
     ["_names", "_pickles", "kernels"],
     ["_runtime"],
-    ["_files", "_pages"],
-    ["_space", "inputs", "links"],
-    ["_parts"],
-    ["_pipeline"],
-    ["_cluster", "_store"],
+    ["_data", "_pages"],
+    ["_search", "inputs", "links"],
+    ["_plugins"],
+    ["_compiler"],
+    ["_questions"],
+    ["_cluster"],
     ["_api"],
-    ["_comparison", "_diagnostics", "_study", "testing"],
+    ["_lab", "testing"],
     ["__init__"],
     ["_cli", "__main__"],
 ]
@@ -97,7 +98,7 @@ def top(module):
 def test_packages_import_only_from_their_layer_and_below(dependencies):
     height = {package: level for level, packages in enumerate(LAYERS) for package in packages}
     assert set(map(top, dependencies)) == set(height)
-    assert "_space.space" in dependencies["_parts.contracts"]
+    assert "_search.space" in dependencies["_plugins.contracts"]
     upward = [
         (module, other)
         for module, others in dependencies.items()
@@ -133,7 +134,7 @@ def test_private_members_are_used_only_in_the_package_that_defines_them():
                     used.add((node.attr, package))
                 elif isinstance(node.ctx, ast.Store):
                     defined.setdefault(node.attr, set()).add(package)
-    assert ("_meter", "_space") in used
+    assert ("_scanner", "_search") in used
     assert not [(name, package) for name, package in used if package not in defined.get(name, {package})]
 
 
@@ -141,7 +142,7 @@ def test_the_tests_mirror_the_packages():
     packages = {
         path.name.lstrip("_") for path in (ROOT / "framework").iterdir() if (path / "__init__.py").exists()
     }
-    folders = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+    folders = {path.relative_to(ROOT).parts[1] for path in (ROOT / "tests").glob("*/**/test_*.py")}
     assert folders == packages | {*PLUGIN_FOLDERS, "benchmarks", "compatibility", "docs"}
 
 
@@ -149,7 +150,7 @@ def test_only_diagnostics_import_networkx():
     for folder in ("framework", *PLUGIN_FOLDERS):
         for path in sources(folder):
             if any(module.partition(".")[0] == "networkx" for module, _ in imports(path)):
-                assert path.is_relative_to(ROOT / "framework" / "_diagnostics")
+                assert path.is_relative_to(ROOT / "framework" / "_lab" / "audit")
 
 
 def test_the_wheel_lists_every_package():

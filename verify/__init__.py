@@ -4,12 +4,12 @@ from farpoint import Verifier, hookimpl
 
 from ._auto import AutoVerifier
 from ._cells import NearestCells
-from ._dolphin import DOLPHIN
-from ._inverted import Inverted
-from ._kdtree import KDTree
-from ._linear import Linear
-from ._snif import SNIF
-from ._vptree import VPTree
+from .baselines._dolphin import DOLPHIN
+from .baselines._linear import Linear
+from .baselines._snif import SNIF
+from .baselines._vptree import VPTree
+from .inverted import Inverted
+from .kdtree import KDTree
 
 __all__ = ["DOLPHIN", "SNIF"]
 

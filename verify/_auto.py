@@ -10,10 +10,10 @@ from farpoint.kernels import Lists, Tally
 
 from ._cells import NearestCells
 from ._indexed import Indexed
-from ._inverted import Inverted
-from ._kdtree import KDTree
-from ._linear import Linear
-from ._vptree import VPTree
+from .baselines._linear import Linear
+from .baselines._vptree import VPTree
+from .inverted import Inverted
+from .kdtree import KDTree
 
 _SMALL = 512
 _LOW_DIMENSION = 5

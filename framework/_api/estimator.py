@@ -12,15 +12,7 @@ from sklearn.utils import _safe_indexing
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from farpoint._parts.contracts import must_learn
-from farpoint._parts.resolve import resolve_metric
-from farpoint._pipeline.ranking import ranking_of
-from farpoint._pipeline.result import Ranking, Result
-from farpoint._pipeline.settings import GraphLike, MetricLike, VerifierLike, ranked_count
-from farpoint._pipeline.steps import stats_of
-from farpoint._runtime.errors import InputError
-from farpoint._runtime.limits import require_memory
-from farpoint._space.frames import (
+from farpoint._data.frames import (
     column_names,
     holds_vectors,
     in_column_order,
@@ -28,6 +20,14 @@ from farpoint._space.frames import (
     named_columns,
     refuse_lazy_frame,
 )
+from farpoint._plugins.contracts import must_learn
+from farpoint._plugins.resolve import resolve_metric
+from farpoint._questions.ranking import ranking_of
+from farpoint._questions.result import Ranking, Result
+from farpoint._questions.settings import GraphLike, MetricLike, VerifierLike, ranked_count
+from farpoint._questions.steps import stats_of
+from farpoint._runtime.errors import InputError
+from farpoint._runtime.limits import require_memory
 from farpoint.inputs import as_objects, as_rows, whole_number
 
 from . import peers

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._parts.contracts import Verifier
-from farpoint._pipeline import export, new_objects, steps
-from farpoint._pipeline.curve import USUAL_SAMPLE, Curve, sampled_curve, warn_if_most_are_outliers
-from farpoint._pipeline.detection import answer
-from farpoint._pipeline.explain import described, nearest_count
-from farpoint._pipeline.nearest import Nearest, all_nearest
-from farpoint._pipeline.origin import Origin, origin_of
-from farpoint._pipeline.ranking import rank
-from farpoint._pipeline.result import Ranking, Result
-from farpoint._pipeline.scores import all_scores
-from farpoint._pipeline.settings import (
+from farpoint._plugins.contracts import Verifier
+from farpoint._questions import export, new_objects, steps
+from farpoint._questions.curve import USUAL_SAMPLE, Curve, sampled_curve, warn_if_most_are_outliers
+from farpoint._questions.detection import answer
+from farpoint._questions.explain import described, nearest_count
+from farpoint._questions.nearest import Nearest, all_nearest
+from farpoint._questions.origin import Origin, origin_of
+from farpoint._questions.ranking import rank
+from farpoint._questions.result import Ranking, Result
+from farpoint._questions.scores import all_scores
+from farpoint._questions.settings import (
     USUAL_GRAPH,
     GraphLike,
     MetricLike,
@@ -30,13 +30,14 @@ from farpoint._pipeline.settings import (
     checked_question,
     ranked_count,
 )
-from farpoint._pipeline.steps import Built
+from farpoint._questions.steps import Built
 from farpoint._runtime.workers import Workers
-from farpoint._space import all_pairs
-from farpoint._space.making import with_estimates
-from farpoint._space.space import is_small, meter_of, partition_of
-from farpoint._store import contents, pickled
+from farpoint._search import all_pairs
+from farpoint._search.making import with_estimates
+from farpoint._search.space import is_small, partition_of, scanner_of
 from farpoint.inputs import whole_number
+
+from .store import contents, pickled
 
 _GROWING = threading.RLock()
 
@@ -298,7 +299,7 @@ class Index:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the index with its objects, for `farpoint.load`. A failure leaves an old file whole."""
-        from farpoint._files import atomic_output
+        from farpoint._data.writing.output import atomic_output
 
         with atomic_output(path, binary=True) as stream:
             contents.write(stream, contents_of(self))
@@ -344,7 +345,7 @@ class Index:
 def stored_in(index: Index, new: Any = ()) -> new_objects.Stored:
     """It keeps the threads of the build or load: finding their number again takes as long as an answer."""
     built = index._built_for((getattr(new, "shape", None) or [operator.length_hint(new)])[0])
-    workers = index._settings.workers(1 if built.space is None else meter_of(built.space).workers.threads)
+    workers = index._settings.workers(1 if built.space is None else scanner_of(built.space).workers.threads)
     return new_objects.Stored(index._settings, built, index._origin, workers)
 
 

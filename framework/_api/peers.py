@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._parts.contracts import Part
-from farpoint._parts.resolve import resolve_metric
-from farpoint._pipeline.settings import MetricLike
+from farpoint._plugins.contracts import Part
+from farpoint._plugins.resolve import resolve_metric
+from farpoint._questions.settings import MetricLike
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import default_threads
 

@@ -37,7 +37,7 @@ COMMANDS = (
 
 def _load_plugins(context: click.Context, _flag: click.Parameter, paths: tuple[Path, ...]) -> None:
     for path in () if context.resilient_parsing else paths:
-        from farpoint._parts.plugin_files import load_plugin_file
+        from farpoint._plugins.plugin_files import load_plugin_file
 
         load_plugin_file(path)
 

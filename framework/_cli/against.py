@@ -9,10 +9,10 @@ from typing import Any
 import click
 
 import farpoint
-from farpoint._files import Dataset, ReadOptions
-from farpoint._pipeline.origin import Origin
+from farpoint._api.store.container import is_index
+from farpoint._data.dataset import Dataset, ReadOptions
+from farpoint._questions.origin import Origin
 from farpoint._runtime.errors import InputError
-from farpoint._store.container import is_index
 
 from . import options
 
@@ -80,8 +80,8 @@ def ask(
 ) -> tuple[farpoint.Result | farpoint.Ranking, str]:
     """The answer of `detect` or `top`, in the rows of FILE, and the name of its metric."""
     from farpoint._api.index import stored_in
-    from farpoint._pipeline.explain import nearest_count
-    from farpoint._pipeline.new_objects import top_new
+    from farpoint._questions.explain import nearest_count
+    from farpoint._questions.new_objects import top_new
     from farpoint.inputs import whole_number
 
     stored = stored_in(index, dataset.objects)

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 import farpoint
-from farpoint._files import Dataset
-from farpoint._files.columns import OPAQUE, CellError, Column, NumberColumn, typed_numbers
-from farpoint._files.scaling import unscaled
-from farpoint._files.table import default_names
-from farpoint._files.writing import distinct_names
+from farpoint._data.dataset import Dataset
+from farpoint._data.scaling import unscaled
+from farpoint._data.tables.columns import OPAQUE, CellError, Column, NumberColumn, typed_numbers
+from farpoint._data.tables.table import default_names
+from farpoint._data.writing.tables import distinct_names
 
 MOST_NEIGHBOURS = 100
 MOST_CAUSES = 3
@@ -180,7 +180,7 @@ def spans_of(objects: Any) -> Any:
         return None
     from pyarrow import compute
 
-    from farpoint._files.arrow import is_numeric
+    from farpoint._data.tables.arrow import is_numeric
 
     ends = [
         compute.min_max(column).as_py() if is_numeric(column.type) else None for column in objects.columns

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import farpoint
-from farpoint._files import Dataset, ReadOptions
-from farpoint._files.wording import counted
-from farpoint._pipeline.origin import Origin
+from farpoint._data.dataset import Dataset, ReadOptions
+from farpoint._data.wording import counted
+from farpoint._questions.origin import Origin
 from farpoint._runtime.errors import InputError
 
 from . import against as comparing
@@ -168,7 +168,7 @@ def _too_few(found: _Answered, k: int, *, is_against: bool) -> list[str]:
 
 def _details(found: _Answered) -> results.Details:
     from farpoint._api.index import stored_in
-    from farpoint._parts.resolve import resolve_metric
+    from farpoint._plugins.resolve import resolve_metric
 
     answer, dataset, index = found.answer, found.dataset, found.source
     sides = [apart.side_of_file(dataset)] if dataset else []

@@ -8,7 +8,8 @@ from typing import Any
 
 import click
 
-from farpoint._files import ReadOptions, check_output, write_json
+from farpoint._data.dataset import ReadOptions
+from farpoint._data.writing.output import check_output, write_json
 from farpoint._runtime.errors import InputError
 
 from . import options, results
@@ -87,8 +88,8 @@ def command(
     FILE holds the data, or an index from `farpoint build`, whose graph is then the default. Without R and K
     it shows only the links, and the objects that a nearest-neighbour search cannot reach or find.
     """
-    from farpoint._diagnostics.report import checked_ending, save_audit
-    from farpoint._diagnostics.run import audit_rows
+    from farpoint._lab.audit.report import checked_ending, save_audit
+    from farpoint._lab.audit.run import audit_rows
 
     endings = [checked_ending(path) for path in outputs]
     if ".graphml" in endings and len(graphs) > 1:

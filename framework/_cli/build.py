@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 import farpoint
-from farpoint._files import ReadOptions, atomic_output, check_output
+from farpoint._data.dataset import ReadOptions
+from farpoint._data.writing.output import atomic_output, check_output
 
 from . import options, results
 from .messages import say
@@ -29,8 +30,8 @@ def command(file: str, output: Path, quiet: bool, read_options: ReadOptions, **s
     If FILE is itself an index, its objects get a new graph.
     """
     from farpoint._api.index import contents_of, with_graph
-    from farpoint._parts.resolve import resolve_graph
-    from farpoint._store import contents
+    from farpoint._api.store import contents
+    from farpoint._plugins.resolve import resolve_graph
 
     settings["progress"] = False if quiet else None
     inputs = options.input_files(file, [settings["graph"]])

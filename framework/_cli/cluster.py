@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import farpoint
-from farpoint._files import ReadOptions
+from farpoint._data.dataset import ReadOptions
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import default_threads
 
@@ -74,7 +74,7 @@ def folder_at(file: str, read_options: ReadOptions, output: Path | None) -> "Fol
 
 
 def wants(metric: str) -> str:
-    from farpoint._parts.resolve import resolve_metric
+    from farpoint._plugins.resolve import resolve_metric
 
     return resolve_metric(metric).takes
 

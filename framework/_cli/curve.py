@@ -7,7 +7,8 @@ from typing import IO, Any
 import click
 
 import farpoint
-from farpoint._files import ReadOptions, atomic_output, write_csv, write_json
+from farpoint._data.dataset import ReadOptions
+from farpoint._data.writing.output import atomic_output, write_csv, write_json
 from farpoint._pages import percent
 
 from . import options, results
@@ -45,7 +46,7 @@ def command(
 
     FILE holds the data, or an index from `farpoint build`.
     """
-    from farpoint._pipeline.curve import basis_of, curve_columns, picture_format, picture_of
+    from farpoint._questions.curve import basis_of, curve_columns, picture_format, picture_of
 
     if output is not None and output.suffix.lower() in (".png", ".svg"):
         raise click.UsageError(f"-o takes the table. For a picture, give --plot {output}.")
@@ -74,7 +75,7 @@ def command(
 
 
 def _write(stream: IO[str], output_format: str, curve: "farpoint.Curve") -> None:
-    from farpoint._pipeline.curve import curve_columns
+    from farpoint._questions.curve import curve_columns
 
     if output_format == "csv":
         write_csv(stream, curve_columns(curve))

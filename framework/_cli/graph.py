@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 import farpoint
-from farpoint._files import ReadOptions, check_output
+from farpoint._data.dataset import ReadOptions
+from farpoint._data.writing.output import check_output
 
 from . import options
 from .messages import say
@@ -25,7 +26,7 @@ from .reading import reading_options
 def command(file: str, output: Path, quiet: bool, read_options: ReadOptions, **settings: Any) -> None:
     """Write the links of a graph over FILE, or of a saved index, with their distances."""
     from farpoint._api.index import contents_of
-    from farpoint._pipeline.export import check_graph_path, save_graph
+    from farpoint._questions.export import check_graph_path, save_graph
 
     settings["progress"] = False if quiet else None
     inputs = options.input_files(file, [settings["graph"]])

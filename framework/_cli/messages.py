@@ -11,7 +11,7 @@ import click
 
 def say(message: str) -> None:
     """Messages quote files and plugins, so they are made safe for a terminal."""
-    from farpoint._files import terminal_lines  # it imports NumPy, which must wait until Ctrl-C is handled
+    from farpoint._data.writing.output import terminal_lines
 
     click.echo(terminal_lines(message), err=True)
 

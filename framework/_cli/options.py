@@ -11,11 +11,12 @@ from typing import Any
 import click
 
 import farpoint
-from farpoint._files import Dataset, ReadOptions, read_dataset
-from farpoint._files.balance import imbalance
-from farpoint._files.parts import parts_of
+from farpoint._api.store.container import is_index
+from farpoint._data.balance import imbalance
+from farpoint._data.dataset import Dataset, ReadOptions
+from farpoint._data.files.parts import parts_of
+from farpoint._data.reading import read_dataset
 from farpoint._runtime.errors import InputError
-from farpoint._store.container import is_index
 
 from .messages import say
 
@@ -102,7 +103,7 @@ def read_for(
     keep_table: bool = False,
 ) -> Dataset:
     """The objects of FILE, in the form that the metric takes."""
-    from farpoint._parts.resolve import resolve_metric
+    from farpoint._plugins.resolve import resolve_metric
 
     if is_index(source):
         raise InputError(
@@ -162,7 +163,7 @@ def saved_index(
 
 def input_files(file: str, graphs: Iterable[str], against: str | None = None) -> list[str | Path]:
     """What no output may replace: the data files and their parts, and the PATH of each `file:PATH`."""
-    from farpoint._parts.resolve import path_and_options
+    from farpoint._plugins.resolve import path_and_options
 
     inputs: list[str | Path] = [Path(path_and_options(graph)[0]).expanduser() for graph in graphs]
     for source in filter(None, (file, against)):

@@ -11,11 +11,13 @@ from typing import IO, Any
 import click
 import numpy as np
 
-from farpoint._files import Dataset, check_output, writing
-from farpoint._files.formats import BY_ENDING
-from farpoint._files.source import split_ending
-from farpoint._files.table import Table
-from farpoint._files.wording import counted
+from farpoint._data.dataset import Dataset
+from farpoint._data.files.source import split_ending
+from farpoint._data.formats import BY_ENDING
+from farpoint._data.tables.table import Table
+from farpoint._data.wording import counted
+from farpoint._data.writing import tables as writing
+from farpoint._data.writing.output import check_output
 from farpoint._runtime.errors import InputError
 
 from . import results

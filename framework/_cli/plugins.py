@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from farpoint._files import terminal_text
+from farpoint._data.writing.output import terminal_text
 
 from .results import write_table
 
@@ -17,8 +17,8 @@ from .results import write_table
 @click.option("--check", is_flag=True, help="Exit with 1 if an installed plugin has a fault.")
 def command(shows_options: bool, check: bool) -> None:
     """List the metrics, graphs and verifiers, where each comes from, and how a metric runs."""
-    from farpoint._parts.compiled import form_of
-    from farpoint._parts.registry import registry
+    from farpoint._compiler import form_of
+    from farpoint._plugins.registry import registry
     from farpoint.kernels import Form
 
     entries = registry().entries

@@ -7,7 +7,9 @@ from typing import Any
 
 import click
 
-from farpoint._files import FORMATS, ORIENTS, SCALES, ReadOptions
+from farpoint._data.dataset import ORIENTS, ReadOptions
+from farpoint._data.formats import FORMATS
+from farpoint._data.scaling import SCALES
 
 NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 

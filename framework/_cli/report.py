@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farpoint._files import Dataset
-from farpoint._files.wording import counted
-from farpoint._files.writing import free_name
+from farpoint._data.dataset import Dataset
+from farpoint._data.wording import counted
+from farpoint._data.writing.tables import free_name
 from farpoint._pages import number, render, svg
-from farpoint._pipeline.curve import Curve, basis_of, draw_curve
-from farpoint._pipeline.result import Ranking, Result
+from farpoint._questions.curve import Curve, basis_of, draw_curve
+from farpoint._questions.result import Ranking, Result
 
 from . import results
 

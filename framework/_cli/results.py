@@ -9,9 +9,9 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from farpoint._files import atomic_output, terminal_text, write_csv, write_json
-from farpoint._files.writing import free_name
-from farpoint._pipeline.result import Ranking, Result, columns_of, scores_in
+from farpoint._data.writing.output import atomic_output, terminal_text, write_csv, write_json
+from farpoint._data.writing.tables import free_name
+from farpoint._questions.result import Ranking, Result, columns_of, scores_in
 
 from .apart import Cause, Values
 

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import farpoint
-from farpoint._files import Dataset, ReadOptions, write_csv, write_json
+from farpoint._data.dataset import Dataset, ReadOptions
+from farpoint._data.writing.output import write_csv, write_json
 
 from . import against as comparing
 from . import cluster, options, outputs, results

@@ -37,7 +37,7 @@ def command(file: Path, folder: Path, quiet: bool, **settings: Any) -> None:
         degree = [10, 20, 40]
         [graphs.nsw]
     """
-    from farpoint._study import study
+    from farpoint._lab.study import study
 
     try:
         found = study(file, folder, progress=False if quiet else None, **settings)

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._files import Dataset, ReadOptions, read_dataset
-from farpoint._files.parts import files_below
-from farpoint._pipeline.result import Answer
+from farpoint._data.dataset import Dataset, ReadOptions
+from farpoint._data.files.parts import files_below
+from farpoint._data.reading import read_dataset
+from farpoint._questions.result import Answer
 from farpoint._runtime.errors import InputError
 
 from .waiting import gather
@@ -105,7 +106,7 @@ def _header(file: Path) -> tuple[int | None, list[str]]:
             return len(np.load(file, mmap_mode="r")), []
         import pyarrow.parquet
 
-        from farpoint._files.arrow import data_columns
+        from farpoint._data.tables.arrow import data_columns
 
         with pyarrow.parquet.ParquetFile(file) as opened:
             return opened.metadata.num_rows, data_columns(opened.schema_arrow)

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farpoint._files import ReadOptions
-from farpoint._parts.contracts import having_learned, must_learn, taught
+from farpoint._data.dataset import ReadOptions
+from farpoint._data.frames import column_names
+from farpoint._plugins.contracts import having_learned, must_learn, taught
 from farpoint._runtime.errors import InputError
-from farpoint._space.frames import column_names
-from farpoint._space.packing import form_of
+from farpoint._search.catalogue import form_of
 
 from .folders import Folder, read_file
 from .tasks import Job, TaskResult, TaskRunner, footprint

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._parts.contracts import Question
-from farpoint._pipeline.nearest import Nearest, blank_nearest
-from farpoint._pipeline.origin import Origin, origin_of
-from farpoint._pipeline.ranking import rank
-from farpoint._pipeline.result import Ranking, Result, Stats
-from farpoint._pipeline.settings import Settings, ranked_count
-from farpoint._pipeline.steps import Built
+from farpoint._plugins.contracts import Question
+from farpoint._questions.nearest import Nearest, blank_nearest
+from farpoint._questions.origin import Origin, origin_of
+from farpoint._questions.ranking import rank
+from farpoint._questions.result import Ranking, Result, Stats
+from farpoint._questions.settings import Settings, ranked_count
+from farpoint._questions.steps import Built
 from farpoint._runtime.errors import InputError
-from farpoint._space.packing import joined
+from farpoint._search.catalogue import joined
 from farpoint.kernels import Values
 
 from . import parts, sharding

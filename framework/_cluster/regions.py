@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._space.making import with_queries
-from farpoint._space.space import Space
+from farpoint._search.making import with_queries
+from farpoint._search.space import Space
 from farpoint.kernels import Ids, Probe, Values, distances, kernel
 
 from .shard import Shard

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._space.making import with_queries
-from farpoint._space.packing import joined
-from farpoint._space.space import Space
+from farpoint._search.catalogue import joined
+from farpoint._search.making import with_queries
+from farpoint._search.space import Space
 from farpoint.kernels import Ids
 
 from .regions import Partition, shards_in_reach

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._parts.contracts import Question
-from farpoint._pipeline.nearest import blank_nearest, fill_by_position, write_positions
-from farpoint._pipeline.ranking import outranking
-from farpoint._pipeline.scores import batches, neighbours_in
-from farpoint._pipeline.settings import Settings
-from farpoint._pipeline.steps import Built, build, build_if_named, judge
-from farpoint._space.graph import Graph
-from farpoint._space.space import Space, new_lists, search
+from farpoint._plugins.contracts import Question
+from farpoint._questions.nearest import blank_nearest, fill_by_position, write_positions
+from farpoint._questions.ranking import outranking
+from farpoint._questions.scores import batches, neighbours_in
+from farpoint._questions.settings import Settings
+from farpoint._questions.steps import Built, build, build_if_named, judge
+from farpoint._search.graph import Graph
+from farpoint._search.space import Space, new_lists, search
 from farpoint.kernels import Ids, Lists, Values
 
 _ENTRY = np.dtype([("distance", np.float64), ("position", np.int64)])

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._space.making import StoredSpace, folded, renumbered
-from farpoint._space.partition import Cells
-from farpoint._space.space import Space, partition_of
+from farpoint._search.making import StoredSpace, folded, renumbered
+from farpoint._search.partition import Cells
+from farpoint._search.space import Space, partition_of
 
 from .tasks import Job
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._space.packing import joined
+from farpoint._search.catalogue import joined
 from farpoint.inputs import whole_number
 from farpoint.kernels import Ids, Values
 

@@ -25,12 +25,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._names import VERSION
-from farpoint._parts.contracts import Metric
-from farpoint._pipeline.settings import Settings
+from farpoint._plugins.contracts import Metric
+from farpoint._questions.settings import Settings
 from farpoint._runtime.errors import InputError, PluginError
 from farpoint._runtime.progress import Bar
 from farpoint._runtime.workers import Workers
-from farpoint._space.space import Space, meter_of
+from farpoint._search.space import Space, scanner_of
 from farpoint.kernels import Form
 
 from .waiting import MEMORY_REMEDY, gather
@@ -68,7 +68,7 @@ class Job(NamedTuple):
 
     def wait_for_turn(self, space: Space) -> None:
         """A Python function may not be thread-safe, and the tasks on a worker can share it."""
-        if meter_of(space).runs_python:
+        if scanner_of(space).runs_python:
             self.until_done.enter_context(_ONE_AT_A_TIME)
 
 

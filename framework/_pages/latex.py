@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 
-from farpoint._files import terminal_text
+from farpoint._data.writing.output import terminal_text
 
 _COMMANDS = {
     "\\": r"\textbackslash{}",

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
-from farpoint._files import terminal_lines, terminal_text
+from farpoint._data.writing.output import terminal_lines, terminal_text
 
 from .numbers import number
 

@@ -1,6 +1,6 @@
 """Fills a template."""
 
-from farpoint._files import terminal_text
+from farpoint._data.writing.output import terminal_text
 from farpoint._names import VERSION
 
 from .numbers import number, percent

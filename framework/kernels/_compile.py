@@ -8,8 +8,8 @@ from typing import Any, TypeVar, cast
 from numba import extending
 from numba.core import compiler_lock, registry, types
 
-from ._cache import KernelCache
-from ._passes import Compiler
+from ._numba.cache import KernelCache
+from ._numba.passes import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -16,7 +16,7 @@ from numba.core import cgutils, types
 from numpy.typing import NDArray
 
 from ._compile import compile_lazily, intrinsic, macro
-from ._layout import laid_out, load, words_in
+from ._numba.layout import laid_out, load, words_in
 from ._packed import Ids, ListKernel, Values
 
 FAILED, FAILED_TARGETS = 0, 16

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from . import lanes
 from ._compile import inline, kernel, macro, subkernel
 from ._entries import FAILED, FAILED_TARGETS, block_entry, call_block, call_list, flatten, list_entry
-from ._layout import laid_out, pass_by_address
+from ._numba.layout import laid_out, pass_by_address
 from ._packed import PANEL, STRETCH, Ids, Packed, Screen, Values, estimates_are_exact
 from ._screening import Entries, screened
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from farpoint._runtime.errors import InputError
-from farpoint._space.graph import Graph, check_links
-from farpoint._space.space import Space
+from farpoint._search.graph import Graph, check_links
+from farpoint._search.space import Space
 from farpoint.kernels import Ids
 
 Links = Graph | ArrayLike

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from farpoint._runtime.errors import InputError
-from farpoint._space.graph import Graph
-from farpoint._space.space import Space
+from farpoint._search.graph import Graph
+from farpoint._search.space import Space
 from farpoint.kernels import Ids, Probe, begin_walk, is_marked, kernel, links_from
 
 from ._arguments import Links, Offsets, as_graph, id_list

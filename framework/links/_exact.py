@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._space.graph import Graph
-from farpoint._space.space import Space
+from farpoint._search.graph import Graph
+from farpoint._search.space import Space
 from farpoint.inputs import whole_number
 from farpoint.kernels import Lists
 

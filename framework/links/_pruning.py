@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from farpoint._runtime.errors import InputError
-from farpoint._space.space import Space
+from farpoint._search.space import Space
 from farpoint.inputs import whole_number
 from farpoint.kernels import Ids, Probe, Values, begin_walk, distances, estimates, gather, kernel, sort
 

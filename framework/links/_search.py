@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from farpoint._runtime.limits import require_memory
-from farpoint._space.space import Space
+from farpoint._search.space import Space
 from farpoint.inputs import whole_number
 from farpoint.kernels import (
     Ids,

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._parts.contracts import Metric
+from farpoint._plugins.contracts import Metric
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.workers import Workers
-from farpoint._space.faults import abbreviated
-from farpoint._space.packing import Packing
-from farpoint._space.partition import Partition
-from farpoint._space.space import Space
+from farpoint._search.catalogue import Catalogue
+from farpoint._search.faults import abbreviated
+from farpoint._search.partition import Partition
+from farpoint._search.space import Space
 from farpoint.inputs import is_sparse
 from farpoint.kernels import Packed
 
@@ -50,7 +50,7 @@ def prepared(metric: Metric, data: Any) -> Any:
 def plain_space(metric: Metric, objects: Any) -> Space:
     """A space in which an id is a position."""
     positions = np.arange(objects.shape[0], dtype=np.int32)
-    return Space(Packing(metric, objects[positions], positions, 0), Partition(), Workers(1))
+    return Space(Catalogue(metric, objects[positions], positions, 0), Partition(), Workers(1))
 
 
 def all_distances(space: Space) -> NDArray[np.float64]:

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._api.index import detect
-from farpoint._parts.compiled.declaration import CompiledMetric, on_prepared
-from farpoint._parts.contracts import taught
-from farpoint._parts.resolve import resolve_metric
-from farpoint._space.making import with_queries
-from farpoint._space.meter import Meter
-from farpoint._space.space import Space, meter_of
+from farpoint._compiler.declaration import CompiledMetric, on_prepared
+from farpoint._plugins.contracts import taught
+from farpoint._plugins.resolve import resolve_metric
+from farpoint._search.making import with_queries
+from farpoint._search.scanner import Scanner
+from farpoint._search.space import Space, scanner_of
 from farpoint.kernels import PANEL, Ids, Probe, Values, estimates, kernel
 from farpoint.kernels._packed import estimates_are_exact
 from farpoint.kernels._probe import scan_panel
@@ -62,8 +62,8 @@ class _Checks:
     def __init__(self, space: Space) -> None:
         self.space, self.ids = space, np.arange(len(space), dtype=np.int32)
         self.matrix = np.array([[space.distances(a, [b])[0] for b in self.ids] for a in range(len(space))])
-        self.meter = meter_of(space)
-        self.packed = self.meter.packing.packed
+        self.scanner = scanner_of(space)
+        self.packed = self.scanner.catalogue.packed
         self.scaled = np.vectorize(self.packed.gauge, otypes=[float])(self.matrix)
         self.typical = float(np.median([*self.matrix[np.isfinite(self.matrix)], 0.0]))
 
@@ -124,7 +124,7 @@ class _Checks:
     def triangles(self) -> None:
         slack = self.packed.absolute_error
         claims = [(self.matrix, "")] if self.space.triangle_inequality else []
-        claims += [(self.scaled, " on its gauge's scale")] if self.meter.packing.prunes else []
+        claims += [(self.scaled, " on its gauge's scale")] if self.scanner.catalogue.prunes else []
         for d, where in claims:
             by_way_of_b = (d[:, :, np.newaxis] + d) * (1 + _ROUNDING) + (slack if where else 0.0)
             self.refuse(
@@ -137,7 +137,7 @@ class _Checks:
 
     def estimates(self) -> None:
         found = np.empty_like(self.matrix)
-        with self.meter.probe() as probe:
+        with self.scanner.probe() as probe:
             for query in range(len(found)):
                 _estimates(probe, query, self.ids, found[query])
         self._within_bounds(found, "estimate")
@@ -145,13 +145,13 @@ class _Checks:
     def blocks(self) -> None:
         if not self.space.scans_in_blocks:
             return
-        found = _by_blocks(self.meter, self.ids, PANEL, np.full(len(self.ids), np.inf))
+        found = _by_blocks(self.scanner, self.ids, PANEL, np.full(len(self.ids), np.inf))
         self._within_bounds(found, "block kernel")
         # Each limit is one of the query's own estimates, so that ties are tried.
         rng = self.space.rng("blocks")
         for width in (1, 7, PANEL):
             limits = found[self.ids, rng.permutation(self.ids)]
-            again = _by_blocks(self.meter, rng.permutation(self.ids), width, limits)
+            again = _by_blocks(self.scanner, rng.permutation(self.ids), width, limits)
             is_hit = np.minimum(found, again) <= limits[:, np.newaxis]
             self.refuse(
                 is_hit & (again != found),
@@ -163,8 +163,8 @@ class _Checks:
 
     def long_scans(self) -> None:
         """These estimates may round differently from call to call, so only their bound is checked."""
-        view = self.meter.for_scans(np.inf)
-        if view is self.meter and view.screen is None:
+        view = self.scanner.for_scans(np.inf)
+        if view is self.scanner and view.screen is None:
             return
         others = np.where(np.eye(len(self.ids), dtype=bool), self.matrix.max(), self.matrix)
         source = "screen" if view.screen else "block kernel for long scans"
@@ -226,11 +226,11 @@ class _Checks:
 
 
 def _by_blocks(
-    meter: Meter, queries: Ids, width: int, limits: Values, *, may_vary: bool = False
+    scanner: Scanner, queries: Ids, width: int, limits: Values, *, may_vary: bool = False
 ) -> NDArray[np.float64]:
     """The block kernel's estimates for all pairs, with infinity for the targets that it does not report."""
     found, targets = np.full((len(limits), len(limits)), np.inf), np.arange(len(limits), dtype=np.int32)
-    with meter.probe() as probe:
+    with scanner.probe() as probe:
         for first in range(0, len(queries), width):
             panel = queries[first : first + width]
             probe.panel[: len(panel)], probe.limits[: len(panel)] = panel, limits[panel]

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._parts.contracts import GraphBuilder, Metric, Question, Verifier, taught
-from farpoint._parts.resolve import resolve_graph, resolve_metric, resolve_verifier
-from farpoint._pipeline import steps
-from farpoint._pipeline.detection import answer
+from farpoint._plugins.contracts import GraphBuilder, Metric, Question, Verifier, taught
+from farpoint._plugins.resolve import resolve_graph, resolve_metric, resolve_verifier
+from farpoint._questions import steps
+from farpoint._questions.detection import answer
 from farpoint._runtime.workers import Workers
-from farpoint._space.graph import Graph, checked_graph
-from farpoint._space.making import make_space
-from farpoint._space.space import Space
+from farpoint._search.graph import Graph, checked_graph
+from farpoint._search.making import make_space
+from farpoint._search.space import Space
 
 from ._examples import all_distances, prepared, smallest_failure, state_of
 

@@ -97,7 +97,7 @@ def test_progress_bars_appear_only_when_wanted(monkeypatch, capsys):
     monkeypatch.setenv("FORCE_COLOR", "1")  # as rich called it before version 14
     monkeypatch.setenv("TERM", "xterm")
     for on_terminal in (False, True):
-        monkeypatch.setattr("farpoint._pipeline.settings.on_terminal", lambda answer=on_terminal: answer)
+        monkeypatch.setattr("farpoint._questions.settings.on_terminal", lambda answer=on_terminal: answer)
         library.detect(P, 1, 2, metric=slow)
         assert ("verify" in capsys.readouterr().err) == on_terminal
 

@@ -26,7 +26,7 @@ from farpoint import InputError, PluginError
 from farpoint._cluster import parts, regions, sharding, tasks, waiting
 from farpoint._cluster.shard import Shard
 from farpoint._cluster.tasks import TaskRunner
-from farpoint._pipeline.settings import Settings
+from farpoint._questions.settings import Settings
 
 
 def shards(count):

@@ -7,7 +7,7 @@ import pytest
 
 import farpoint
 import samples
-from farpoint._parts.plugin_files import load_plugin_file
+from farpoint._plugins.plugin_files import load_plugin_file
 
 ROWS = np.random.default_rng(0).normal(size=(400, 6)) * [1, 50, 3, 1, 1, 1e-3]
 

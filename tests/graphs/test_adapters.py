@@ -8,9 +8,9 @@ from scipy import sparse
 
 import farpoint
 import reference
-from farpoint._files.ann_indexes import lists_in
+from farpoint._data.graph_files.ann_indexes import lists_in
 from farpoint.graphs import HNSWLib, PyNNDescent
-from farpoint.graphs._pynndescent import _distance
+from farpoint.graphs.adapters._pynndescent import _distance
 from samples import P, by_id, case, clock, radius_for, space_of
 
 hnswlib = pytest.importorskip("hnswlib", reason="the hnswlib extra needs a C++ compiler")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import farpoint
-from farpoint._parts.resolve import resolve_metric
+from farpoint._plugins.resolve import resolve_metric
 
 
 def without_blocks(name):

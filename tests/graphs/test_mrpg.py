@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import connected_components
 
 import farpoint
 import reference
-from farpoint._parts.resolve import resolve_graph
-from farpoint._pipeline.filter import greedy_counts
-from farpoint._space.graph import checked_graph
+from farpoint._plugins.resolve import resolve_graph
+from farpoint._questions.filter import greedy_counts
+from farpoint._search.graph import checked_graph
 from farpoint.graphs import MRPG
 from farpoint.graphs.mrpg._detours import horizon, remove_detours, sampled_sources
 from samples import by_id, objects_for, space_of

@@ -13,7 +13,8 @@ import numpy as np
 import platformdirs
 import pytest
 
-from farpoint.kernels import _cache, _fingerprint, kernel, lanes
+from farpoint.kernels import kernel, lanes
+from farpoint.kernels._numba import cache, fingerprint
 
 SCRIPT = """
 from typing import NamedTuple
@@ -95,17 +96,17 @@ def nested_type(fields):
     ids=["field order", "field default", "enum", "parameter order", "ufunc", "declared type"],
 )
 def test_what_changes_the_code_changes_the_key(versions):
-    assert _fingerprint.fingerprint(versions[0]) != _fingerprint.fingerprint(versions[1])
+    assert fingerprint.fingerprint(versions[0]) != fingerprint.fingerprint(versions[1])
 
 
 def test_the_lane_operators_are_in_the_key_of_only_what_uses_lanes(monkeypatch):
     def fingerprints():
-        return _fingerprint.fingerprint(lambda x: x + 1), _fingerprint.fingerprint(
+        return fingerprint.fingerprint(lambda x: x + 1), fingerprint.fingerprint(
             lambda x: lanes.load(x, 0, 4) + 1
         )
 
     plain, with_lanes = fingerprints()
-    monkeypatch.setattr(_fingerprint, "_lane_operators", lambda: "edited")
+    monkeypatch.setattr(fingerprint, "_lane_operators", lambda: "edited")
     assert fingerprints()[0] == plain
     assert fingerprints()[1] != with_lanes
 
@@ -189,7 +190,7 @@ def test_entries_that_were_long_unused_are_dropped(tmp_path, monkeypatch):
     (foreign := tmp_path / "notes.kernel").touch()
     for path in (used, unused, foreign):
         os.utime(path, (time.time() - 40 * 86400,) * 2)
-    _cache._drop_unused.cache_clear()  # as in a new process
+    cache._drop_unused.cache_clear()  # as in a new process
     assert (adding(1), adding(3)) == (1, 3)
     assert [path.exists() for path in (used, unused, foreign)] == [True, False, True]
 

@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from farpoint.kernels import _lowering, kernel
+from farpoint.kernels import kernel
 from farpoint.kernels._entries import _reader, flatten
+from farpoint.kernels._numba import lowering
 
 ENDS = (-(2**62), -7, -5, -1, 0, 2, 5, 6, 2**62)
 
@@ -63,8 +64,8 @@ def test_ranges():
 def test_the_short_forms_are_used(monkeypatch, tmp_path):
     used = set()
     for name in ("_run", "_offset", "_gap"):
-        method = getattr(_lowering.Lower, name)
-        monkeypatch.setattr(_lowering.Lower, name, lambda *given, m=method: used.add(m.__name__) or m(*given))
+        method = getattr(lowering.Lower, name)
+        monkeypatch.setattr(lowering.Lower, name, lambda *given, m=method: used.add(m.__name__) or m(*given))
     monkeypatch.setenv("FARPOINT_CACHE", str(tmp_path))
     kernel(slices)(np.ones(2), 0, 1, np.zeros((3, 8)))
     assert used == {"_run", "_offset", "_gap"}

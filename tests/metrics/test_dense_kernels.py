@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 import reference
-from farpoint._parts.resolve import resolve_metric
+from farpoint._plugins.resolve import resolve_metric
 from farpoint.kernels import PANEL, kernel, lanes
 from farpoint.kernels._entries import block_entry, call_block, call_sieve, flatten, sieve_entry
-from farpoint.metrics import _code_screens, _rounded_rows, _sketch
+from farpoint.metrics.dense.estimates import _code_screens, _rounded_rows, _sketch
 from farpoint.testing import check_metric
 
 

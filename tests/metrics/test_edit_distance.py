@@ -11,10 +11,10 @@ import pytest
 
 import farpoint
 import reference
-from farpoint._space.making import with_queries
+from farpoint._search.making import with_queries
 from farpoint.kernels import PANEL, kernel
-from farpoint.metrics import _edit_panel, _levenshtein
-from farpoint.metrics._edit_screen import sift_by_letters
+from farpoint.metrics.strings import _edit_panel, _levenshtein
+from farpoint.metrics.strings._edit_screen import sift_by_letters
 from samples import by_id, space_of
 
 

@@ -9,7 +9,7 @@ import scipy.sparse
 
 import farpoint
 import reference
-from farpoint._space.space import meter_of
+from farpoint._search.space import scanner_of
 from samples import by_id, space_of
 
 
@@ -97,7 +97,7 @@ def test_directions_in_sixteen_bits_at_their_extremes(metric):
     flat = np.ones(64) + np.linspace(0, 4e-4, 9)[:, np.newaxis] * (-1) ** np.arange(64)
     rows = np.vstack([np.eye(64), -np.eye(64)[:3], flat, -flat])
     space = space_of(rows, metric, shortcuts=False)
-    assert meter_of(space).packing.packed.absolute_error > 1  # on the scale of the codes
+    assert scanner_of(space).catalogue.packed.absolute_error > 1  # on the scale of the codes
     matrix = check_boundaries(space)
     everyone = np.arange(len(rows))
     assert np.array_equal(space.nearest(everyone, 4).distances, np.sort(matrix)[:, 1:5])
@@ -132,8 +132,8 @@ def test_sketches_never_hide_a_pair_on_the_boundary(metric, dtype, stray):
         rows = rows / dtype(7)
         rows[5] += stray
     space = space_of(rows, metric)
-    meter_of(space).expect_scans(math.inf)
-    assert meter_of(space).screen is not None
+    scanner_of(space).expect_scans(math.inf)
+    assert scanner_of(space).screen is not None
     everyone = np.arange(len(space))
     matrix = np.array([space.distances(query) for query in everyone]) + np.diag(np.full(len(space), np.inf))
     for r in np.quantile(matrix, [0.001, 0.01, 0.1, 0.5, 0.997], method="lower"):

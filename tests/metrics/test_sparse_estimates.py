@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from farpoint._space.space import meter_of
+from farpoint._search.space import scanner_of
 from farpoint.kernels import PANEL, estimate_panel
 from samples import space_of
 
@@ -22,7 +22,7 @@ def test_estimates_are_within_their_error_at_every_depth_of_cancellation(metric)
     for width in (1, PANEL):  # by lists, and by blocks
         for first in range(0, len(rows), width):
             queries, found = everyone[first : first + width], np.empty((len(rows), PANEL))
-            with meter_of(space).probe() as probe:
+            with scanner_of(space).probe() as probe:
                 estimate_panel(probe, queries, everyone, found)
             true = np.vectorize(packed.gauge)([space.distances(query) for query in queries]).T
             allowed = packed.relative_error * true + packed.absolute_error

@@ -166,8 +166,9 @@ def container(tmp_path, monkeypatch):
 
 def test_a_kernel_has_the_same_fingerprint_in_every_process():
     program = """
-        from farpoint.kernels import _fingerprint, count_among
-        print(_fingerprint.fingerprint(count_among))
+        from farpoint.kernels import count_among
+        from farpoint.kernels._numba.fingerprint import fingerprint
+        print(fingerprint(count_among))
     """
     assert run(program) == run(program)
 

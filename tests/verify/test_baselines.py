@@ -5,7 +5,7 @@ import pytest
 
 import farpoint
 import reference
-from farpoint._parts.resolve import resolve_metric
+from farpoint._plugins.resolve import resolve_metric
 from farpoint.verify import DOLPHIN, SNIF
 from samples import by_id, case, radius_for, space_of
 

@@ -6,11 +6,10 @@ from scipy import sparse
 
 import farpoint
 import reference
-from farpoint._space.making import with_queries
-from farpoint._space.space import kept_by_parts, partition_of
-from farpoint.verify import _list_search
-from farpoint.verify._inverted import Inverted
-from farpoint.verify._sweep import TARGETS_FOR_A_POSTING
+from farpoint._search.making import with_queries
+from farpoint._search.space import kept_by_parts, partition_of
+from farpoint.verify.inverted import Inverted, _list_search
+from farpoint.verify.inverted._sweep import TARGETS_FOR_A_POSTING
 from samples import space_of
 
 

@@ -7,15 +7,15 @@ import pytest
 
 import farpoint
 import reference
-from farpoint._parts.resolve import resolve_graph, resolve_metric, resolve_verifier
-from farpoint._pipeline import steps
+from farpoint._plugins.resolve import resolve_graph, resolve_metric, resolve_verifier
+from farpoint._questions import steps
 from farpoint._runtime.workers import Workers
-from farpoint._space.making import with_queries
-from farpoint._space.space import partition_of, search
+from farpoint._search.making import with_queries
+from farpoint._search.space import partition_of, search
 from farpoint.kernels import Points
 from farpoint.metrics import Minkowski
 from farpoint.testing import check_verifier
-from farpoint.verify._kdtree_build import ID, LEAF, build_tree
+from farpoint.verify.kdtree._build import ID, LEAF, build_tree
 
 
 class BareMinkowski(Minkowski):

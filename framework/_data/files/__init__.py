@@ -1,0 +1,1 @@
+"""Getting at a file's bytes and lines, and telling its format."""

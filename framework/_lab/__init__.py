@@ -1,0 +1,1 @@
+"""For research on graphs: studies and comparisons, and audits."""

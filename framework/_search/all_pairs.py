@@ -1,0 +1,136 @@
+"""Searches a small space by the reference distance alone.
+
+Compiling the estimates, cells and screens takes seconds, and a small job is done long before that. So here
+one compiled loop fills tables of distances, and NumPy does the rest.
+"""
+
+import collections
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from farpoint._data.sparse_rows import is_sparse
+from farpoint.kernels import Ids, Lists, Probe, Tally, Values
+from farpoint.kernels._probe import measure_table
+
+from .scanner import Scanner
+
+MOST_PAIRS = 2500**2
+_SMALL, _TINY = 2**28, 2**22
+"""Work, in values compared. All pairs take a tenth of a second, or are quicker than any other search."""
+_PAIR, _UNKNOWN_PAIR = 16, 1024
+"""The work of a pair beyond its values, and the least that is assumed of a plugin's."""
+_ALLOWANCE = 2.0
+"""Processor seconds. A process that has spent more on one metric's small jobs is better off compiling."""
+_TABLE = 2**16
+"""The entries of a table that stays in the processor's cache."""
+
+_spent: dict[str, float] = collections.defaultdict(float)
+
+
+def is_small(metric: Any, objects: Any, queries: float) -> bool:
+    """Whether so many `queries` should be compared with all the prepared `objects`."""
+    pairs = queries * objects.shape[0]
+    if pairs > MOST_PAIRS:
+        return False
+    return pairs * _work_of_a_pair(metric, objects) <= (_SMALL if _spent[metric.name] < _ALLOWANCE else _TINY)
+
+
+def _work_of_a_pair(metric: Any, objects: Any) -> float:
+    if is_sparse(objects):
+        work = 8 * objects.nnz / objects.shape[0]
+    elif objects.ndim == 2:
+        work = objects.shape[1]
+    else:  # aligning two sequences takes time in the square of their length
+        lengths = [getattr(one, "size", None) or len(one) for one in objects.tolist() if _has_length(one)]
+        length = sum(lengths) / len(objects)
+        work = length * (1 + length / 16)
+    is_built_in = type(metric).__module__.startswith("farpoint.metrics")
+    return max(_PAIR + float(work), 0 if is_built_in else _UNKNOWN_PAIR)
+
+
+def _has_length(one: Any) -> bool:
+    return isinstance(one, str | frozenset | np.ndarray)
+
+
+def search(scanner: Scanner, state: Tally | Lists) -> None:
+    """Finish the open slots of a tally, or of empty exact lists. Ties go to the earlier id."""
+    slots, targets = (
+        np.flatnonzero(state.reach >= 0),
+        np.flatnonzero(scanner.catalogue.weights).astype(np.int32),
+    )
+    if isinstance(state, Tally):
+        # In the order of the ids, sorted data would meet its neighbours late.
+        targets, tally = scanner.rng("all pairs").permutation(targets), state
+        _run(scanner, lambda probe, part: _count(probe, tally, slots[part], targets), len(slots), 64)
+        return
+
+    def collect(probe: Probe, part: slice) -> None:
+        queries = state.queries[slots[part]]
+        table = _table(probe, queries, targets)
+        is_stored = queries < len(targets)
+        table[is_stored, queries[is_stored]] = np.inf
+        state.ids[slots[part]], state.values[slots[part]] = _smallest(table, state.ids.shape[1])
+
+    _run(scanner, collect, len(slots), len(targets))
+    state.reach[slots] = -1.0
+
+
+def nearest_positions(scanner: Scanner, positions: Ids, distances: Values) -> None:
+    """Fill a row for each input position with its nearest others, and equally near ones by position."""
+    ids, targets = scanner.catalogue.ids, np.arange(len(scanner.catalogue), dtype=np.int32)
+
+    def collect(probe: Probe, part: slice) -> None:
+        queries, rows = np.unique(ids[part], return_inverse=True)
+        table = _table(probe, queries.astype(np.int32), targets)
+        table = table if len(ids) == len(targets) else table[rows][:, ids]
+        np.fill_diagonal(table[:, part], np.inf)
+        positions[part], distances[part] = _smallest(table, positions.shape[1])
+
+    _run(scanner, collect, len(ids), len(ids))
+
+
+def _run(scanner: Scanner, work: Callable[[Probe, slice], None], total: int, width: int) -> None:
+    """`work` on runs of `total` queries, whose tables have this `width`."""
+    rows = max(1, _TABLE // width)
+
+    def task(probe: Probe, start: int, stop: int) -> None:
+        began = time.thread_time()
+        for first in range(start, stop, rows):
+            work(probe, slice(first, min(first + rows, stop)))
+        _spent[scanner.catalogue.metric.name] += time.thread_time() - began
+
+    scanner.run(task, total, chunk=max(rows // 4, -(-total // scanner.threads)))
+
+
+def _table(probe: Probe, queries: Ids, targets: Ids) -> Values:
+    table = np.empty((len(queries), len(targets)))
+    measure_table(probe, queries, targets, table)
+    return table
+
+
+def _count(probe: Probe, tally: Tally, slots: Ids, targets: Ids) -> None:
+    """In stretches of growing length, so that most slots close early."""
+    start, stretch = 0, 16
+    while len(slots) and len(part := targets[start : start + stretch]):
+        queries = tally.queries[slots]
+        is_within = (_table(probe, queries, part) <= tally.radius.r) & (queries[:, np.newaxis] != part)
+        tally.counts[slots] += np.einsum("ij,j->i", is_within, probe.weights[part])
+        tally.reach[slots[tally.counts[slots] >= tally.k]] = -1.0
+        slots = slots[tally.reach[slots] >= 0]
+        start, stretch = start + stretch, min(2 * stretch, 4 * _TABLE // max(len(slots), 1))
+
+
+def _smallest(table: Values, count: int) -> tuple[Ids, Values]:
+    """The columns and values of each row's `count` least finite entries, in order. Ties go by column."""
+    last = min(count, table.shape[1]) - 1
+    limits = np.minimum(np.partition(table, last, axis=1)[:, last], np.finfo(float).max)
+    rows, columns = np.divmod(np.flatnonzero(table <= limits[:, np.newaxis]), table.shape[1])
+    order = np.lexsort([table[rows, columns], rows])
+    places = np.arange(len(rows)) - rows.searchsorted(np.arange(len(table)))[rows]
+    rows, columns, places = (part[places < count] for part in (rows, columns[order], places))
+    ids, values = np.full((len(table), count), -1), np.full((len(table), count), np.inf)
+    ids[rows, places], values[rows, places] = columns, table[rows, columns]
+    return ids, values

@@ -1,5 +1,0 @@
-"""Objects under a metric, and scans over them.
-
-A `Space` joins three things: a `Packing` of the objects, their `Partition` into cells, and one question's
-`Workers`. The partition and the scans need only the first and the last, which make a `Meter`.
-"""

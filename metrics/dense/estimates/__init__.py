@@ -1,0 +1,1 @@
+"""Quick estimates and screens for dense rows, each with its proven error."""

@@ -1,0 +1,1 @@
+"""The verifiers and baselines of the paper."""
