@@ -10,6 +10,7 @@ class AutoGraph(GraphBuilder):
     """No graph for one question, and MRPG for an index."""
 
     name = "auto"
+    builds_for_one = False
 
     def choose(self, space: Space, question: Question | None) -> GraphBuilder:
         """An outlier costs a scan with any graph, and a descent costs more than one question's inliers do."""

@@ -24,6 +24,7 @@ class AutoVerifier(Verifier):
     """Chooses from the size, the form and the intrinsic dimensionality of the data."""
 
     name = "auto"
+    yields_to_all_pairs = True
 
     def choose(self, space: Space, candidates: NDArray[np.int32], question: Question) -> Verifier:
         if len(space) < _SMALL:

@@ -115,6 +115,10 @@ class GraphBuilder(Part, ABC):
     uses_cells: bool = True
     """If false for the verifier too, no cells are made in advance, and the ids keep the input's order."""
 
+    builds_for_one: bool = True
+    builds_for_many: bool = True
+    """Whether it gives a graph for a single question, and for an index."""
+
     @abstractmethod
     def build(self, space: Space) -> Graph | NDArray[Any] | None:
         """A graph over the space's ids, or a row of neighbour ids for each object, or None for no graph."""
@@ -135,6 +139,12 @@ class Verifier(Part, ABC):
 
     uses_cells: bool = True
     """As for a `GraphBuilder`."""
+
+    counts_by_space: bool = False
+    """Whether `count` is just `space.count_within`. A ranking then scores the outliers as it finds them."""
+
+    yields_to_all_pairs: bool = False
+    """Whether a small job may compare all pairs in its place."""
 
     @abstractmethod
     def count(self, space: Space, candidates: NDArray[np.int32], r: float, k: int) -> NDArray[np.int64]:

@@ -25,8 +25,10 @@ def with_options(builder: GraphBuilder, options: dict[str, Any]) -> GraphBuilder
         return builder
     if dataclasses.is_dataclass(builder) and options.keys() <= {f.name for f in dataclasses.fields(builder)}:
         return dataclasses.replace(builder, **options)
-    if builder.name == "none":
-        raise InputError("The graph 'none' has no links, and so takes no exact lists. Try 'light'.")
+    if not builder.builds_for_many:
+        raise InputError(
+            f"The graph {builder.name!r} has no links, and so takes no exact lists. Try 'light'."
+        )
     if "exact_count" not in options:
         raise InputError("exact_degree needs exact_count, the number of objects that get exact lists.")
     return WithExactLists(builder, **options)
@@ -49,6 +51,10 @@ class WithExactLists(GraphBuilder):
         self.exact_count = whole_number("exact_count", self.exact_count, 0)
         self.exact_degree = whole_number("exact_degree", self.exact_degree, 1)
 
+    @property
+    def builds_for_one(self) -> bool:  # type: ignore[override]
+        return self.links_by.builds_for_one
+
     def describe(self) -> str:
         text = self.links_by.describe()
         length = "" if self.exact_degree == _USUAL_DEGREE else f",exact_degree={self.exact_degree}"
@@ -56,7 +62,7 @@ class WithExactLists(GraphBuilder):
 
     def choose(self, space: Space, question: Question | None) -> GraphBuilder:
         chosen = self.links_by.choose(space, question)
-        if chosen.name == "none":
+        if not chosen.builds_for_many:
             return chosen
         length = {} if self.exact_degree == _USUAL_DEGREE else {"exact_degree": self.exact_degree}
         return with_options(chosen, {"exact_count": self.exact_count, **length})

@@ -147,7 +147,7 @@ class _Search:
         ties_are_rare = 0 < score < math.inf and len(np.unique(pilot.scores[-8:])) == 8
         is_earlier = (self.space.positions[ids] < position) | ties_are_rare
         bar, verifier = Question(score, self.k), self.verifier
-        if scans_cells(self.space) and verifier.choose(self.space, ids, bar).name == "cells":
+        if scans_cells(self.space) and verifier.choose(self.space, ids, bar).counts_by_space:
             verifier = _ScoringScan(self.scores)
         verdicts = outranking(self.built, bar, verifier, ids[is_earlier], ids[~is_earlier])
         self.verifier_name = verdicts.verifier

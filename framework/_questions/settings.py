@@ -87,8 +87,10 @@ class Settings:
             progress,
         )
         check_fit(settings.metric, settings.verifier)
-        is_free = isinstance(graph, Unnamed) or settings.builder.describe() in ("auto", "none")
-        return replace(settings, may_be_small=is_free and settings.verifier.name == "auto")
+        is_free = isinstance(graph, Unnamed) or (
+            isinstance(graph, str) and not settings.builder.builds_for_one
+        )
+        return replace(settings, may_be_small=is_free and settings.verifier.yields_to_all_pairs)
 
     def workers(self, threads: int | None = None) -> Workers:
         progress = on_terminal() if self.progress is None else self.progress

@@ -76,10 +76,10 @@ class Use(NamedTuple):
 
     @property
     def builds_graph(self) -> bool:
-        return self.builder.name != "none" and (self.is_kept or self.builder.name != "auto")
+        return self.builder.builds_for_many if self.is_kept else self.builder.builds_for_one
 
     def wants_cells(self, space: Space) -> bool:
-        by_builder = self.builds_graph if self.builder.name == "auto" else self.builder.uses_cells
+        by_builder = self.builds_graph and self.builder.uses_cells
         return by_builder or (self.verifier.uses_cells and self.verifier.search_for(space) is None)
 
 
@@ -158,7 +158,7 @@ def build(space: Space | None, builder: GraphBuilder, question: Question | None,
 
 def build_if_named(space: Space | None, builder: GraphBuilder) -> Built:
     """For one question about every object, which never repays a graph that the user did not ask for."""
-    return Built(space) if builder.name == "auto" else build(space, builder, None, bounds=False)
+    return build(space, builder, None, bounds=False) if builder.builds_for_one else Built(space)
 
 
 def judge(built: Built, question: Question, verifier: Verifier, ids: Ids) -> Verdicts:

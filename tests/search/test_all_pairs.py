@@ -151,7 +151,7 @@ def test_only_the_reference_distance_and_one_loop_are_compiled():
     ("parts", "graph", "verifier"),
     [
         ({"graph": "mrpg"}, "mrpg", "linear"),
-        ({"graph": "auto:exact_count=2"}, "mrpg:exact_count=2", "linear"),
+        ({"graph": "mrpg:degree=2"}, "mrpg:degree=2", "linear"),
         ({"verifier": "vptree"}, "mrpg", "vptree"),
         ({"graph": "auto"}, "none", "all-pairs"),
         ({}, "none", "all-pairs"),
