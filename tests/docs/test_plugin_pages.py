@@ -29,7 +29,7 @@ def python(*arguments, folder, path=()):
 
 
 def test_the_tutorial_from_an_empty_folder_to_an_installed_plugin(tmp_path):
-    text = (ROOT / "docs/plugin-tutorial.md").read_text("utf-8")
+    text = (ROOT / "docs/extending/plugin-tutorial.md").read_text("utf-8")
     folder, site = tmp_path / "plugin", tmp_path / "site"
     folder.mkdir()
     for name, contents in re.findall(r"`([\w.]+)`[^`]*:\n\n```\w+\n(.*?)```", text, re.DOTALL):
@@ -51,7 +51,7 @@ def test_the_tutorial_from_an_empty_folder_to_an_installed_plugin(tmp_path):
 def test_the_references_metrics_conform():
     scope = {"farpoint": farpoint, "__name__": "__main__"}
     for code in re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/plugin-reference.md").read_text("utf-8"), re.DOTALL
+        r"```python\n(.*?)```", (ROOT / "docs/extending/plugin-reference.md").read_text("utf-8"), re.DOTALL
     ):
         exec(code, scope)
     rows = np.random.default_rng(0).normal(size=(12, 3))
@@ -63,7 +63,7 @@ def test_the_references_metrics_conform():
 
 def test_the_graph_tutorials_three_builders_make_one_graph(site, capsys):
     scope = {"__name__": "__main__"}
-    text = (ROOT / "docs/graph-tutorial.md").read_text("utf-8")
+    text = (ROOT / "docs/extending/graph-tutorial.md").read_text("utf-8")
     exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), scope)
     assert "All 3 answers agree" in capsys.readouterr().out
     space = space_of(scope["data"][:200])

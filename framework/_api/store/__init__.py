@@ -1,1 +1,1 @@
-"""The saved index, as docs/index-format.md specifies it."""
+"""The saved index, as docs/extending/index-format.md specifies it."""
