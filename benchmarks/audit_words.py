@@ -1,6 +1,7 @@
 """Audit MRPG, KGraph and NSW side by side on words, or measure the time and memory of MRPG's audit.
 
-It prints the figures of docs/research/audit.md and writes the HTML page. Measuring memory needs Linux and glibc.
+It prints the figures of docs/research/audit.md and writes the HTML page.
+Measuring memory needs Linux and glibc.
 
 Usage: python benchmarks/audit_words.py DATA_FOLDER [--page audit.html] [--every N] [--cost]
 """
