@@ -106,23 +106,25 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     """Exact outliers by the distance to the k-th nearest neighbour: -1 for an outlier and 1 for an inlier.
 
     Args:
-        n_neighbors: k, the fewest neighbours that an inlier has.
+        n_neighbors: k, the fewest neighbours that an inlier has. If `contamination` sets the radius and the
+            objects are too few, it is lowered with a warning.
         radius: r. If None, `contamination` sets it.
         contamination: The share of the training objects to flag, from 0 to 0.5. Ties at the cut are
-            inliers, with a warning.
+            inliers, with a warning. The count is rounded up. With 0, the radius is the highest score.
         novelty: False offers `fit_predict`. True keeps an index, and offers `predict`, `decision_function`
             and `score_samples` for new objects.
         metric, graph, verifier, seed, threads: As for `farpoint.detect`.
         p: The power of the Minkowski distance, if `metric` is "minkowski" or the default.
         metric_params: Options for the metric, or keywords for a function.
-        n_jobs: Another name for `threads`, with -1 for all.
+        n_jobs: Another name for `threads`, with -1 for all and -2 for all but one.
 
     Attributes:
         radius_: The radius in use.
         offset_: Its negative: `decision_function` is `score_samples` minus this.
         n_neighbors_: k, which `contamination` lowers to the number of other training objects.
         result_: The `Result` or `Ranking` of the training objects.
-        decision_scores_: Each training object's score, computed when first read.
+        decision_scores_: Each training object's score, computed when first read. Until then an estimator
+            without an index keeps a copy of the training objects, also in its pickle.
         negative_outlier_factor_: Its negative.
         index_: The `Index` of the training objects, if `novelty` is true.
     """
@@ -160,7 +162,9 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the outliers of `X`, and with them the radius. `y` is ignored.
 
-        `sample_weight` says how many copies each object stands for. One of weight 0 is nobody's neighbour.
+        `sample_weight` says how many copies each object stands for. One of weight 0 is nobody's neighbour,
+        and is judged as a new object. `contamination` counts the copies, so every object is scored. `index_`
+        holds at most k + 1 copies of each, or all of them if the metric learns from the data.
         """
         self._check_options()
         settings = {
@@ -262,7 +266,10 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
 
     @available_if(_judges_new_data)  # type: ignore[untyped-decorator]
     def decision_function(self, X: Any) -> NDArray[np.float64]:
-        """The radius minus the distance to the k-th nearest training object: negative for an outlier."""
+        """The radius minus the distance to the k-th nearest training object: negative for an outlier.
+
+        This is scikit-learn's sign, and the opposite of PyOD's. For PyOD's values, use `-score_samples(X)`.
+        """
         scores = self.score_samples(X)
         # Both may be infinite, which is a tie.
         return np.subtract(scores, self.offset_, out=np.zeros(len(scores)), where=scores != self.offset_)  # type: ignore[no-any-return]

@@ -64,6 +64,9 @@ def detect(
     collection, or the path of a folder of Parquet or .npy parts.
     The other keywords are those of `Index`. By default no graph is built, since one question does not
     repay it. If one is, the statistics include its build.
+
+    Every outlier costs a scan of the data. So with 5,000 distinct objects or more, 64 of them are tried
+    first, and a `UserWarning` is given if most of those are outliers. The work then goes on.
     """
     asked, listed = checked_question(r, k), nearest_count(explain)
     settings = Settings.resolve(metric, graph, verifier, seed, threads, progress)
@@ -94,6 +97,8 @@ def top(
 ) -> Ranking:
     """Rank the `n` objects farthest from their `k`-th nearest other. `n` is a count, or a share like 0.01.
 
+    A float up to 1 is a share, which is rounded up. So `1` means one object, and `1.0` means all of them.
+
     The keywords are those of `detect`.
     """
     ranked_count(n, 0)  # a bad n is refused before any work
@@ -123,6 +128,9 @@ def scores(
     """Each object's exact distance to its `k`-th nearest other, in the order of `data`.
 
     The keywords are those of `detect`. For the highest scores alone, `top` is far quicker.
+
+    The lists of neighbours take 12 bytes an entry while they are made. If they would fill a quarter of the
+    memory, they are made a few at a time, which is slower.
     """
     k, settings = whole_number("k", k, 1), Settings.resolve(metric, graph, verifier, seed, threads, progress)
     if client is not None:
@@ -144,7 +152,11 @@ def nearest(
     progress: bool | None = None,
     client: Any = None,
 ) -> Nearest:
-    """Each object's exact `k` nearest others, in the order of `data`. The keywords are those of `detect`."""
+    """Each object's exact `k` nearest others, in the order of `data`. The keywords are those of `detect`.
+
+    An object's copies are listed, but the object itself is not. The lists take 12 bytes for each neighbour
+    while they are made, and the result takes 16 more.
+    """
     k, settings = whole_number("k", k, 1), Settings.resolve(metric, graph, verifier, seed, threads, progress)
     if client is not None:
         from farpoint import _cluster
@@ -174,7 +186,10 @@ def curve(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Curve:
-    """Estimate the share of outliers at each radius, from the exact scores of a `sample` of the objects."""
+    """Estimate the share of outliers at each radius, from the exact scores of a `sample` of the objects.
+
+    It gives up to nine radii, each with Wilson's 95% interval. Raise `sample` to see shares below 0.2%.
+    """
     k, sample = whole_number("k", k, 1), whole_number("sample", sample, 1)
     bare, _, workers = prepared(data, None, Settings.resolve(metric, "none", "auto", seed, threads, progress))
     return sampled_curve(bare, k, sample, workers)
@@ -287,7 +302,13 @@ class Index:
         """Find the objects of `data` that have fewer than `k` stored objects within `r`.
 
         They are not added to the index, and are not one another's neighbours. A frame's columns are matched
-        by name.
+        by name, and other names are an error. A pandas Series of those names, such as `frame.iloc[0]`, is one
+        row. Arrays go by the order of their columns, as do frames whose columns are merely numbered.
+
+        Up to six objects scan their nearest cells one by one. More are filtered with the graph and scanned
+        together, which is cheaper for each. If a k-d tree or inverted lists suit the data, the first call
+        makes them. The stored objects are packed again only if the metric has no `for_queries`, or if the new
+        values would overflow the stored number type.
         """
         return new_objects.detect_new(
             stored_in(self, data), data, checked_question(r, k), nearest_count(explain)
@@ -298,7 +319,11 @@ class Index:
         return new_objects.score_new(stored_in(self, data), data, whole_number("k", k, 1))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the index with its objects, for `farpoint.load`. A failure leaves an old file whole."""
+        """Write the index with its objects, for `farpoint.load`. A failure leaves an old file whole.
+
+        Objects and the members of sets may be strings, numbers, bytes, None and arrays, or tuples, lists,
+        sets and dicts of these. Any other is refused. Labels of other types, such as dates, become text.
+        """
         from farpoint._data.writing.output import atomic_output
 
         with atomic_output(path, binary=True) as stream:
@@ -393,7 +418,11 @@ def load(
     """Open a file that `Index.save` or `farpoint build` wrote, by memory map.
 
     A file holds no code. If the index was built with a function or an unregistered metric, give it again as
-    `metric`. The other keywords are those of `Index`.
+    `metric`. It must be the same distance: up to 64 pairs are compared, which catches most mistakes. The
+    other keywords are those of `Index`, and are not saved in the file.
+
+    If `farpoint build` skipped rows of its file, positions still count them. `to_mask()`, `scores` and
+    `nearest` then run to the last row that was kept, with NaN as a skipped row's score and -1 as its nearest.
     """
     index = object.__new__(Index)
     index._contents = contents.read(path, metric, verifier, threads, progress)
