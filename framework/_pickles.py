@@ -15,7 +15,14 @@ from typing import Any, Self
 
 from farpoint import _names
 
+_FIGURES = (
+    *("Advice", "Band", "Connectivity", "Cost", "Degrees", "Detour", "Difference", "Entry", "FalsePositive"),
+    *("FalsePositives", "GraphFigures", "Hub", "LinkFigures", "MonotonicPaths", "Named", "Reachability"),
+    *("Remedy", "Waypoint"),
+)
 _HOMES = {
+    **dict.fromkeys(_FIGURES, "_lab.audit.figures"),
+    "Share": "_lab.audit.sampling",
     "ClusterStats": "_cluster.questions",
     "GivenGraph": "_plugins.given_graph",
     "WithExactLists": "_plugins.with_exact_lists",
@@ -32,6 +39,8 @@ _RELEASED_PATHS = {
     "_compiled.declaration": {"_imported": "_pickles._imported", "_rebuilt": "_pickles._rebuilt"},
     "_contracts": {name: name for name in ("GraphBuilder", "Metric", "Question", "Verifier")},
     "_curve": {"Curve": "Curve"},
+    "_diagnostics.figures": {name: f"_pickles.{name}" for name in _FIGURES},
+    "_diagnostics.sampling": {"Share": "_pickles.Share"},
     "_errors": {"InputError": "InputError", "PluginError": "PluginError"},
     "_estimator": {"OutlierDetector": "OutlierDetector"},
     "_functions": {"FunctionMetric": "_pickles.Attributes"},
@@ -42,6 +51,7 @@ _RELEASED_PATHS = {
     "_result": {name: name for name in ("Explanation", "Ranking", "Result", "Stats")},
     "_settings": {"Settings": "_pickles.Attributes"},
     "_space": {"Space": "Space"},
+    "_space.sparse_rows": {"is_sparse": "inputs.is_sparse"},
     "_store.snapshot": {"Snapshot": "_pickles.Items"},
     "graphs._auto": {"AutoGraph": "graphs:auto"},
     "graphs._hnswlib": {"HNSWLib": "graphs:hnswlib"},

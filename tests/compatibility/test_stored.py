@@ -3,9 +3,7 @@
 The files in version-1 must open for ever. Never write them again. Only public names are used here.
 """
 
-import importlib
 import pickle
-import pickletools
 import subprocess
 import sys
 from pathlib import Path
@@ -14,37 +12,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from compatibility import pickled_cases as cases
+from compatibility.pickle_paths import paths_named, unstable_paths
 
 import farpoint
 import reference
 import samples
 
 VERSION_1 = Path(__file__).with_name("version-1")
-FROZEN_MODULE = "farpoint._pickles"
-
-
-def paths_named(content):
-    """The module and name of each class or function in a pickle, read from its opcodes."""
-    texts, memo, last = [], [], None
-    for opcode, argument, _ in pickletools.genops(content):
-        if opcode.name == "MEMOIZE":
-            memo.append(last)
-            continue
-        if opcode.name == "STACK_GLOBAL":
-            yield tuple(texts[-2:])
-        if opcode.name != "FRAME":
-            last = memo[argument] if opcode.name.endswith("BINGET") else argument
-            texts.append(last)
-
-
-def unstable_paths(value):
-    own = {path for path in paths_named(pickle.dumps(value, 5)) if path[0].partition(".")[0] == "farpoint"}
-    assert own
-    return {
-        (module, name)
-        for module, name in own
-        if module != FROZEN_MODULE and ("._" in module or name not in importlib.import_module(module).__all__)
-    }
 
 
 @pytest.fixture(params=["as released", "pickled again"])
