@@ -5,7 +5,6 @@ A collection is a 2-D NumPy array, a SciPy CSR array, or a 1-D NumPy array of Py
 """
 
 import math
-import numbers
 import sys
 import warnings
 from collections.abc import Iterable, Mapping, Set
@@ -18,20 +17,13 @@ from farpoint._data.frames import holds_vectors, is_frame, named_columns, refuse
 from farpoint._data.sparse_rows import is_sparse, tidy_copy
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import MAX_COLUMNS, MAX_STRING_LENGTH
+from farpoint._runtime.options import OptionChecks, whole_number
 from farpoint.kernels._threads import run_chunks
 
-__all__ = ["as_objects", "as_rows", "as_sets", "as_strings", "is_sparse", "whole_number"]
+__all__ = ["OptionChecks", "as_objects", "as_rows", "as_sets", "as_strings", "is_sparse", "whole_number"]
 
 _LARGEST_VALUE = 1e300
 """Leaves room to add differences without overflow."""
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    """`value` as an int, or an error that names the option."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not is_number or value in (math.inf, -math.inf) or not value >= least or value != int(value):
-        raise InputError(f"{name} must be a whole number, at least {least}, not {value!r}.")
-    return int(value)
 
 
 def as_rows(data: Any, metric: str, *, allows_nan: bool = False) -> Any:

@@ -1,7 +1,6 @@
 """farpoint as a scikit-learn outlier detector."""
 
 import copy
-import numbers
 import warnings
 from typing import Any, Self
 
@@ -21,14 +20,15 @@ from farpoint._data.frames import (
     refuse_lazy_frame,
 )
 from farpoint._plugins.contracts import must_learn
-from farpoint._plugins.resolve import resolve_metric
+from farpoint._plugins.resolve import resolve_graph, resolve_metric
 from farpoint._questions.ranking import ranking_of
 from farpoint._questions.result import Ranking, Result
 from farpoint._questions.settings import GraphLike, MetricLike, VerifierLike, ranked_count
 from farpoint._questions.steps import stats_of
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import require_memory
-from farpoint.inputs import as_objects, as_rows, whole_number
+from farpoint._runtime.options import number, whole_number
+from farpoint.inputs import as_objects, as_rows
 
 from . import peers
 from .index import Index, detect, remember, scores, stored_in, top
@@ -89,8 +89,9 @@ def _weighted_scores(
         if objects.shape[1] != len(copies):
             raise InputError(f"'precomputed' takes a square matrix, not the shape {objects.shape}.")
         objects = objects[:, picks]
-    if not is_kept and isinstance(settings["graph"], str) and settings["graph"] == "auto":
-        settings = {**settings, "graph": "none"}
+    if not is_kept:  # the index answers one question
+        builder = resolve_graph(settings["graph"])
+        settings = {**settings, "graph": builder if builder.builds_for_one else "none"}
     index, found, is_held = (
         Index(_safe_indexing(objects, picks), **settings),
         np.empty(len(copies)),
@@ -282,11 +283,12 @@ class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
 
     def _check_options(self) -> None:
         whole_number("n_neighbors", self.n_neighbors, 1)
-        share, radius = self.contamination, self.radius
-        if radius is None and not (isinstance(share, numbers.Real) and 0 <= share <= 0.5):
-            raise InputError(f"contamination must be a share from 0 to 0.5, not {share!r}.")
-        if radius is not None and not (isinstance(radius, numbers.Real) and 0 <= radius < np.inf):
-            raise InputError(f"radius must be a finite distance, or None. Got {radius!r}.")
+        if self.radius is None:
+            number(
+                "contamination", self.contamination, "a share from 0 to 0.5", lambda share: 0 <= share <= 0.5
+            )
+        else:
+            number("radius", self.radius, "a finite distance, or None", lambda radius: 0 <= radius < np.inf)
 
     def _validated(self, X: Any, *, reset: bool) -> Any:
         refuse_lazy_frame(X)

@@ -14,6 +14,7 @@ from farpoint._plugins.resolve import resolve_metric
 from farpoint._questions.settings import MetricLike
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.limits import default_threads
+from farpoint._runtime.options import number
 
 
 def configured_metric(metric: MetricLike, p: float | None, metric_params: Any) -> MetricLike:
@@ -43,8 +44,8 @@ def thread_count(threads: int | None, n_jobs: Any) -> int | None:
         return threads
     if threads is not None:
         raise InputError("n_jobs is another name for threads. Give only one of them.")
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
-        raise InputError(f"n_jobs must be a number of threads, or -1 for all, not {n_jobs!r}.")
+    wanted = "a number of threads, or -1 for all"
+    number("n_jobs", n_jobs, wanted, lambda count: isinstance(count, numbers.Integral) and count != 0)
     return int(n_jobs) if int(n_jobs) > 0 else max(1, default_threads() + 1 + int(n_jobs))
 
 

@@ -1,7 +1,6 @@
 """A graph made elsewhere, over the caller's positions."""
 
 import math
-import numbers
 import os
 import zipfile
 import zlib
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._runtime.errors import InputError
+from farpoint._runtime.options import number
 from farpoint._search.graph import Graph
 from farpoint._search.space import Space
 from farpoint.inputs import is_sparse
@@ -101,9 +101,8 @@ def import_graph(
     """
     from farpoint._data.graph_files.ann_indexes import lists_in
 
-    is_time = isinstance(build_seconds, numbers.Real) and 0 <= build_seconds < math.inf
-    if build_seconds is not None and not is_time:
-        raise InputError(f"build_seconds must be a number of seconds, not {build_seconds!r}.")
+    if build_seconds is not None:
+        number("build_seconds", build_seconds, "a number of seconds", lambda seconds: 0 <= seconds < math.inf)
     if isinstance(source, str | os.PathLike):
         graph = _read(f"{FILE_FORMS[bool(undirected)]}:{os.fspath(source)}", os.fspath(source))
     elif is_sparse(source):

@@ -7,10 +7,10 @@ from typing import Any
 from numpy.typing import NDArray
 
 from farpoint import Graph, GraphBuilder, InputError, Question, Space, import_graph
-from farpoint.inputs import is_sparse, whole_number
+from farpoint.inputs import OptionChecks, is_sparse
 from farpoint.kernels import Ids
 
-from ._libraries import DIRECTIONS, NORMS, check_stand_in, imported, library_rows, refusal
+from ._libraries import DIRECTIONS, NORMS, imported, library_rows, refusal
 
 _SPACES = {"l2": "l2", "angular": "cosine", "cosine": "cosine"}
 _STAND_INS = {**{norm: "l2" for norm in NORMS if norm != "l2"}, "hamming": "l2", "jaccard": "cosine"}
@@ -32,11 +32,10 @@ class HNSWLib(GraphBuilder):
     name = "hnswlib"
 
     def __post_init__(self) -> None:
-        for option, least in (("degree", 4), ("breadth", 1)):
-            object.__setattr__(
-                self, option, whole_number(f"hnswlib's {option}", getattr(self, option), least)
-            )
-        check_stand_in(self.name, self.stand_in, ("l2", *DIRECTIONS))
+        check = OptionChecks(self)
+        check.whole_number("degree", 4)
+        check.whole_number("breadth", 1)
+        check.one_of("stand_in", ("l2", *DIRECTIONS), or_none=True)
 
     def choose(self, space: Space, question: Question | None) -> GraphBuilder:
         """With its stand-in named, so that the statistics show it."""

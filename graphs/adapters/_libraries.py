@@ -29,11 +29,6 @@ def imported(library: str) -> Any:
         ) from error
 
 
-def check_stand_in(library: str, stand_in: object, offered: tuple[str, ...]) -> None:
-    if stand_in is not None and stand_in not in offered:
-        raise InputError(f"{library}'s stand_in must be one of {', '.join(offered)}, not {stand_in!r}.")
-
-
 def refusal(library: str, space: Space) -> InputError:
     return InputError(
         f"{library} cannot build under the metric {space.metric.describe()!r} on these objects. Use "

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from farpoint import Graph, GraphBuilder, Question, Space
-from farpoint.inputs import is_sparse, whole_number
+from farpoint.inputs import OptionChecks, is_sparse
 
-from ._libraries import check_stand_in, imported, library_rows, refusal
+from ._libraries import imported, library_rows, refusal
 
 _METRICS = {
     "l1": "manhattan",
@@ -40,8 +40,9 @@ class PyNNDescent(GraphBuilder):
     name = "pynndescent"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "degree", whole_number("pynndescent's degree", self.degree, 1))
-        check_stand_in(self.name, self.stand_in, ("l1", "l2", "chebyshev", "cosine", "hamming", "jaccard"))
+        check = OptionChecks(self)
+        check.whole_number("degree", 1)
+        check.one_of("stand_in", ("l1", "l2", "chebyshev", "cosine", "hamming", "jaccard"), or_none=True)
 
     def choose(self, space: Space, question: Question | None) -> GraphBuilder:
         """Its Minkowski distance serves finite powers that float32 can raise to."""

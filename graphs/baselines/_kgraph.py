@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farpoint import Graph, GraphBuilder, InputError, Space
-from farpoint.inputs import whole_number
+from farpoint import Graph, GraphBuilder, Space
+from farpoint.inputs import OptionChecks
 from farpoint.kernels import empty_lists
 
 from .._descent import descend, fill_at_random
@@ -28,10 +28,10 @@ class KGraph(GraphBuilder):
     name = "kgraph"
 
     def __post_init__(self) -> None:
-        for option, least in (("degree", 1), ("descent_rounds", 0)):
-            object.__setattr__(self, option, whole_number(f"KGraph's {option}", getattr(self, option), least))
-        if not isinstance(self.skip_unchanged, bool):
-            raise InputError(f"KGraph's skip_unchanged must be true or false, not {self.skip_unchanged!r}.")
+        check = OptionChecks(self)
+        check.whole_number("degree", 1)
+        check.whole_number("descent_rounds", 0)
+        check.flags("skip_unchanged")
 
     def build(self, space: Space) -> Graph:
         everyone = np.arange(len(space), dtype=np.int32)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from farpoint import Graph, GraphBuilder, Space
-from farpoint.inputs import whole_number
+from farpoint.inputs import OptionChecks
 from farpoint.links import both_ways
 
 from .._descent import descend, fill_at_random
@@ -18,7 +18,7 @@ class Light(GraphBuilder):
     name = "light"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "degree", whole_number("The light graph's degree", self.degree, 1))
+        OptionChecks(self).whole_number("degree", 1)
 
     def build(self, space: Space) -> Graph:
         with space.step("partition"):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farpoint import Graph, GraphBuilder, Space
-from farpoint.inputs import whole_number
+from farpoint.inputs import OptionChecks
 from farpoint.kernels import Ids, Probe, Values, begin_walk, estimates, gather, inline, kernel, lanes
 from farpoint.links import both_ways
 
@@ -41,9 +41,9 @@ class NSW(GraphBuilder):
     name = "nsw"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "degree", whole_number("NSW's degree", self.degree, 2))
-        if self.breadth is not None:
-            object.__setattr__(self, "breadth", whole_number("NSW's breadth", self.breadth, self.degree // 2))
+        check = OptionChecks(self)
+        check.whole_number("degree", 2)
+        check.whole_number("breadth", self.degree // 2, or_none=True)
 
     def build(self, space: Space) -> Graph:
         size, rng = len(space), space.rng("nsw")

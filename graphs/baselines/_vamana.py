@@ -6,15 +6,14 @@ the result. The graph starts empty and not at random, so the batches of the firs
 
 import dataclasses
 import math
-import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint import Graph, GraphBuilder, InputError, Space
-from farpoint.inputs import whole_number
+from farpoint import Graph, GraphBuilder, Space
+from farpoint.inputs import OptionChecks
 from farpoint.kernels import Ids, Values
 from farpoint.links import beam_search, prune
 
@@ -39,11 +38,10 @@ class Vamana(GraphBuilder):
     name = "vamana"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "degree", whole_number("Vamana's degree", self.degree, 1))
-        if self.breadth is not None:
-            object.__setattr__(self, "breadth", whole_number("Vamana's breadth", self.breadth, 1))
-        if not (isinstance(self.alpha, numbers.Real) and 1 <= self.alpha < math.inf):
-            raise InputError(f"Vamana's alpha must be a number from 1, not {self.alpha!r}.")
+        check = OptionChecks(self)
+        check.whole_number("degree", 1)
+        check.whole_number("breadth", 1, or_none=True)
+        check.number("alpha", "a number from 1", lambda alpha: 1 <= alpha < math.inf)
 
     def build(self, space: Space) -> Graph:
         rng, degree = space.rng("vamana"), min(self.degree, len(space))

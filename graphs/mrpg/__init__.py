@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from farpoint import Graph, GraphBuilder, InputError, Space
-from farpoint.inputs import whole_number
+from farpoint import Graph, GraphBuilder, Space
+from farpoint.inputs import OptionChecks
 from farpoint.kernels import Values
 
 from ._connect import connect_subgraphs
@@ -42,19 +42,13 @@ class MRPG(GraphBuilder):
     name = "mrpg"
 
     def __post_init__(self) -> None:
-        least = {
-            "degree": 1,
-            "exact_degree": self.degree,
-            "exact_count": 0,
-            "partitions": 0,
-            "descent_rounds": 0,
-        }
-        for option, value in vars(self).items():
-            if option not in least:
-                if not isinstance(value, bool):
-                    raise InputError(f"MRPG's {option} must be true or false, not {value!r}.")
-            elif value is not None or option in ("degree", "descent_rounds"):
-                object.__setattr__(self, option, whole_number(f"MRPG's {option}", value, least[option]))
+        check = OptionChecks(self)
+        check.whole_number("degree", 1)
+        check.whole_number("exact_degree", self.degree, or_none=True)
+        check.whole_number("exact_count", 0, or_none=True)
+        check.whole_number("partitions", 0, or_none=True)
+        check.whole_number("descent_rounds", 0)
+        check.flags("cell_start", "skip_unchanged", "connect", "remove_detours", "remove_links")
 
     def build(self, space: Space) -> Graph:
         return deque(self.stages(space), maxlen=1)[0][1]

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import numbers
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from farpoint import InputError, Metric
-from farpoint.inputs import as_rows, is_sparse
+from farpoint.inputs import OptionChecks, as_rows, is_sparse
 from farpoint.kernels import PANEL, Ids, Packed, Points, Values, inline, kernel, lanes, run_chunks, subkernel
 
 from .._shared import add_hit, with_queries
@@ -44,11 +43,9 @@ class Haversine(Metric):
     triangle_inequality = True
 
     def __post_init__(self) -> None:
-        is_number = isinstance(self.radius, numbers.Real) and not isinstance(self.radius, bool)
-        if not is_number or not 0 < self.radius <= 1e300:
-            raise InputError(f"haversine's radius must be a finite number above 0, not {self.radius!r}.")
-        if self.radians not in (True, False):
-            raise InputError(f"haversine's radians must be True or False, not {self.radians!r}.")
+        check = OptionChecks(self)
+        check.number("radius", "a finite number above 0", lambda radius: 0 < radius <= 1e300)
+        check.flags("radians")
 
     def check_columns(self, names: Sequence[str]) -> None:
         """Swapping them quietly would misread the bare arrays that are later given in the frame's order."""

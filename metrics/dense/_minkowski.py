@@ -1,7 +1,6 @@
 """Distances that sum powers of the gaps between columns."""
 
 import math
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -9,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farpoint import InputError, Metric
-from farpoint.inputs import as_rows, is_sparse
+from farpoint import Metric
+from farpoint.inputs import OptionChecks, as_rows, is_sparse
 from farpoint.kernels import Packed, Values, aligned_zeros
 
 from ..sparse._rows import pack_sparse_norm
@@ -44,8 +43,7 @@ class Minkowski(_Norm):
     name = "minkowski"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.p, numbers.Real) or not self.p > 0:
-            raise InputError(f"minkowski's p must be a number above 0, not {self.p!r}.")
+        OptionChecks(self).number("p", "a number above 0", lambda p: p > 0)
 
     @property
     def triangle_inequality(self) -> bool:  # type: ignore[override]

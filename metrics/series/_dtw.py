@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 import farpoint
 from farpoint import InputError, Metric
-from farpoint.inputs import as_rows, is_sparse
+from farpoint.inputs import OptionChecks, as_rows, is_sparse
 from farpoint.kernels import Packed, Values
 
 
@@ -23,11 +22,10 @@ class DTW(Metric):
     name = "dtw"
 
     def __post_init__(self) -> None:
-        band = self.band
-        is_number = isinstance(band, numbers.Real) and not isinstance(band, bool)
-        if band is not None and not (is_number and (0 <= band < 1 or (band >= 1 and not band % 1 > 0))):
-            raise InputError(
-                f"dtw's band must be a whole number of steps, a share below 1, or none. Got {band!r}."
+        if self.band is not None:
+            wanted = "a whole number of steps, a share below 1, or none"
+            OptionChecks(self).number(
+                "band", wanted, lambda band: 0 <= band < 1 or (band >= 1 and not band % 1 > 0)
             )
 
     def prepare(self, data: Any) -> Any:

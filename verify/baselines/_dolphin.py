@@ -1,13 +1,12 @@
 """DOLPHIN (Angiulli and Fassetti, TKDD 2009), rebuilt in memory from the outline in the MRPG paper."""
 
-import numbers
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint import InputError, Space, Verifier
-from farpoint.inputs import whole_number
+from farpoint import Space, Verifier
+from farpoint.inputs import OptionChecks
 from farpoint.kernels import Tally
 
 from ._buckets import Filing, count_filed, file_by_nearest
@@ -31,9 +30,9 @@ class DOLPHIN(Verifier):
     needs_triangle_inequality = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "pivots", whole_number("DOLPHIN's pivots", self.pivots, 1))
-        if not isinstance(self.kept_inliers, numbers.Real) or not 0 <= self.kept_inliers <= 1:
-            raise InputError(f"DOLPHIN's kept_inliers must be from 0 to 1, not {self.kept_inliers!r}.")
+        check = OptionChecks(self)
+        check.whole_number("pivots", 1)
+        check.number("kept_inliers", "from 0 to 1", lambda share: 0 <= share <= 1)
 
     def count(self, space: Space, candidates: NDArray[np.int32], r: float, k: int) -> NDArray[np.int64]:
         with space.step("dolphin pivots"):

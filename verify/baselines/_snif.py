@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint import Space, Verifier
-from farpoint.inputs import whole_number
+from farpoint.inputs import OptionChecks
 from farpoint.kernels import Ids, Probe, Radius, Values, estimates, inline, kernel, widen
 
 from ._buckets import LOOSE, Filing, count_filed, file_by_nearest
@@ -25,8 +25,7 @@ class SNIF(Verifier):
     needs_triangle_inequality = True
 
     def __post_init__(self) -> None:
-        if self.centres is not None:
-            object.__setattr__(self, "centres", whole_number("SNIF's centres", self.centres, 1))
+        OptionChecks(self).whole_number("centres", 1, or_none=True)
 
     def count(self, space: Space, candidates: NDArray[np.int32], r: float, k: int) -> NDArray[np.int64]:
         clusters = self._clusters(space, r)
