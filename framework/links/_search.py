@@ -1,9 +1,9 @@
 """Best-first search over a graph."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from farpoint._runtime.limits import require_memory
 from farpoint._search.space import Space
@@ -30,7 +30,8 @@ class _Search(NamedTuple):
     offsets: Offsets
     links: Ids
     steps: int
-    beam: Ids  # the nearest found, in order, with those already expanded as ~id
+    upcoming: tuple[Offsets]
+    beam: Ids
     values: Values
 
 
@@ -65,7 +66,8 @@ def beam_search(
     lists, width = empty_lists(asking, count), min(width, len(space))
 
     def task(probe: Probe, start: int, stop: int) -> None:
-        search = _Search(checked.offsets, checked.links, most, np.empty(width, np.int32), np.empty(width))
+        beam = np.empty(width, np.int32), np.empty(width)
+        search = _Search(checked.offsets, checked.links, most, (checked.offsets.reshape(-1, 1),), *beam)
         _search_each(probe, search, entries, lists, start, stop)
 
     space.run(task, len(asking), chunk=int(np.clip(len(asking) // (8 * space.threads), 16, 1024)))
@@ -84,15 +86,7 @@ def _search_each(probe: Probe, search: _Search, entries: Ids, lists: Lists, star
                 count = _gather_links(probe, links_from(search.offsets, search.links, query), count)
         filled = place = listed = 0
         for step in range(search.steps + 1):
-            estimates(probe, query, probe.found[:count], probe.values)
-            for index in range(count):
-                other, value = probe.found[index], probe.values[index]
-                if filled < len(beam) or value < values[filled - 1]:
-                    filled = min(filled + 1, len(beam))
-                    place = min(place, _slide_in(beam, values, filled - 1, other, value))
-                    lanes.prefetch(search.offsets, other)
-            while place < filled and beam[place] < 0:
-                place += 1
+            filled, place = advance_beam(probe, query, count, beam, values, filled, place, search.upcoming)
             if place == filled or step == search.steps:
                 break
             listed = _listed(ids, listed_values, listed, beam[place], values[place])
@@ -102,6 +96,37 @@ def _search_each(probe: Probe, search: _Search, entries: Ids, lists: Lists, star
             if beam[place] >= 0:  # the steps ran out before its turn
                 listed = _listed(ids, listed_values, listed, beam[place], values[place])
         lists.reach[slot] = listed_values[-1]
+
+
+@inline
+def advance_beam(
+    probe: Probe,
+    query: int,
+    count: int,
+    beam: Ids,
+    values: Values,
+    filled: int,
+    place: int,
+    upcoming: tuple[NDArray[Any], ...],
+) -> tuple[int, int]:
+    """One step of `beam_search`, for the kernel of a builder that stores its links in a way of its own.
+
+    Offers the `count` gathered objects to `beam[:filled]`, which holds the nearest found in order of `values`.
+    Returns `filled` and `place` anew; both start at 0. The search is over when they are equal. Until then the
+    caller gathers the links of `beam[place]`, and stores it as `~id`. For each object that enters the beam,
+    its row in each of the 2-D arrays `upcoming` is prefetched.
+    """
+    estimates(probe, query, probe.found[:count], probe.values)
+    for index in range(count):
+        other, value = probe.found[index], probe.values[index]
+        if filled < len(beam) or value < values[filled - 1]:
+            filled = min(filled + 1, len(beam))
+            place = min(place, _slide_in(beam, values, filled - 1, other, value))
+            for rows in upcoming:
+                lanes.prefetch(rows, other * rows.shape[1])
+    while place < filled and beam[place] < 0:
+        place += 1
+    return filled, place
 
 
 @inline

@@ -11,8 +11,8 @@ import numpy as np
 
 from farpoint import Graph, GraphBuilder, Space
 from farpoint.inputs import OptionChecks
-from farpoint.kernels import Ids, Probe, Values, begin_walk, estimates, gather, inline, kernel, lanes
-from farpoint.links import both_ways
+from farpoint.kernels import Ids, Probe, Values, begin_walk, gather, inline, kernel
+from farpoint.links import advance_beam, both_ways
 
 _BATCH_SHARE, _LARGEST_BATCH = 32, 8192
 """The objects of a batch cannot find one another, so a batch is at most 1/32 of what came before."""
@@ -76,38 +76,20 @@ def _insert(space: Space, graph: _Growing, batch: Ids, entries: Ids, breadth: in
 
 @kernel
 def _choose_links(probe: Probe, graph: _Growing, batch: Ids, entries: Ids, beam: Ids, values: Values) -> None:
-    """Best-first search. `beam` holds the nearest found, in order, with expanded ones stored as ~id."""
+    """The search of `beam_search`, over links that grow in blocks."""
+    upcoming = graph.chosen, graph.blocks
     for slot in range(len(batch)):
         query, filled, place = batch[slot], 0, 0
         begin_walk(probe, query)
         count = gather(probe, entries[slot : slot + 1], 0)
         while True:
-            estimates(probe, query, probe.found[:count], probe.values)
-            for index in range(count):
-                if filled < len(beam) or probe.values[index] < values[filled - 1]:
-                    filled = min(filled + 1, len(beam))
-                    other = probe.found[index]
-                    place = min(place, _slide_in(beam, values, filled - 1, other, probe.values[index]))
-                    lanes.prefetch(graph.chosen, other * graph.chosen.shape[1])
-                    lanes.prefetch(graph.blocks, other * _BLOCK)
-            while place < filled and beam[place] < 0:
-                place += 1
+            filled, place = advance_beam(probe, query, count, beam, values, filled, place, upcoming)
             if place == filled:
                 break
             count = _gather_links(probe, graph, beam[place])
             beam[place] = ~beam[place]
         for place in range(min(filled, graph.chosen.shape[1])):
             graph.chosen[query, place] = ~beam[place]
-
-
-@inline
-def _slide_in(beam: Ids, values: Values, place: int, other: int, value: float) -> int:
-    """Overwrite `place`, keeping the beam in order. Returns where `other` ends up."""
-    while place > 0 and values[place - 1] > value:
-        beam[place], values[place] = beam[place - 1], values[place - 1]
-        place -= 1
-    beam[place], values[place] = other, value
-    return place
 
 
 @inline
