@@ -30,7 +30,8 @@ def whole_number(name: str, value: Any, least: int) -> int:
 class OptionChecks:
     """Checks the options of a metric, graph builder or verifier, in its `__post_init__`.
 
-    Whole numbers are stored as `int` and flags as `bool`, in a frozen dataclass too.
+    Whole numbers are stored as `int`, in a frozen dataclass too. Other values stay as they were given, since
+    a saved index knows its metric by their spelling.
     """
 
     def __init__(self, part: Any) -> None:
@@ -50,7 +51,6 @@ class OptionChecks:
             name, value = self._named(option)
             if not isinstance(value, numbers.Real | np.bool_) or value not in (True, False):
                 raise _refusal(name, "true or false", value)
-            object.__setattr__(self._part, option, bool(value))
 
     def one_of(self, option: str, choices: Collection[str], *, or_none: bool = False) -> None:
         name, value = self._named(option)

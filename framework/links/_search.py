@@ -111,7 +111,7 @@ def advance_beam(
 ) -> tuple[int, int]:
     """One step of `beam_search`, for the kernel of a builder that stores its links in a way of its own.
 
-    Offers the `count` gathered objects to `beam[:filled]`, which holds the nearest found in order of `values`.
+    Offers the `count` gathered objects to `beam[:filled]`, the nearest found so far, in order of `values`.
     Returns `filled` and `place` anew; both start at 0. The search is over when they are equal. Until then the
     caller gathers the links of `beam[place]`, and stores it as `~id`. For each object that enters the beam,
     its row in each of the 2-D arrays `upcoming` is prefetched.

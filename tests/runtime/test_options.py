@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import farpoint
-from farpoint.graphs import MRPG, NSW
+from farpoint.graphs import NSW
 from farpoint.metrics import Haversine
 
 
@@ -29,7 +29,6 @@ def test_a_refusal_names_the_option_what_it_may_be_and_the_value(given, message)
     assert str(refusal.value) == message
 
 
-def test_whole_numbers_and_flags_are_stored_as_such():
+def test_only_whole_numbers_are_respelt():
     assert NSW(degree=np.float32(8), breadth=None).describe() == "nsw:degree=8"
-    assert MRPG(connect=np.False_).connect is False
-    assert Haversine(radians=1).radians is True
+    assert Haversine(radians=1).describe() == "haversine:radians=1"
