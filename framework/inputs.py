@@ -13,44 +13,43 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._data.frames import holds_vectors, is_frame, named_columns, refuse_lazy_frame
+from farpoint._data.frames import frame_columns, holds_vectors, is_frame, named_columns, refuse_lazy_frame
 from farpoint._data.sparse_rows import is_sparse, tidy_copy
-from farpoint._runtime.errors import InputError
+from farpoint._runtime.errors import InputError, RaggedRowsError
 from farpoint._runtime.limits import MAX_COLUMNS, MAX_STRING_LENGTH
 from farpoint._runtime.options import OptionChecks, whole_number
 from farpoint.kernels._threads import run_chunks
 
-__all__ = ["OptionChecks", "as_objects", "as_rows", "as_sets", "as_strings", "is_sparse", "whole_number"]
+__all__ = [
+    "OptionChecks",
+    "as_objects",
+    "as_rows",
+    "as_sets",
+    "as_strings",
+    "frame_columns",
+    "is_sparse",
+    "whole_number",
+]
 
 _LARGEST_VALUE = 1e300
 """Leaves room to add differences without overflow."""
+_NARROW_IT = "Subtract an offset, or convert to float."
 
 
-def as_rows(data: Any, metric: str, *, allows_nan: bool = False) -> Any:
+class _WideIntegerError(InputError):
+    """Its message lacks the remedy, which depends on the metric."""
+
+
+def as_rows(data: Any, metric: str, *, allows_nan: bool = False, if_too_wide: str = _NARROW_IT) -> Any:
     """Finite numbers that float64 holds exactly, as a 2-D or CSR array. Plain numbers are one column.
 
-    With `allows_nan`, a dense row may have gaps, which become NaN.
+    With `allows_nan`, a dense row may have gaps, which become NaN. `if_too_wide` is the advice to give about
+    an integer beyond 2**53.
     """
-    if is_sparse(data):
-        return _sparse_rows(data, metric)
-    rows = (_frame_rows if is_frame(data) else _dense_rows)(data, metric, allows_nan)
-    if rows.ndim == 1:
-        rows = rows[:, np.newaxis]
-    if rows.ndim != 2:
-        raise InputError(
-            f"The data has shape {rows.shape}, but {metric!r} needs one row for each object. "
-            "Flatten each object with data.reshape(len(data), -1)."
-        )
-    if len(rows) and not 0 < rows.shape[1] <= MAX_COLUMNS:
-        raise InputError(
-            f"The rows have {rows.shape[1]:,} columns; dense rows need 1 to {MAX_COLUMNS:,}. "
-            "Wider data can be given as a SciPy sparse matrix."
-        )
-    rows = _native(rows, metric)
-    if fault := _first_fault(rows, allows_nan):
-        (row, column), problem = fault
-        raise InputError(f"Row {row}, column {column} holds {problem}")
-    return rows
+    try:
+        return _sparse_rows(data, metric) if is_sparse(data) else _checked_rows(data, metric, allows_nan)
+    except _WideIntegerError as error:
+        raise InputError(f"{error} {if_too_wide}") from None
 
 
 def as_strings(data: Any, metric: str) -> NDArray[np.object_]:
@@ -212,13 +211,34 @@ def _frozen(item: Any, row: int, metric: str) -> frozenset[Any]:
     return members
 
 
+def _checked_rows(data: Any, metric: str, allows_nan: bool, *, numbers_columns: bool = True) -> NDArray[Any]:
+    rows = (_frame_rows if is_frame(data) else _dense_rows)(data, metric, allows_nan)
+    if rows.ndim == 1:
+        rows = rows[:, np.newaxis]
+    if rows.ndim != 2:
+        raise InputError(
+            f"The data has shape {rows.shape}, but {metric!r} needs one row for each object. "
+            "Flatten each object with data.reshape(len(data), -1)."
+        )
+    if len(rows) and not 0 < rows.shape[1] <= MAX_COLUMNS:
+        raise InputError(
+            f"The rows have {rows.shape[1]:,} columns; dense rows need 1 to {MAX_COLUMNS:,}. "
+            "Wider data can be given as a SciPy sparse matrix."
+        )
+    rows = _native(rows, metric)
+    if place := _first_fault(rows, allows_nan):
+        row, column = place
+        raise _unusable(f"Row {row}, column {column}" if numbers_columns else f"Row {row}", rows[place])
+    return rows
+
+
 def _frame_rows(frame: Any, metric: str, allows_nan: bool) -> NDArray[Any]:
     columns = []
     for name, column in named_columns(frame):
         try:
-            columns.append(as_rows(column, metric, allows_nan=allows_nan))
+            columns.append(_checked_rows(column, metric, allows_nan, numbers_columns=holds_vectors(column)))
         except InputError as error:
-            raise InputError(f"In column {name!r}: {str(error).replace(', column 0', '', 1)}") from None
+            raise type(error)(f"In column {name!r}: {error}") from None
     return np.hstack(columns) if columns else np.empty(frame.shape)
 
 
@@ -226,7 +246,7 @@ def _dense_rows(data: Any, metric: str, allows_nan: bool) -> NDArray[Any]:
     if np.ma.is_masked(data):
         if allows_nan:
             return np.where(
-                data.mask, np.nan, as_rows(data.filled(0), metric, allows_nan=True).reshape(data.shape)
+                data.mask, np.nan, _checked_rows(data.filled(0), metric, allows_nan).reshape(data.shape)
             )
         raise _masked(np.argwhere(data.mask)[0][0])
     if (
@@ -260,7 +280,7 @@ def _convert_one_by_one(items: list[Any], metric: str, allows_nan: bool) -> NDAr
     for row, values in enumerate(rows):
         for value in values:
             if isinstance(value, int | np.integer) and abs(int(value)) > 2**53:
-                raise InputError(f"Row {row} holds {_too_wide(value)}")
+                raise _unusable(f"Row {row}", value)
             if (
                 isinstance(value, str | bytes | np.complexfloating | np.datetime64)
                 or not hasattr(value, "__float__")
@@ -274,7 +294,7 @@ def _convert_one_by_one(items: list[Any], metric: str, allows_nan: bool) -> NDAr
                     f"{metric!r} compares numbers, but a value in row {row} is {_kind(value)}. {advice}"
                 )
         if len(values) != len(rows[0]):
-            raise InputError(
+            raise RaggedRowsError(
                 f"The rows are ragged: row {row} has {len(values)} values and row 0 has {len(rows[0])}. "
                 f"{metric!r} needs rows of one length."
             )
@@ -293,14 +313,19 @@ def _native(values: NDArray[Any], metric: str) -> NDArray[Any]:
     return values.astype(values.dtype.newbyteorder("="), copy=False)
 
 
-def _too_wide(value: Any) -> str:
-    return (
-        f"{value}, an integer beyond 2**53 that float64 may round. Subtract an offset, or convert to float."
-    )
+def _unusable(place: str, value: Any) -> InputError:
+    if isinstance(value, int | np.integer):
+        return _WideIntegerError(f"{place} holds {value}, an integer beyond 2**53 that float64 may round.")
+    if np.isfinite(value):
+        return InputError(
+            f"{place} holds {value}, beyond the limit of {_LARGEST_VALUE:g}. Scale the data down."
+        )
+    name = "NaN" if np.isnan(value) else "infinity"
+    return InputError(f"{place} holds {name}, for which no distance is defined. Remove or fill in such rows.")
 
 
-def _first_fault(values: NDArray[Any], allows_nan: bool = False) -> tuple[tuple[int, ...], str] | None:
-    """The place of the first unusable value, and what is wrong with it."""
+def _first_fault(values: NDArray[Any], allows_nan: bool = False) -> tuple[int, ...] | None:
+    """The place of the first unusable value."""
     is_float = values.dtype.kind == "f"
     if not values.size or not (is_float or values.dtype.itemsize == 8):
         return None
@@ -317,13 +342,7 @@ def _first_fault(values: NDArray[Any], allows_nan: bool = False) -> tuple[tuple[
     run_chunks(check, len(values), max(1, 2**23 // values[:1].nbytes))
     if not faults:
         return None
-    place = tuple(np.argwhere(~((values >= -limit) & (values <= limit) | (allows_nan & np.isnan(values))))[0])
-    if not is_float:
-        return place, _too_wide(values[place])
-    if np.isfinite(values[place]):
-        return place, f"{values[place]}, beyond the limit of {_LARGEST_VALUE:g}. Scale the data down."
-    name = "NaN" if np.isnan(values[place]) else "infinity"
-    return place, f"{name}, for which no distance is defined. Remove or fill in such rows."
+    return tuple(np.argwhere(~((values >= -limit) & (values <= limit) | (allows_nan & np.isnan(values))))[0])
 
 
 def _is_faultless(values: NDArray[Any]) -> bool:
@@ -345,8 +364,8 @@ def _sparse_rows(data: Any, metric: str) -> Any:
     rows.data = _native(rows.data, metric)
     rows.sum_duplicates()
     rows.eliminate_zeros()
-    if fault := _first_fault(rows.data):
-        (entry,), problem = fault
+    if place := _first_fault(rows.data):
+        (entry,) = place
         row = np.searchsorted(rows.indptr, entry, side="right") - 1
-        raise InputError(f"Row {row}, column {rows.indices[entry]} holds {problem}")
+        raise _unusable(f"Row {row}, column {rows.indices[entry]}", rows.data[entry])
     return rows

@@ -95,8 +95,9 @@ def read_file(file: Path, options: ReadOptions, wants: str) -> FileContent:
     if rows == 0:
         return FileContent(Dataset([]), 0, "")
     dataset = read_dataset(str(file), options, wants=wants)
-    used = dataset.notes[0].partition(" from ")[2].rstrip(".")
-    return FileContent(dataset, rows or len(dataset.objects), f"{used} of {names}" if names else "")
+    used = list(dataset.columns)
+    columns = f"the columns {names}" if used == names else f"the columns {used} of {names}"
+    return FileContent(dataset, rows or len(dataset.objects), columns if names else "")
 
 
 def _header(file: Path) -> tuple[int | None, list[str]]:

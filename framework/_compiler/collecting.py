@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._data.hashes import as_words
-from farpoint._runtime.errors import InputError
+from farpoint._runtime.errors import InputError, RaggedRowsError
 from farpoint.inputs import as_objects, as_rows, as_strings, is_sparse
 
 
@@ -22,9 +22,7 @@ def _dense(data: Any, metric: str) -> Any:
 def _rows(data: Any, metric: str, allows_nan: bool) -> Any:
     try:
         return as_rows(_dense(data, metric), metric, allows_nan=allows_nan)
-    except InputError as error:
-        if "ragged" not in str(error):
-            raise
+    except RaggedRowsError as error:
         raise InputError(f"{error} If it can compare any lengths, declare takes='sequences'.") from None
 
 

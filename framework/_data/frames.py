@@ -1,4 +1,7 @@
-"""Reads the data frames of pandas, polars and Arrow alike, and matches their columns by name."""
+"""Reads the data frames of pandas, polars and Arrow alike, and matches their columns by name.
+
+Only this module tells them apart. It goes by their attributes, and so imports none of the three.
+"""
 
 import sys
 from typing import Any
@@ -22,10 +25,17 @@ def refuse_lazy_frame(data: Any) -> None:
 
 
 def named_columns(frame: Any) -> list[tuple[Any, NDArray[Any]]]:
-    return [
-        (name, np.asarray(frame.iloc[:, place] if hasattr(frame, "iloc") else frame[name]))
-        for place, name in enumerate(_header(frame))
-    ]
+    return [(name, np.asarray(column)) for name, column in _own_columns(frame)]
+
+
+def frame_columns(data: Any) -> list[tuple[str, Any]] | None:
+    """The name and values of each column of a frame or a series, or None for other data.
+
+    The values keep their types and gaps: they are Arrow arrays, or what `pyarrow.array` takes.
+    """
+    data = data.to_frame() if hasattr(type(data), "to_frame") else data
+    data = data.to_arrow() if hasattr(type(data), "to_arrow") else data
+    return [(str(name), column) for name, column in _own_columns(data)] if is_frame(data) else None
 
 
 def holds_vectors(column: NDArray[Any]) -> bool:
@@ -48,8 +58,7 @@ def in_column_order(data: Any, stored: Names | None) -> Any:
     if given is None or given == stored:
         return data
     if sorted(given) == sorted(stored) and len(set(given)) == len(given):
-        places = [given.index(name) for name in stored]
-        return data.iloc[:, places] if hasattr(data, "iloc") else _selected(data, places)
+        return _selected(data, [given.index(name) for name in stored])
     if _are_placeholders(given) or _are_placeholders(stored):
         return data
     missing, unknown = sorted(set(stored) - set(given)), sorted(set(given) - set(stored))
@@ -61,13 +70,32 @@ def in_column_order(data: Any, stored: Names | None) -> Any:
     )
 
 
+def _is_arrow(frame: Any) -> bool:
+    # Of the type, since a pandas frame may have a column of this name.
+    return hasattr(type(frame), "column_names")
+
+
+def _is_pandas(frame: Any) -> bool:
+    return hasattr(frame, "iloc")
+
+
 def _header(frame: Any) -> list[Any]:
-    # An Arrow table's `columns` are the values. A pandas frame may have a column called `column_names`.
-    return list(frame.column_names if hasattr(type(frame), "column_names") else frame.columns)
+    return list(frame.column_names if _is_arrow(frame) else frame.columns)
+
+
+def _own_columns(frame: Any) -> list[tuple[Any, Any]]:
+    """By place where names may repeat."""
+    if _is_arrow(frame):
+        return list(zip(frame.column_names, frame.columns, strict=True))
+    if _is_pandas(frame):
+        return [(name, frame.iloc[:, place]) for place, name in enumerate(frame.columns)]
+    return [(name, frame[name]) for name in frame.columns]
 
 
 def _selected(frame: Any, places: list[int]) -> Any:
-    return frame.select(places) if hasattr(type(frame), "column_names") else frame[:, places]
+    if _is_arrow(frame):
+        return frame.select(places)
+    return frame.iloc[:, places] if _is_pandas(frame) else frame[:, places]
 
 
 def _rows_as_frame(data: Any, stored: Names) -> Any:

@@ -5,5 +5,9 @@ class InputError(ValueError):
     """The data, a file or an argument cannot be used. The message names the cause and the remedy."""
 
 
+class RaggedRowsError(InputError):
+    """Rows differ in length, where the metric needs them to be alike."""
+
+
 class PluginError(InputError):
     """A metric, graph builder or verifier broke its contract. The message names it."""

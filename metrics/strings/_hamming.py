@@ -13,6 +13,12 @@ from .._shared import numbered
 from ..dense._minkowski import pack_norm
 from ._levenshtein import code_points, encode
 
+_IF_TOO_WIDE = (
+    "To count the differing bits of 64-bit hashes, use 'bit-hamming'. To count differing values, number "
+    "them: `np.unique(np.asarray(data, np.uint64), return_inverse=True)[1].reshape(len(data), -1)`."
+)
+"""The usual advice, to convert to float, would destroy a hash."""
+
 
 class Hamming(Metric):
     """The number of differing columns, or of differing characters in strings of one length."""
@@ -24,7 +30,7 @@ class Hamming(Metric):
         if not (is_sparse(data) or hasattr(data, "shape")):
             data = as_objects(data)
         if is_sparse(data) or not _starts_with_text(data):
-            return _rows(data, self.name)
+            return as_rows(data, self.name, if_too_wide=_IF_TOO_WIDE)
         strings = as_strings(data, self.name)
         for row, text in enumerate(strings):
             if len(text) != len(strings[0]):
@@ -57,21 +63,6 @@ def _pack_strings(strings: Any, estimates: bool) -> Packed:
         return packed.for_queries(numbered(code_points("".join(others)), alphabet).reshape(-1, length))
 
     return dataclasses.replace(packed, for_queries=for_queries)
-
-
-def _rows(data: Any, metric: str) -> Any:
-    try:
-        return as_rows(data, metric)
-    except InputError as error:
-        place, is_too_wide, _ = str(error).partition(", an integer beyond 2**53")
-        if not is_too_wide:
-            raise
-        # The usual advice, to convert to float, would destroy a hash.
-        raise InputError(
-            f"{place}, an integer beyond 2**53. To count the differing bits of 64-bit hashes, use "
-            "'bit-hamming'. To count differing values, number them: "
-            "`np.unique(np.asarray(data, np.uint64), return_inverse=True)[1].reshape(len(data), -1)`."
-        ) from None
 
 
 def _starts_with_text(data: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from farpoint import InputError
-from farpoint.inputs import as_objects, is_sparse
+from farpoint.inputs import as_objects, frame_columns, is_sparse
 
 
 def as_columns(data: Any, metric: str, keys: Sequence[str] = ()) -> list[tuple[str, Any]]:
@@ -15,15 +15,7 @@ def as_columns(data: Any, metric: str, keys: Sequence[str] = ()) -> list[tuple[s
 
     if is_sparse(data):
         raise InputError(f"{metric!r} takes a dense table. Give data.toarray().")
-    data = data.to_frame() if hasattr(type(data), "to_frame") else data
-    data = data.to_arrow() if hasattr(type(data), "to_arrow") else data
-    if isinstance(data, pa.Table | pa.RecordBatch):
-        named = list(zip(data.column_names, data.columns, strict=True))
-    elif hasattr(data, "iloc"):
-        named = [(str(name), data.iloc[:, place]) for place, name in enumerate(data.columns)]
-    elif isinstance(data, np.ndarray) and data.dtype.names:
-        named = [(name, data[name]) for name in data.dtype.names]
-    else:
+    if (named := frame_columns(data)) is None:
         named = _from_rows(data, metric, keys)
     columns = [(name, _as_arrow(values)) for name, values in named]
     for name, column in columns:
@@ -35,6 +27,8 @@ def as_columns(data: Any, metric: str, keys: Sequence[str] = ()) -> list[tuple[s
 
 
 def _from_rows(data: Any, metric: str, keys: Sequence[str]) -> list[tuple[str, Any]]:
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return [(name, data[name]) for name in data.dtype.names]
     if isinstance(data, np.ndarray) and data.ndim in (1, 2) and data.dtype != object:
         return [(str(place), column) for place, column in enumerate(np.atleast_2d(data.T))]
     items = as_objects(data)

@@ -66,10 +66,10 @@ class Gower(LearningMetric):
 
 
 def _numbers(name: str, column: Any) -> Values:
-    try:
-        return as_rows(as_numbers(column), "gower", allows_nan=True)[:, 0]  # type: ignore[no-any-return]
-    except InputError as error:
-        raise InputError(f"In column {name!r}: {str(error).replace(', column 0', '', 1)}") from None
+    import pyarrow as pa
+
+    named = pa.table({name: as_numbers(column)})  # so that an error names the column
+    return as_rows(named, "gower", allows_nan=True)[:, 0]  # type: ignore[no-any-return]
 
 
 def _summaries(data: Any, categorical: Sequence[str | int]) -> list[dict[str, Any]]:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,14 @@ class CellError(Exception):
     def __init__(self, row: int, problem: str) -> None:
         super().__init__(problem)
         self.row = row
+
+    def in_row(self, row: int) -> Self:
+        """The same fault, of an item in the list that `row` holds."""
+        return type(self)(row, str(self))
+
+
+class NotANumberError(CellError):
+    """The cell holds text where a number is needed."""
 
 
 class Numbers(NamedTuple):
@@ -230,7 +238,7 @@ class ListColumn(Column):
         try:
             flat = from_python(_unquoted(items) if str in map(type, items) else items)
         except CellError as error:
-            raise CellError(error.row // width, str(error)) from None
+            raise error.in_row(error.row // width) from None
         return flat.as_rows(len(self.rows), width)
 
 
@@ -291,6 +299,7 @@ def parse_cells(cells: Cells, decimal: str | None) -> Numbers:
             problem = "does not have the decimal mark of the other numbers. Correct it, or give --decimal."
         elif value is None:
             problem = "is not a number. Correct it, or leave the column out with --exclude."
+            raise NotANumberError(cells.index(cell), f"{quoted(cell)} {problem}")
         elif decimal is None and parse_number(cell, ",") not in (value, None):
             problem = "may have a decimal mark or a thousands separator. Give --decimal . or --decimal ,"
         else:
@@ -304,7 +313,7 @@ def from_python(items: Sequence[Any]) -> Numbers:
     types = set(map(type, items))
     if not types <= {int, float, bool, type(None)}:
         row = next(row for row, item in enumerate(items) if not isinstance(item, int | float | None))
-        raise CellError(row, f"{quoted(items[row])} is not a number. For sets, use --metric jaccard.")
+        raise NotANumberError(row, f"{quoted(items[row])} is not a number. For sets, use --metric jaccard.")
     missing = None
     if type(None) in types:
         missing = np.array([item is None for item in items])

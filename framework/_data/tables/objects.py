@@ -23,6 +23,7 @@ from .columns import (
     Cells,
     Column,
     ListColumn,
+    NotANumberError,
     Numbers,
     SparseColumn,
     from_python,
@@ -131,13 +132,14 @@ def _cells_of(table: Table, index: int) -> Iterator[None]:
     try:
         yield
     except CellError as error:
-        raise _cell_error(table, index, error.row, str(error)) from None
+        problem = str(error)
+        if isinstance(error, NotANumberError) and not error.row and table.format == "csv":
+            problem += " If the line holds units, pass it and the header with --skip-lines."
+        raise _cell_error(table, index, error.row, problem) from None
 
 
 def _cell_error(table: Table, index: int, row: int, problem: str) -> InputError:
     column = f", column {table.title(index)}" if table.names or len(table.columns) > 1 else ""
-    if not row and table.format == "csv" and "is not a number" in problem:
-        problem += " If the line holds units, pass it and the header with --skip-lines."
     return InputError(f"{table.locate(row)}{column}: {problem}")
 
 
@@ -197,7 +199,7 @@ def _as_sequence(row: int, items: list[Any]) -> NDArray[Any] | None:
     try:
         values, missing = _finite(from_python(items))
     except CellError as error:
-        raise CellError(row, str(error)) from None
+        raise error.in_row(row) from None
     return values if missing is None else None
 
 
