@@ -4,12 +4,13 @@ from farpoint import Metric, hookimpl
 
 from ._formulas import JensenShannon, bit_hamming, bit_jaccard, braycurtis, canberra
 from ._precomputed import Precomputed
-from ._rescaled import Dice, SqEuclidean
 from .dense._angles import Angular, Cosine
 from .dense._changed_rows import Correlation, Mahalanobis, SEuclidean
 from .dense._haversine import Haversine
 from .dense._minkowski import L1, L2, L4, Chebyshev, Minkowski
+from .dense._sqeuclidean import SqEuclidean
 from .series._dtw import DTW
+from .sparse._dice import Dice
 from .sparse._jaccard import Jaccard
 from .strings._hamming import Hamming
 from .strings._levenshtein import Levenshtein

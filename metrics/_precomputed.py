@@ -6,11 +6,10 @@ import numpy as np
 
 from farpoint import InputError, LearningMetric
 from farpoint.inputs import is_sparse
-from farpoint.kernels import Ids, Packed, Values, inline
+from farpoint.kernels import Ids, Packed, Values, frozen, inline
 
 from ._shared import with_queries
 from .dense._moments import Survey
-from .dense._storage import frozen
 
 _ROUNDING = 1e-6
 """Of the largest distance. A matrix that came from float32 dot products is no more symmetric."""

@@ -13,6 +13,7 @@ from farpoint.kernels import (
     Packed,
     Values,
     aligned_zeros,
+    frozen,
     inline,
     kernel,
     lanes,
@@ -56,7 +57,7 @@ class _Side(NamedTuple):
     bound: Bound | None  # None without estimates in float32
 
     def as_float32(self) -> Values:
-        return _frozen(self.rows, np.float32) if self.rows.dtype == np.float64 else self.rows
+        return frozen(self.rows, np.float32) if self.rows.dtype == np.float64 else self.rows
 
 
 class Vectors:
@@ -103,7 +104,7 @@ class Vectors:
     def _side_of(self, objects: Values, like: Any = None) -> _Side:
         if self._estimates:
             return _narrowest(objects, like)
-        return _Side(_frozen(objects, np.uint64 if self._are_words else np.float64), None)
+        return _Side(frozen(objects, np.uint64 if self._are_words else np.float64), None)
 
     def _table_part(self, extent: str, kind: str) -> Values:
         start, stop = map(int, extent.split(":"))
@@ -145,22 +146,15 @@ class Vectors:
 def _narrowest(objects: Values, like: Any) -> _Side:
     """`like` is a dtype to take if it will do, so that the same kernels serve."""
     if np.can_cast(objects.dtype, np.uint8) and like in (None, np.uint8):
-        return _Side(_frozen(objects, np.uint8), Bound(0.0, 0.0, 1.0, 256.0, True))
-    rows = _frozen(objects, np.float32 if np.can_cast(objects.dtype, np.float32) else np.float64)
+        return _Side(frozen(objects, np.uint8), Bound(0.0, 0.0, 1.0, 256.0, True))
+    rows = frozen(objects, np.float32 if np.can_cast(objects.dtype, np.float32) else np.float64)
     bound = _bound_for(rows)
     is_narrow = bound.relative == 0 and like != np.float64
-    return _Side(_frozen(rows, np.float32 if is_narrow else np.float64), bound)
-
-
-def _frozen(objects: Values, dtype: Any) -> Values:
-    """Read-only, so that one kernel serves every array."""
-    rows = np.require(objects, dtype, ["C", "A", "E"]).view()
-    rows.flags.writeable = False
-    return rows
+    return _Side(frozen(rows, np.float32 if is_narrow else np.float64), bound)
 
 
 def _bound_for(rows: Values) -> Bound:
-    flat, bounds = _frozen(rows, rows.dtype).ravel(), []
+    flat, bounds = frozen(rows, rows.dtype).ravel(), []
 
     def survey(start: int, stop: int) -> None:
         least, size, is_float32, never_negative, is_finite = _survey(flat[start:stop])

@@ -1,6 +1,7 @@
 """The toolkit for compiled metrics, graph builders and verifiers. The built-in ones use nothing else."""
 
 from . import lanes
+from ._arrays import frozen
 from ._booking import book_pairs
 from ._compile import inline, kernel, macro, subkernel
 from ._counting import Radius, Tally, count_among, is_within
@@ -49,6 +50,7 @@ __all__ = [
     "estimate_panel",
     "estimates",
     "estimates_within",
+    "frozen",
     "gather",
     "inline",
     "is_marked",

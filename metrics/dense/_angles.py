@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from farpoint import InputError, Metric
 from farpoint.inputs import as_rows, is_sparse
-from farpoint.kernels import Packed, Values, aligned_zeros, kernel, lanes
+from farpoint.kernels import Packed, Values, aligned_zeros, frozen, kernel, lanes
 
 from ..sparse._rows import pack_sparse_directions
 from . import _reference, _storage
@@ -119,12 +119,10 @@ def _scaled_rows(values: Values, length: float, dtype: Any) -> Values:
     def scale(part: slice) -> None:
         rows = values[part]
         if not _scale(rows, *how, scaled[part]):
-            _scale(
-                _storage.frozen(rows / abs(rows).max(axis=1, keepdims=True), rows.dtype), *how, scaled[part]
-            )
+            _scale(frozen(rows / abs(rows).max(axis=1, keepdims=True), rows.dtype), *how, scaled[part])
 
     _storage.in_chunks(scale, values)
-    return _storage.frozen(scaled, dtype)
+    return frozen(scaled, dtype)
 
 
 @kernel

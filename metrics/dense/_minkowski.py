@@ -10,7 +10,7 @@ import numpy as np
 
 from farpoint import Metric
 from farpoint.inputs import OptionChecks, as_rows, is_sparse
-from farpoint.kernels import Packed, Values, aligned_zeros
+from farpoint.kernels import Packed, Values, aligned_zeros, frozen
 
 from ..sparse._rows import pack_sparse_norm
 from . import _reference, _storage
@@ -87,7 +87,7 @@ def pack_norm(rows: Any, power: float, estimates: bool) -> Packed:
             rows, _reference.euclidean_by_fours if power == 2 else _reference.any_minkowski, power
         )
     values, offset = _storage.narrowest(rows)
-    given = _storage.frozen(rows, rows.dtype) if offset else values
+    given = frozen(rows, rows.dtype) if offset else values
     return _for_any_queries(given, offset, power, _pack_dense(values, offset, power, rows.dtype.kind in "iu"))
 
 
@@ -111,7 +111,7 @@ def _pack_dense(values: Values, offset: Any, power: float, is_integer: bool) -> 
             same = alike(queries)
             return same if same is not None and _fits(_span(same, low, high), width, power, dtype) else None
 
-        fast = partial(_storage.frozen, dtype=np.float64 if dtype == np.float64 else values.dtype)
+        fast = partial(frozen, dtype=np.float64 if dtype == np.float64 else values.dtype)
         return _pack_floats(Dense(values, fast(values)), _encoder(fitting, fast), power)
 
     stored, encode = Dense(values, values), _encoder(alike, lambda same: same)
@@ -158,7 +158,7 @@ def _for_any_queries(rows: Values, offset: Any, power: float, form: _Form) -> Pa
     largest = cache(lambda: float(np.abs(_storage.extremes(stored.fast)).max()))
 
     def in_floats(queries: Values) -> Packed | None:
-        given = _storage.frozen(queries, np.float64)
+        given = frozen(queries, np.float64)
         if not _has_kernels(power):
             return _reference.pack_dense(stored.values, _reference.any_minkowski, power, lambda _: given)
         with np.errstate(over="ignore"):
@@ -168,7 +168,7 @@ def _for_any_queries(rows: Values, offset: Any, power: float, form: _Form) -> Pa
         rounding = 2 * float(np.finfo(dtype).eps) * farthest * width ** (1 / power)
         return pack_rows(
             stored,
-            lambda _: Dense(given, _storage.frozen(moved, dtype)),
+            lambda _: Dense(given, frozen(moved, dtype)),
             power,
             _reference.minkowski,
             gauge=packed.gauge,
@@ -230,7 +230,7 @@ def _pack_rounded(values: Values, alike: Callable[[Values], Values | None], powe
     def rounded(rows: Values) -> Values:
         fast = aligned_zeros(rows.shape, np.float32)
         _storage.in_chunks(lambda part: np.multiply(rows[part] - centre, scale, out=fast[part]), rows)
-        return _storage.frozen(fast, np.float32)
+        return frozen(fast, np.float32)
 
     def rounded_inside(rows: Values) -> Values | None:
         return rounded(rows) if abs(rows - centre).max() <= 1 / scale else None

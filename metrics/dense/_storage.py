@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from farpoint.kernels import Values, aligned_zeros, run_chunks
+from farpoint.kernels import Values, aligned_zeros, frozen, run_chunks
 
 Result = TypeVar("Result")
 
@@ -18,13 +18,6 @@ class Dense(NamedTuple):
 
 Encoder = Callable[[Any], Dense | None]
 """Gives outside rows the form of the stored ones, unless the error bounds would not hold for them."""
-
-
-def frozen(rows: Values, dtype: Any) -> Values:
-    """C-ordered, aligned and read-only, so that one compiled kernel serves every caller's array."""
-    view = np.require(np.asarray(rows), dtype, ["C", "A"]).view()
-    view.flags.writeable = False
-    return view
 
 
 def in_chunks(work: Callable[[slice], Result], rows: Values) -> list[Result]:

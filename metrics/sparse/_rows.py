@@ -103,12 +103,12 @@ def _pack(
             return SparseForm(queries.rows, stored.rows, width, int(power), orthogonal)
 
         if not estimates:
-            return Packed(data=data, distance=_distance(formula))
+            return Packed(data=data, distance=sparse_distance(formula))
         estimate, block = _estimates(int(power))
         rounding = (4 * longest + 16) * _EPSILON  # of the reference, and of a pair measured gap by gap
         return Packed(
             data=data,
-            distance=_distance(formula),
+            distance=sparse_distance(formula),
             estimate=estimate,
             block=block,
             gauge=chord or float,
@@ -165,7 +165,7 @@ def _align(data: _Rows, query: int, target: int, query_values: Values, target_va
 
 
 @functools.cache
-def _distance(formula: Formula) -> Callable[..., None]:
+def sparse_distance(formula: Formula) -> Callable[..., None]:
     @inline
     def distance(data: _Rows, query: int, targets: Ids, out: Values) -> None:
         for slot in range(len(targets)):

@@ -18,9 +18,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.kernels import PANEL, Ids, Values, aligned_zeros, inline, kernel, lanes, subkernel
+from farpoint.kernels import PANEL, Ids, Values, aligned_zeros, frozen, inline, kernel, lanes, subkernel
 
-from .._storage import frozen, in_chunks
+from .._storage import in_chunks
 from ._panels import TILE, fetch, panel_sums, transposed
 
 HAS_VNNI = lanes.has_feature("avx512vnni") or lanes.has_feature("avxvnni")

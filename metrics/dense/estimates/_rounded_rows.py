@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from farpoint.kernels import Packed, Values, aligned_zeros
+from farpoint.kernels import Packed, Values, aligned_zeros, frozen
 
 from .. import _reference, _storage
 from .._storage import Dense
@@ -54,4 +54,4 @@ def _longest(rows: Values) -> float:
 def _rounded(rows: Values, unit: float) -> Values:
     codes = aligned_zeros(rows.shape, np.int16)
     _storage.in_chunks(lambda part: np.rint(rows[part] * (1 / unit), out=codes[part], casting="unsafe"), rows)
-    return _storage.frozen(codes, np.int16)
+    return frozen(codes, np.int16)

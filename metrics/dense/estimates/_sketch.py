@@ -23,9 +23,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.kernels import Screen, Values, aligned_zeros, kernel, lanes
+from farpoint.kernels import Screen, Values, aligned_zeros, frozen, kernel, lanes
 
-from .._storage import frozen
 from ._axes import one_blas_thread, principal_axes, thriftiest_axes
 from ._code_screens import MIDDLE, Codes, code_screen, largest_code, least_saving, longest_usual_distance
 from ._integer_products import word_count
