@@ -23,15 +23,25 @@ def elsewhere(tmp_path, monkeypatch):
 
 
 def blocks(page, language):
-    found = re.findall(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
+    """The page's blocks, less those that are marked as needing cleanlab, which the tests do not install."""
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    found = re.findall(f"(?<!<!-- needs cleanlab -->\n)```{language}\n(.*?)```", text, re.DOTALL)
     assert found
     return "".join(found)
 
 
-@pytest.mark.parametrize("page", ["guide.md", "python.md"])
+@pytest.mark.parametrize("page", ["guide.md", "python.md", "metrics.md", "switching.md"])
 def test_python_examples(page, capsys):
     exec(blocks(page, "python"), {})
     assert capsys.readouterr().out == blocks(page, "text")
+
+
+def test_the_readmes_python_gives_what_its_comments_say():
+    code, scope = blocks("../README.md", "python"), {"__name__": "__main__"}
+    exec(code, scope)
+    shown = re.findall(r"^(farpoint\..*)  # (.*)", code, re.MULTILINE)
+    assert len(shown) == 3
+    assert [(call, repr(eval(call, scope))) for call, _ in shown] == shown
 
 
 def test_shell_examples():
