@@ -73,7 +73,7 @@ def command(
     The first value of a LIST is the default, and each other one is tried with all else at its default. The
     exit status is 1 if the answers disagree, or if nobody answered.
     """
-    from farpoint._lab.comparison.report import format_of, save, write
+    from farpoint._lab.comparison import format_of, save, write
 
     inputs = options.input_files(file, settings["graphs"])
     given = {name: value for name, value in settings.items() if value not in ([], ())}

@@ -8,10 +8,11 @@ import click
 
 import farpoint
 from farpoint._data.dataset import ReadOptions
-from farpoint._data.writing.output import atomic_output, write_csv, write_json
+from farpoint._data.writing.output import atomic_output, write_json
+from farpoint._data.writing.text_table import TextTable
 from farpoint._pages import percent
 
-from . import options, results
+from . import options
 from .messages import say
 from .outputs import Outputs
 from .reading import reading_options
@@ -78,7 +79,7 @@ def _write(stream: IO[str], output_format: str, curve: "farpoint.Curve") -> None
     from farpoint._questions.curve import curve_columns
 
     if output_format == "csv":
-        write_csv(stream, curve_columns(curve))
+        TextTable.of(curve_columns(curve)).write_csv(stream)
     elif output_format == "json":
         write_json(
             stream, {"k": curve.k, "size": curve.size, "sampled": curve.sampled, **curve_columns(curve)}
@@ -91,4 +92,4 @@ def _write(stream: IO[str], output_format: str, curve: "farpoint.Curve") -> None
             "share": [percent(share) for share in curve.shares],
             "95% interval": [f"{percent(low)} to {percent(high)}" for low, high in intervals],
         }
-        results.write_table(stream, columns)
+        TextTable.of(columns).write(stream)

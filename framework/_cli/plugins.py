@@ -8,8 +8,7 @@ from typing import Any
 import click
 
 from farpoint._data.writing.output import terminal_text
-
-from .results import write_table
+from farpoint._data.writing.text_table import TextTable
 
 
 @click.command("plugins")
@@ -31,7 +30,7 @@ def command(shows_options: bool, check: bool) -> None:
         "form": [form.name for form in forms],
         title: [detail(entry.part) for entry in entries],
     }
-    write_table(sys.stdout, columns)
+    TextTable.of(columns).write(sys.stdout)
     for entry, form in zip(entries, forms, strict=True):
         if form.why_not_faster:
             click.echo(terminal_text(f"{entry.names[0]}: {form.why_not_faster}"))

@@ -9,8 +9,9 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from farpoint._data.writing.output import atomic_output, terminal_text, write_csv, write_json
+from farpoint._data.writing.output import atomic_output, terminal_text, write_json
 from farpoint._data.writing.tables import free_name
+from farpoint._data.writing.text_table import TextTable
 from farpoint._questions.result import Ranking, Result, columns_of, scores_in
 
 from .apart import Cause, Values
@@ -51,9 +52,9 @@ def write(
     elif output_format == "json":
         write_json(stream, _document(answer, metric, details))
     elif output_format == "csv":
-        write_csv(stream, flat(answer, details))
+        TextTable.of(flat(answer, details)).write_csv(stream)
     else:
-        write_table(stream, _compact(answer, details))
+        TextTable.of(_compact(answer, details)).write(stream)
 
 
 def _document(answer: Result | Ranking, metric: str, details: Details | None) -> dict[str, Any]:
@@ -170,20 +171,3 @@ def _ranked(ranking: Ranking, found: str) -> str:
 def timing(seconds: Mapping[str, float]) -> str:
     phases = ", ".join(f"{phase} {spent:.2f}" for phase, spent in seconds.items() if spent > 0.005)
     return f"Seconds: {sum(seconds.values()):.2f}" + (f" ({phases})." if phases else ".")
-
-
-def write_table(stream: IO[str], columns: Mapping[str, Sequence[Any]]) -> None:
-    """Aligned text: numbers to the right, and words to the left."""
-    from rich.cells import cell_len
-
-    padded = []
-    for name, values in columns.items():
-        cells = [
-            name,
-            *(f"{value:.6g}" if isinstance(value, float) else terminal_text(str(value)) for value in values),
-        ]
-        lengths = [cell_len(cell) for cell in cells]
-        width, is_text = max(lengths), any(isinstance(value, str) and value for value in values)
-        gaps = (" " * (width - length) for length in lengths)
-        padded.append([cell + gap if is_text else gap + cell for cell, gap in zip(cells, gaps, strict=True)])
-    stream.writelines("  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True))

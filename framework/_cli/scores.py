@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 import farpoint
 from farpoint._data.dataset import Dataset, ReadOptions
-from farpoint._data.writing.output import write_csv, write_json
+from farpoint._data.writing.output import write_json
+from farpoint._data.writing.text_table import TextTable
 
 from . import against as comparing
-from . import cluster, options, outputs, results
+from . import cluster, options, outputs
 from .messages import say
 from .reading import reading_options
 
@@ -164,7 +165,8 @@ def _write(stream: IO[str], output_format: str, scored: Scored, k: int) -> None:
         lists = {f"{name}s": list(values) for name, values in columns.items()}
         write_json(stream, {"k": k, "metric": scored.metric, "size": len(scored.scores), **lists})
     else:
-        (write_csv if output_format == "csv" else results.write_table)(stream, columns)
+        table = TextTable.of(columns)
+        (table.write_csv if output_format == "csv" else table.write)(stream)
 
 
 def _summary(scores: NDArray[np.float64], k: int) -> str:

@@ -6,7 +6,7 @@ A package keeps its Jinja templates in its own `templates/` folder. Each extends
     {% from "parts.html" import cards, plot, table %}
     {% block content %}
       {{ cards([("Objects", size | number), ("Outliers", share | percent)]) }}
-      {{ table(["Graph", "Seconds"], rows, text_columns=1) }}
+      {{ table(results, "Seconds for a question.") }}
       <div class="plots">{{ plot(times, "Build time, in seconds.") }}</div>
     {% endblock %}
 
@@ -15,7 +15,7 @@ A plot is a function that draws on a matplotlib `Figure`:
     def draw(figure):
         figure.subplots().bar(names, seconds, color=PALETTE[0])
 
-    page = render("farpoint._lab.comparison", "page.html", title="...", subtitle="...", times=svg(draw), ...)
+    page = render("farpoint._lab.audit", "audit.html", title="...", subtitle="...", times=svg(draw), ...)
     picture = png(draw)  # bytes, for `atomic_output(path, binary=True)`
 
 Users' text stays text: templates escape every value, and plots never read `$...$` as mathematics. The style

@@ -1,9 +1,10 @@
 """Tables for a paper. They need the booktabs package."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Iterable
 
 from farpoint._data.writing.output import terminal_text
+from farpoint._data.writing.text_table import TextTable
 
 _COMMANDS = {
     "\\": r"\textbackslash{}",
@@ -26,22 +27,23 @@ def latex_text(text: str) -> str:
     return _SPECIAL.sub(lambda match: _COMMANDS[match[0]], terminal_text(text))
 
 
-def latex_table(
-    columns: Mapping[str, Sequence[str]], *, text_columns: int = 1, bold: Collection[tuple[str, int]] = ()
-) -> str:
-    """A bare `tabular`, so that its author chooses the float and caption. `bold` holds (title, row) pairs."""
+def latex_table(table: TextTable) -> str:
+    """A bare `tabular`, so that its author chooses the float and caption."""
 
-    def cell(title: str, row: int) -> str:
-        text = latex_text(columns[title][row])
-        return rf"\textbf{{{text}}}" if (title, row) in bold else text
+    def line(cells: Iterable[str], row: int | None = None) -> str:
+        texts = (
+            rf"\textbf{{{text}}}" if (title, row) in table.bold else text
+            for title, text in zip(table.head, map(latex_text, cells), strict=True)
+        )
+        return " & ".join(texts) + r" \\"
 
-    height = len(next(iter(columns.values())))
+    sides = "".join("l" if table.is_text(place) else "r" for place in range(len(table.head)))
     lines = [
-        rf"\begin{{tabular}}{{{'l' * text_columns}{'r' * (len(columns) - text_columns)}}}",
+        rf"\begin{{tabular}}{{{sides}}}",
         r"\toprule",
-        " & ".join(map(latex_text, columns)) + r" \\",
+        line(table.head),
         r"\midrule",
-        *(" & ".join(cell(title, row) for title in columns) + r" \\" for row in range(height)),
+        *(line(cells, row) for row, cells in enumerate(table.rows)),
         r"\bottomrule",
         r"\end{tabular}",
     ]

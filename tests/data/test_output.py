@@ -9,7 +9,8 @@ import stat
 import numpy as np
 import pytest
 
-from farpoint._data.writing.output import atomic_output, terminal_text, write_csv, write_json
+from farpoint._data.writing.output import atomic_output, terminal_text, write_json
+from farpoint._data.writing.text_table import TextTable
 from farpoint._runtime.errors import InputError
 
 
@@ -96,7 +97,7 @@ def test_terminal_text():
 def test_csv_holds_no_formulas():
     texts = ["=1+1", "+a", "-1", "@b", " =c", "\t=d", "e;=f", "g\rh", 'plain, "a-b"']
     stream = io.StringIO()
-    write_csv(stream, {"=name": texts, "score": np.full(9, -0.1), "n": [np.int64(-2)] * 9})
+    TextTable.of({"=name": texts, "score": np.full(9, -0.1), "n": [np.int64(-2)] * 9}).write_csv(stream)
     header, *rows = csv.reader(io.StringIO(stream.getvalue(), newline=""))
     assert header == ["'=name", "score", "n"]
     assert [row[0] for row in rows] == ["'=1+1", "'+a", "'-1", "'@b", "' =c", "'\t'=d", "e;'=f", *texts[-2:]]
@@ -108,7 +109,7 @@ def test_csv_on_a_terminal_holds_no_controls():
         def isatty(self):
             return True
 
-    write_csv(stream := Terminal(), {"a": ["\x1b[2J"]})
+    TextTable.of({"a": ["\x1b[2J"]}).write_csv(stream := Terminal())
     assert stream.getvalue() == "a\n\\x1b[2J\n"
 
 

@@ -1,6 +1,5 @@
 """Writing an Arrow table as CSV or JSON, and the Python values that lie between."""
 
-import csv
 import io
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
@@ -11,7 +10,7 @@ from farpoint._data.tables.arrow import is_numeric
 from farpoint._data.tables.spelling import is_missing, is_number
 from farpoint._data.tables.table import default_names
 from farpoint._data.wording import counted
-from farpoint._data.writing.output import UnixLines, guarded, json_text
+from farpoint._data.writing.output import csv_writer, guarded, json_text
 
 BATCH_CELLS = 1 << 17
 
@@ -83,9 +82,7 @@ def write_delimited(stream: IO[bytes], table: Any, ending: str) -> str | None:
         return [None if value is None else safe(cell_text(value)) for value in _python_cells(column)]
 
     content = io.StringIO()
-    writer = csv.writer(
-        UnixLines(content), delimiter="," if ending == ".csv" else "\t", lineterminator="\r\n"
-    )
+    writer = csv_writer(content, "," if ending == ".csv" else "\t")
     writer.writerow(map(safe, table.column_names))
     for batch in [*_batches(table), None]:
         stream.write(content.getvalue().encode(errors="backslashreplace"))

@@ -9,13 +9,12 @@ import secrets
 import signal
 import stat
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from farpoint._runtime.errors import InputError
 
@@ -172,24 +171,13 @@ def guarded(text: str) -> str:
     return "'" + text if FORMULA.match(text) else text
 
 
-def write_csv(stream: IO[str], columns: Mapping[str, Sequence[Any] | NDArray[Any]]) -> None:
-    """Write columns under their names. Text that could be a formula gets a leading apostrophe."""
-    to_terminal = stream.isatty()
-
-    def cell(value: object) -> object:
-        if value is None or isinstance(value, int | float | np.number | np.bool_):
-            return value
-        text = guarded(str(value))
-        return terminal_text(text) if to_terminal else text
-
-    lists = [values.tolist() if isinstance(values, np.ndarray) else values for values in columns.values()]
+def csv_writer(stream: IO[str], delimiter: str = ",") -> Any:
+    """Its lines end as on Unix. Text is to be `guarded` first."""
     # Before Python 3.13 the writer quotes only the line ends that it writes itself, so it is given both.
-    writer = csv.writer(UnixLines(stream), lineterminator="\r\n")
-    writer.writerow(map(cell, columns))
-    writer.writerows(map(cell, row) for row in zip(*lists, strict=True))
+    return csv.writer(_UnixLines(stream), delimiter=delimiter, lineterminator="\r\n")
 
 
-class UnixLines:
+class _UnixLines:
     def __init__(self, stream: IO[str]) -> None:
         self.stream = stream
 

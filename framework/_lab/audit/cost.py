@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from farpoint._lab.comparison.clock import Clock
+from farpoint._lab.clock import Clock
 from farpoint._plugins.contracts import Question
 from farpoint._plugins.resolve import resolve_verifier
 from farpoint._questions.steps import Built, judge

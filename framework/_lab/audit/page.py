@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from farpoint._data.writing.text_table import TextTable
 from farpoint._pages import render, svg
 
 from . import plots
@@ -77,15 +78,16 @@ def _about_links(graph: LinkFigures, named: NamedSpace) -> dict[str, Any]:
 
 def _about_question(graph: GraphFigures, drawn: Neighbourhood | None, r: float) -> dict[str, Any]:
     false = graph.false_positives
+    cases = [
+        [called(case), (CAUSES | DETOURS)[case.detour or case.cause], case.found, case.neighbours]
+        for case in false.cases[:_CASES_SHOWN]
+    ]
     return {
         "changes": changes(graph, false.advice) if false.advice and false.advice.remedies else None,
         "neighbourhood": drawn,
         "drawing": drawn
         and svg(partial(plots.neighbourhood, drawn, r), size=(5.2, 4.2), label="A missed neighbourhood"),
-        "cases": [
-            [called(case), (CAUSES | DETOURS)[case.detour or case.cause], case.found, case.neighbours]
-            for case in false.cases[:_CASES_SHOWN]
-        ],
+        "cases": TextTable.of_rows(["Object", "Cause", "Found", "Neighbours"], cases, 2) if cases else None,
         "steps": by_step(graph),
         "step_tables": side_by_side(graph.steps) if graph.steps else [],
     }

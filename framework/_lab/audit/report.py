@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from farpoint._data.wording import counted, listing
-from farpoint._data.writing.output import StrPath, atomic_output, terminal_text, write_csv, write_json
+from farpoint._data.writing.output import StrPath, atomic_output, terminal_text, write_json
+from farpoint._data.writing.text_table import TextTable
 from farpoint._questions.filter import Links
 from farpoint._runtime.errors import InputError
 
@@ -17,7 +18,7 @@ from .figures import GraphFigures, LinkFigures
 from .findings import LINK_TERMS, TERMS, called, findings, path_text
 from .neighbourhood import Neighbourhood
 from .scene import NamedSpace, Scene
-from .tables import Table, by_step, changes, side_by_side
+from .tables import by_step, changes, side_by_side
 from .verdict import verdict
 
 if TYPE_CHECKING:
@@ -150,7 +151,7 @@ class Audit:
             *side_by_side(self.graphs),
             *(by_step(graph) for graph in asked if graph.steps),
         ):
-            yield from ("", *_aligned(table))
+            yield from ("", *table.lines(ruled=True))
         for graph in self.graphs:
             if hubs := graph.connectivity.hubs:
                 listed = ", ".join(f"{called(hub)} {hub.in_degree:,}" for hub in hubs)
@@ -184,7 +185,7 @@ def save_audit(
         elif ending == ".html":
             stream.write(audit.to_html())
         elif ending == ".csv":
-            write_csv(stream, audit._missed())
+            TextTable.of(audit._missed()).write_csv(stream)
         else:
             write_json(stream, audit.to_dict())
 
@@ -193,9 +194,3 @@ def checked_ending(path: StrPath) -> str:
     if (ending := Path(path).suffix.lower()) not in ENDINGS:
         raise InputError(f"Cannot tell what to write to {path}. End its name in {listing(ENDINGS)}.")
     return ending
-
-
-def _aligned(table: Table) -> Iterator[str]:
-    widths = [max(map(len, column)) for column in zip(table.head, *table.rows, strict=True)]
-    for label, *cells in (table.head, ["-" * width for width in widths], *table.rows):
-        yield "  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])

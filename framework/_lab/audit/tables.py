@@ -1,8 +1,9 @@
 """An audit's figures as tables, the same on the page and in a terminal."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
+from farpoint._data.writing.text_table import TextTable
 from farpoint._pages import number, percent
 from farpoint._pages.numbers import MISSING
 
@@ -11,13 +12,6 @@ from .findings import called, remedy_text
 from .sampling import Share
 
 _Rows = dict[str, Callable[[Any], object]]
-
-
-class Table(NamedTuple):
-    """A row for each figure, and a column for each graph or step."""
-
-    head: list[str]
-    rows: list[list[str]]
 
 
 def _degrees(degrees: Degrees) -> str:
@@ -84,7 +78,8 @@ _SECTIONS: dict[str, _Rows] = {
 }
 
 
-def side_by_side(graphs: Sequence[LinkFigures]) -> list[Table]:
+def side_by_side(graphs: Sequence[LinkFigures]) -> list[TextTable]:
+    """A row for each figure, and a column for each graph or step."""
     last = graphs[-1]
     applies = {
         "Filter": isinstance(last, GraphFigures),
@@ -93,7 +88,7 @@ def side_by_side(graphs: Sequence[LinkFigures]) -> list[Table]:
         "Nearest-neighbour search": last.entry is not None,
     }
     return [
-        Table(
+        TextTable.of_rows(
             [section, *(graph.name for graph in graphs)],
             [[label, *(str(number(read(graph))) for graph in graphs)] for label, read in rows.items()],
         )
@@ -102,7 +97,7 @@ def side_by_side(graphs: Sequence[LinkFigures]) -> list[Table]:
     ]
 
 
-def changes(graph: GraphFigures, advice: Advice) -> Table:
+def changes(graph: GraphFigures, advice: Advice) -> TextTable:
     """What each change that was tried did, after the graph as it is."""
     before = advice.false_positives
     rows = [["as it is", f"{before:,}", MISSING, f"{advice.build_seconds:.2f}", "1.0"]]
@@ -110,10 +105,10 @@ def changes(graph: GraphFigures, advice: Advice) -> Table:
         removed, price = percent(1 - one.measured / max(before, 1)), f"{one.build_seconds:.2f}"
         rows.append([remedy_text(one), f"{one.measured:,}", removed, price, f"{one.size_ratio:.1f}"])
     head = [f"False positives among {advice.objects:,}", "Removed", "Build, s", "Memory, times"]
-    return Table([f"{graph.name}, changed to", *head], rows)
+    return TextTable.of_rows([f"{graph.name}, changed to", *head], rows)
 
 
-def by_step(graph: GraphFigures) -> Table:
+def by_step(graph: GraphFigures) -> TextTable:
     """The headline figures, with a row for each step of the build."""
     rows = [
         [
@@ -127,4 +122,4 @@ def by_step(graph: GraphFigures) -> Table:
         for step in graph.steps
     ]
     head = ["Links", "Strong components", "Monotonic paths", "Greedy-Counting", "False positives"]
-    return Table([f"{graph.name} after", *head], rows)
+    return TextTable.of_rows([f"{graph.name} after", *head], rows)

@@ -1,6 +1,9 @@
-"""Comparisons over several data sets and grids of options, which are stored as they go and resume."""
+"""Graphs and verifiers, timed on data sets and over grids of options.
 
-import os
+A study file is read by `design` into a `plan` for each data set. `running` measures a row for each of its
+jobs, and `resuming` keeps those in a `store`. `report` draws all that is shown from the `results`.
+"""
+
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -9,9 +12,10 @@ from farpoint._runtime.errors import InputError
 from farpoint._runtime.progress import on_terminal
 
 from .design import read_design
-from .report import Study, write_report
+from .plan import several
+from .report.folder import Study, write_report
 from .results import gathered
-from .running import check_ready, run_missing
+from .resuming import check_ready, run_missing
 from .store import Store
 
 __all__ = ["Study", "study"]
@@ -71,4 +75,4 @@ def study(
 
 
 def _listed(given: StrPath | Iterable[StrPath]) -> list[str]:
-    return [str(one) for one in ([given] if isinstance(given, str | os.PathLike) else given)]
+    return [str(one) for one in several(given)]

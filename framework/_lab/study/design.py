@@ -1,4 +1,4 @@
-"""A study file, checked and spelt out as jobs. Nothing here reads data or loads a plugin."""
+"""A study file, checked and read into a plan for each data set. Nothing here reads data or loads a plugin."""
 
 import dataclasses
 import difflib
@@ -11,21 +11,27 @@ import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from farpoint._data.dataset import ReadOptions
 from farpoint._data.wording import listing
-from farpoint._lab.comparison.plan import (
-    NO_GRAPH,
-    PAPER_GRAPHS,
-    Trial,
-    checked_time_limit,
-    plain_scan,
-    trials,
-)
-from farpoint._lab.comparison.rows import FAILED, TIMEOUT, Row
 from farpoint._runtime.errors import InputError
 from farpoint.inputs import whole_number
+
+from .plan import (
+    NO_GRAPH,
+    PAPER_GRAPHS,
+    Contender,
+    Job,
+    Plan,
+    checked_time_limit,
+    option_text,
+    plain_scan,
+    seeds,
+    several,
+    trials,
+)
+from .rows import FAILED, TIMEOUT, Row
 
 _DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(["file", "size", "answer", "r", "outliers", "k", "threads", "time_limit"]),
@@ -45,39 +51,6 @@ _DEFAULTS: dict[str, Any] = {
 _KINDS = {str: "text in quotes", bool: "true or false", dict: "a table"}
 
 
-class Variant(NamedTuple):
-    """One point of a graph's grid."""
-
-    label: str
-    family: str
-    graph: str
-    options: dict[str, Any]
-    scaled: list[str]
-
-    def builder(self, share: float) -> str:
-        """As `--graph` takes it, for a sample of that `share`."""
-        options = [
-            _option(name, round(value * share) if name in self.scaled else value)
-            for name, value in sorted(self.options.items())
-        ]
-        return self.graph + ("," if ":" in self.graph else ":") * bool(options) + ",".join(options)
-
-
-class Job(NamedTuple):
-    """What one row measures."""
-
-    key: str
-    """Stands for all that could change the row, and for none of its labels."""
-    variant: Variant
-    verifier: str
-    sample: float
-    threads: int | None
-    seed: int
-    radius: float
-    """r, or the share of outliers that fixes it."""
-    k: int
-
-
 @dataclass(frozen=True)
 class DataSet:
     name: str
@@ -87,39 +60,33 @@ class DataSet:
     size: int | None
     answer: str | None
     asks_by_share: bool
-    has_threads: bool
-    trials: list[Trial]
-    seeds: range
-    time_limit: float | None
-    shortcuts: bool
-    contenders: list[tuple[Variant, list[str]]]
+    plan: Plan
 
     @functools.cached_property
     def jobs(self) -> list[Job]:
-        """In the order in which they run: within each repeat, the contenders take turns."""
-        return list(self._jobs())
-
-    def _jobs(self) -> Iterator[Job]:
-        first = self.trials[0]
+        """The plan's, each with the key under which its row is stored."""
+        first = self.plan.trials[0]
         read = {
             name: value for name, value in vars(self.read).items() if value != getattr(ReadOptions(), name)
         }
-        source: list[object] = [self.file, self.metric, read, self.size, self.shortcuts]
+        source: list[object] = [self.file, self.metric, read, self.size, self.plan.shortcuts]
         source += [first.sample, first.questions[0].k] if self.asks_by_share else []
-        for seed, trial, (variant, verifiers) in itertools.product(self.seeds, self.trials, self.contenders):
-            setting = trial.sample, trial.threads if self.has_threads else None, seed
-            for verifier, question in itertools.product(verifiers, trial.questions):
-                facts = json.dumps([source, variant.builder(trial.sample), verifier, setting, question])
-                key = hashlib.sha256(facts.encode()).hexdigest()[:16]
-                yield Job(key, variant, verifier, *setting, *question)
+
+        def key(job: Job) -> str:
+            setting = job.sample, job.threads, job.seed
+            facts = json.dumps([source, job.contender.text(job.sample), job.verifier, setting, job.question])
+            return hashlib.sha256(facts.encode()).hexdigest()[:16]
+
+        return [job._replace(key=key(job)) for job in self.plan.jobs()]
 
     def missing(self, rows: Mapping[str, Row]) -> list[Job]:
         """With those that failed, since a library may have come since, and those that now have more time."""
+        limit = self.plan.time_limit or math.inf
 
         def is_done(row: Row | None) -> bool:
             if row is None or row["status"] == FAILED:
                 return False
-            return row["status"] != TIMEOUT or float(row["time_limit"]) >= (self.time_limit or math.inf)
+            return row["status"] != TIMEOUT or float(row["time_limit"]) >= limit
 
         return [job for job in self.jobs if not is_done(rows.get(job.key))]
 
@@ -146,7 +113,7 @@ class Design:
 
 
 def _names_of(job: Job) -> set[str]:
-    return {job.verifier} if job.variant.graph == NO_GRAPH else {job.variant.family, job.variant.label}
+    return {job.verifier} if job.contender.family == NO_GRAPH else {job.contender.family, job.contender.label}
 
 
 def read_design(path: Path) -> Design:
@@ -183,14 +150,21 @@ def _data_set(name: str, shared: dict[str, Any], own: dict[str, Any]) -> DataSet
         raise InputError(
             "It needs a file, k, and either r or outliers, the share of them that r should leave."
         )
-    shares = [] if given["outliers"] is None else _several(given["outliers"])
+    shares = [] if given["outliers"] is None else several(given["outliers"])
     if not all(isinstance(share, float) and 0 < share < 1 for share in shares):
         raise InputError(
             f"outliers must be a share between 0 and 1, such as 0.01, not {given['outliers']!r}."
         )
-    if given["answer"] is not None and (shares or given["size"] or _several(given["sample"])[:1] != [1]):
+    if given["answer"] is not None and (shares or given["size"] or several(given["sample"])[:1] != [1]):
         raise InputError("An answer holds for one r on the whole file. Leave it out, or size and sample.")
-    seed, threads = whole_number("seed", given["seed"], 0), given["threads"]
+    planned = trials(shares or given["r"], given["k"], given["sample"], given["threads"])
+    plan = Plan(
+        _contenders(given),
+        [trial._replace(threads=None) for trial in planned] if given["threads"] is None else planned,
+        seeds(given["seed"], given["repeats"]),
+        checked_time_limit(given["time_limit"]),
+        _of_kind("shortcuts", given["shortcuts"], bool),
+    )
     return DataSet(
         name=name,
         file=_of_kind("file", given["file"], str),
@@ -199,12 +173,7 @@ def _data_set(name: str, shared: dict[str, Any], own: dict[str, Any]) -> DataSet
         size=None if given["size"] is None else whole_number("size", given["size"], 1),
         answer=None if given["answer"] is None else _of_kind("answer", given["answer"], str),
         asks_by_share=bool(shares),
-        has_threads=threads is not None,
-        trials=trials(shares or given["r"], given["k"], given["sample"], 1 if threads is None else threads),
-        seeds=range(seed, seed + whole_number("repeats", given["repeats"], 1)),
-        time_limit=checked_time_limit(given["time_limit"]),
-        shortcuts=_of_kind("shortcuts", given["shortcuts"], bool),
-        contenders=_contenders(given),
+        plan=plan,
     )
 
 
@@ -213,7 +182,7 @@ def _read_options(given: dict[str, Any]) -> ReadOptions:
     _refuse_unknown(given, [field.name for field in dataclasses.fields(ReadOptions)], "a reading option")
     for name, value in given.items():
         if isinstance(default := getattr(ReadOptions(), name), tuple):
-            given[name] = tuple(map(str, _several(value)))
+            given[name] = tuple(map(str, several(value)))
         elif type(default) is int:
             whole_number(name, value, 0)
         else:
@@ -221,33 +190,33 @@ def _read_options(given: dict[str, Any]) -> ReadOptions:
     return ReadOptions(**given)
 
 
-def _contenders(given: dict[str, Any]) -> list[tuple[Variant, list[str]]]:
+def _contenders(given: dict[str, Any]) -> list[Contender]:
     verifiers, baselines, skipped = (
-        list(dict.fromkeys(_of_kind(key, name, str) for name in _several(given[key])))
+        {_of_kind(key, name, str): name for name in several(given[key])}
         for key in ("verifiers", "baselines", "skip")
     )
     graphs = given["graphs"] or {name: {} for name in PAPER_GRAPHS}
     _refuse_unknown(skipped, graphs, "a graph")
-    if not verifiers:
-        raise InputError("Each graph needs a verifier. Give at least one, such as 'linear'.")
-    variants = [
-        variant
+    contenders = [
+        contender
         for family, table in graphs.items()
         if family not in skipped
-        for variant in _grid(family, given["options"] | _of_kind(f"graphs.{family}", table, dict))
+        for contender in _grid(
+            family, given["options"] | _of_kind(f"graphs.{family}", table, dict), verifiers
+        )
     ]
-    scans = list(dict.fromkeys([plain_scan(shortcuts=given["shortcuts"]), *baselines]))
-    return [(Variant(NO_GRAPH, NO_GRAPH, NO_GRAPH, {}, []), scans), *((one, verifiers) for one in variants)]
+    scans = {name: name for name in [plain_scan(shortcuts=given["shortcuts"]), *baselines]}
+    return [Contender(NO_GRAPH, NO_GRAPH, scans, NO_GRAPH), *contenders]
 
 
-def _grid(family: str, options: dict[str, Any]) -> Iterator[Variant]:
+def _grid(family: str, options: dict[str, Any], verifiers: dict[str, str]) -> Iterator[Contender]:
     """Every combination of the options that list several values, labelled by those."""
     graph = _of_kind("graph", options.pop("graph", family), str)
     if NO_GRAPH in (family, graph):
         raise InputError("A scan with no graph is always run. List any others as baselines.")
-    scaled = _several(options.pop("scaled", []))
+    scaled = several(options.pop("scaled", []))
     _refuse_unknown(scaled, options, f"an option of {family}")
-    grid = {name: _several(values) for name, values in options.items()}
+    grid = {name: several(values) for name, values in options.items()}
     for name, values in grid.items():
         kinds = (int,) if name in scaled else (int, float, str)
         if not values or not all(isinstance(value, kinds) and values.count(value) == 1 for value in values):
@@ -257,16 +226,8 @@ def _grid(family: str, options: dict[str, Any]) -> Iterator[Variant]:
             )
     for chosen in itertools.product(*grid.values()):
         point = dict(zip(grid, chosen, strict=True))
-        varied = ",".join(_option(name, value) for name, value in point.items() if len(grid[name]) > 1)
-        yield Variant(f"{family}:{varied}" if varied else family, family, graph, point, scaled)
-
-
-def _option(name: str, value: object) -> str:
-    return f"{name}={str(value).lower() if isinstance(value, bool) else value}"
-
-
-def _several(given: Any) -> list[Any]:
-    return given if isinstance(given, list) else [given]
+        varied = ",".join(option_text(name, value) for name, value in point.items() if len(grid[name]) > 1)
+        yield Contender(f"{family}:{varied}" if varied else family, graph, verifiers, family, point, scaled)
 
 
 def _of_kind(key: str, value: Any, kind: type) -> Any:

@@ -1,47 +1,52 @@
-"""The stored rows that a study asks for, by data set."""
+"""What was found on one data set. Every report is drawn from this."""
 
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from farpoint._lab.comparison.rows import Row, at_defaults, medians, squared_off
 from farpoint._runtime.errors import InputError
 
 from .design import DataSet, Design
+from .rows import Row, at_defaults, medians, squared_off
 
 
 @dataclass(frozen=True)
 class Results:
-    """One data set's rows, in the order of its jobs. There is at least one."""
-
-    data: DataSet
+    name: str
     rows: list[Row]
+    """In the order of their jobs. There is at least one."""
+    about: Mapping[str, Any]
+    """The metric, and the plan's description. A comparison adds `interrupted`, and the rows of its `scan`."""
 
     @functools.cached_property
     def medians(self) -> list[Row]:
         return medians(self.rows)
 
-    @property
+    @functools.cached_property
     def defaults(self) -> list[Row]:
-        """The medians at the default setting."""
-        return at_defaults(self.medians)
+        """The medians at the default setting, with those of a scan that was timed beside the contenders."""
+        return at_defaults(medians([*self.rows, *self.about.get("scan", ())]))
 
 
 def gathered(design: Design, stored: Mapping[str, Row]) -> list[Results]:
-    """The labels are those of the design, so that renaming something costs no run."""
+    """The stored rows that a study asks for. The labels are the design's, so renaming costs no run."""
     found = []
     for data in design.data_sets:
         jobs = [job for job in data.jobs if job.key in stored]
         # Some graphs may have more repeats stored than others, and they should keep their places.
-        places = {variant.label: place for place, (variant, _) in enumerate(data.contenders)}
-        jobs.sort(key=lambda job: places[job.variant.label])
+        places = {contender.label: place for place, contender in enumerate(data.plan.contenders)}
+        jobs.sort(key=lambda job: places[job.contender.label])
         rows = [
-            stored[job.key] | {"data": data.name, "graph": job.variant.label, "family": job.variant.family}
+            stored[job.key]
+            | {"data": data.name, "graph": job.contender.label, "family": job.contender.family}
             for job in jobs
         ]
         if rows:
             _check_alike(data, rows)
-            found.append(Results(data, squared_off(rows)))
+            found.append(
+                Results(data.name, squared_off(rows), {"metric": data.metric} | data.plan.describe())
+            )
     return found
 
 
@@ -50,7 +55,7 @@ def _check_alike(data: DataSet, rows: list[Row]) -> None:
         raise InputError(
             f"The rows of {data.name!r} come from different versions of {data.file}, and do not compare."
         )
-    if not data.has_threads and len(counts := {row["threads"] for row in rows}) > 1:
+    if data.plan.trials[0].threads is None and len(counts := {row["threads"] for row in rows}) > 1:
         raise InputError(
             f"The rows of {data.name!r} were taken on {' and '.join(map(str, sorted(counts)))} threads, and "
             "cannot be compared. Set `threads` in the study file."

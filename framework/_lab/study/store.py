@@ -5,8 +5,9 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from farpoint._lab.comparison.rows import FAILED, TIMEOUT, Row
 from farpoint._runtime.errors import InputError
+
+from .rows import FAILED, TIMEOUT, Row
 
 ROWS = "rows.jsonl"
 _DROPPED = "dropped"

@@ -10,7 +10,7 @@ import pytest
 
 import farpoint
 import reference
-from farpoint._lab.comparison.rows import digest, medians
+from farpoint._lab.study.rows import digest, medians
 from farpoint.graphs import KGraph
 from samples import case, radius_for, space_of
 

@@ -12,7 +12,8 @@ from click.testing import CliRunner
 
 import farpoint
 from farpoint._cli import main
-from farpoint._lab.comparison.rows import digest
+from farpoint._lab.study.report.plots import TITLES
+from farpoint._lab.study.rows import digest
 from farpoint.verify import SNIF
 from samples import P
 
@@ -59,7 +60,10 @@ def test_one_run_in_every_form(run, tmp_path):
     assert frame.false_positives[frame.graph == "file:edges.txt"].tolist() == [1, 3] * 2
 
     page = Page((tmp_path / "out.html").read_text())
-    assert page.tags.count("svg") == 5 + 6 + 2
+    assert page.tags.count("svg") == 1 + 6 + 1  # the bars, the trade-offs, and the plots against r
+    assert all(title in page.text.partition("Each contender at")[0] for title in TITLES.values())
+    against_r = page.text.partition("Hubness, which is")[2]
+    assert ("Running time, in seconds" in against_r, "False positives" in against_r) == (True, True)
     assert all(address.startswith("#") for address in page.addresses)
     assert "Comparison on points.npy" in page.text
     assert "Against r" in page.text

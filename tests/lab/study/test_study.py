@@ -13,9 +13,9 @@ from click.testing import CliRunner
 import farpoint
 import reference
 from farpoint._cli import main
-from farpoint._lab.comparison.rows import digest
-from farpoint._lab.study import report
 from farpoint._lab.study.design import read_design
+from farpoint._lab.study.report import folder as report
+from farpoint._lab.study.rows import digest
 from farpoint.graphs import NSW, KGraph
 from farpoint.verify import SNIF
 from samples import case
@@ -256,6 +256,6 @@ def test_the_repositorys_studies_name_real_parts_and_workloads():
     assert data_sets
     for data in data_sets:
         assert (data.file, data.metric) in known
-        for builder, verifier in {(job.variant.builder(job.sample), job.verifier) for job in data.jobs}:
+        for builder, verifier in {(job.contender.text(job.sample), job.verifier) for job in data.jobs}:
             assert resolve_graph(builder).name == builder.partition(":")[0]
             assert resolve_verifier(verifier).name == verifier

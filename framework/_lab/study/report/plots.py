@@ -1,4 +1,4 @@
-"""A comparison's plots, drawn from rows of medians."""
+"""Bars and sweeps, drawn from rows of medians, and the looks that all plots share."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from farpoint._lab.study.plan import NO_GRAPH
+from farpoint._lab.study.rows import Row, grouped, named
 from farpoint._pages import GREY, INK, PALETTE, number
 
-from .plan import NO_GRAPH
-from .rows import Row, grouped, named
 from .tables import NA, figure
 
 if TYPE_CHECKING:
@@ -134,9 +134,10 @@ def draw_sweep(axes: Axes, rows: list[Row], setting: str, column: str, looks: Lo
     axes.set(xlabel="objects" if across == "size" else across, title=TITLES[column])
 
 
-def label_lines(rows: list[Row], column: str) -> list[int]:
-    """How many lines each contender's label takes."""
-    return [_wrapped(name).count("\n") + 1 for name in series(rows, column)]
+def bars_height(rows: list[Row], column: str) -> float:
+    """In inches, with room for the longest label beside every bar."""
+    lines = [_wrapped(name).count("\n") + 1 for name in series(rows, column)]
+    return 0.6 + 0.16 * max(2, *lines) * len(lines)
 
 
 def _wrapped(name: str) -> str:

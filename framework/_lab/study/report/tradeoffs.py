@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from farpoint._lab.study.rows import BREADTHS, RECALL_AT, Row, grouped
 from farpoint._pages import INK
 
-from .plots import Looks, count_axis, legend_below, series
-from .rows import BREADTHS, RECALL_AT, Row, grouped
+from .plots import Looks, count_axis, series
 from .verdict import best_scan, standings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _QUESTIONS = np.geomspace(1, 1000, 61)
 
@@ -40,7 +38,7 @@ _RECALL = _Axis("recall", f"recall@{RECALL_AT} of the lists")
 _HUBNESS = _Axis("hubness", "hubness")
 
 
-def _family(row: Row) -> str:
+def family_of(row: Row) -> str:
     """A study's grid of options makes one family of several graphs."""
     return str(row.get("family") or row["graph"])
 
@@ -49,7 +47,9 @@ def _families(rows: list[Row], *columns: str) -> dict[str, list[Row]]:
     """The graphs that have all `columns`."""
     builds = [group[0] for group in series(rows, "build_seconds").values()]
     measured = [
-        row | {"family": _family(row)} for row in builds if all(row.get(name) is not None for name in columns)
+        row | {"family": family_of(row)}
+        for row in builds
+        if all(row.get(name) is not None for name in columns)
     ]
     return {group[0]["family"]: group for group in grouped(measured, ["family"])}
 
@@ -109,7 +109,7 @@ def _draw_repayment(axes: Axes, rows: list[Row], looks: Looks) -> None:
         gains: dict[str, list[np.ndarray]] = {}
         for one in (one for one in field if not one.is_scan):
             total = one.row["build_seconds"] + _QUESTIONS * one.each_answer()
-            gains.setdefault(_family(one.row), []).append(_QUESTIONS * scan.each_answer() / total)
+            gains.setdefault(family_of(one.row), []).append(_QUESTIONS * scan.each_answer() / total)
         for family, curves in gains.items():
             axes.plot(_QUESTIONS, np.max(curves, axis=0), markevery=10, **looks.of(family))
         axes.axhline(1, color=INK, linestyle="--", linewidth=0.8)
@@ -143,11 +143,3 @@ PANELS = {
 
 def has_graphs(rows: list[Row]) -> bool:
     return bool(_families(rows, "false_positives"))
-
-
-def draw_panels(names: Sequence[str], rows: list[Row], looks: Looks, figure: Figure) -> None:
-    """Up to three to a row, above one legend."""
-    width = min(3, len(names))
-    for place, name in enumerate(names, 1):
-        PANELS[name].draw(figure.add_subplot(math.ceil(len(names) / width), width, place), rows, looks)
-    legend_below(figure)

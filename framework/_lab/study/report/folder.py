@@ -1,23 +1,26 @@
 """What a study returns, and the files that it writes."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from farpoint._data.wording import counted
-from farpoint._data.writing.output import atomic_output, terminal_text, write_csv
-from farpoint._lab.comparison.rows import OK, WRONG, Row, squared_off
-from farpoint._lab.comparison.tables import TERMS, heading, notes
-from farpoint._lab.comparison.verdict import winners
-from farpoint._pages import PICTURE_FORMS, latex_table, latex_text, pictures, render, svg_element
+from farpoint._data.writing.output import atomic_output, terminal_text
+from farpoint._data.writing.text_table import TextTable
+from farpoint._lab.study.design import Design
+from farpoint._lab.study.machine import machine_text
+from farpoint._lab.study.results import gathered
+from farpoint._lab.study.rows import OK, WRONG, Row, squared_off
+from farpoint._lab.study.store import Store
+from farpoint._pages import PICTURE_FORMS, latex_table, latex_text, pictures, svg_element
 
-from .design import Design
 from .figures import StudyFigure, figures
-from .results import Results, gathered
-from .store import Store
-from .tables import Table, own_tables, summary_tables
+from .page import page
+from .summaries import summary_tables
+from .tables import StudyTable, own_tables
+from .verdict import winners
 
 PAGE = "index.html"
 _BUILDS_NAMED = 3
@@ -69,26 +72,41 @@ def write_report(design: Design, store: Store, progress: bool) -> Study:
     found = Study(
         folder,
         _flat([row for one in results for row in one.rows]),
-        {one.data.name: winners(one.defaults, most_builds=_BUILDS_NAMED) for one in results},
+        {one.name: winners(one.defaults, most_builds=_BUILDS_NAMED) for one in results},
         sum(job.key not in store.rows for one in design.data_sets for job in one.jobs),
     )
-    drawings, tables = list(figures(results)), list(summary_tables(results))
-    own = [list(own_tables(one, place)) for place, one in enumerate(results, 1)]
-    all_tables = [*tables, *(table for pair in own for table in pair)]
+    drawings, summaries = list(figures(results)), list(summary_tables(results))
+    tables = [
+        *summaries,
+        *(table for place, one in enumerate(results, 1) for table in own_tables(one, place)),
+    ]
 
+    columns = {name: [row[name] for row in found.rows] for name in next(iter(found.rows), ())}
     with atomic_output(folder / "rows.csv") as stream:
-        write_csv(stream, {name: [row[name] for row in found.rows] for name in next(iter(found.rows), ())})
+        TextTable.of(columns).write_csv(stream)
     shown = []
     for one in drawings:
         contents = pictures(one.draw, PICTURE_FORMS, size=one.size)
         for form, content in contents.items():
             _write(folder / "figures" / f"{one.name}.{form}", content)
         shown.append((one, svg_element(contents["svg"], one.caption)))
-    _write(folder / PAGE, _page(design, found, results, shown, tables, own))
-    for table in all_tables:
-        latex = latex_table(table.columns, text_columns=table.text_columns, bold=table.bold)
-        _write(folder / "tables" / f"{table.name}.tex", latex)
-    _write(folder / "study.tex", "\n".join(_document(design.title, found, drawings, all_tables)))
+    setups = dict.fromkeys(f"{row['hardware']}; {row['versions']}." for row in found.rows)
+    html = page(
+        design.title,
+        f"{counted(len(results), 'data set')}, {counted(len(found.rows), 'run')}",
+        results,
+        verdicts=found.verdicts,
+        state=" ".join(_state(found)),
+        is_sound=found.agree and not found.missing,
+        figures=shown,
+        setup=" ".join([*setups, "The raw rows are in rows.csv."]),
+        summaries=summaries,
+        source=design.text,
+    )
+    _write(folder / PAGE, html)
+    for table in tables:
+        _write(folder / "tables" / f"{table.name}.tex", latex_table(table.content))
+    _write(folder / "study.tex", "\n".join(_document(design.title, found, drawings, tables)))
     return found
 
 
@@ -101,16 +119,10 @@ def _write(path: Path, content: str | bytes) -> None:
 def _flat(rows: list[Row]) -> list[Row]:
     """With the same keys, and the machine as text."""
     flat = [
-        {"data": row["data"], "family": row["family"], **row, **_machine(row)} for row in squared_off(rows)
+        {"data": row["data"], "family": row["family"], **row, **machine_text(row)}
+        for row in squared_off(rows)
     ]
     return [dict.fromkeys(flat[0]) | row for row in flat]
-
-
-def _machine(row: Row) -> dict[str, str]:
-    return {
-        "hardware": "{processor}, {cores} cores, {system}".format(**row["hardware"]),
-        "versions": ", ".join(f"{name} {version}" for name, version in row["versions"].items()),
-    }
 
 
 def _state(found: Study) -> Iterator[str]:
@@ -132,42 +144,9 @@ def _state(found: Study) -> Iterator[str]:
             yield f"The rows of {name} come from DIFFERENT machines or versions, so times may mislead."
 
 
-def _page(
-    design: Design,
-    found: Study,
-    results: list[Results],
-    shown: Sequence[tuple[StudyFigure, str]],
-    tables: list[Table],
-    own: list[list[Table]],
-) -> str:
-    sections = []
-    for one, its_tables in zip(results, own, strict=True):
-        about = {name: getattr(one.data, name) for name in ("metric", "shortcuts", "time_limit")}
-        sections.append(
-            {
-                "name": one.data.name,
-                "heading": heading(one.medians, about),
-                "notes": notes(one.rows, about | {"interrupted": False}, "options = { exact_count = 0 }"),
-                "tables": its_tables,
-            }
-        )
-    return render(
-        "farpoint._lab.study",
-        "study.html",
-        title=design.title,
-        subtitle=f"{counted(len(results), 'data set')}, {counted(len(found.rows), 'run')}",
-        study=found,
-        state=list(_state(found)),
-        terms=TERMS,
-        figures=shown,
-        tables=tables,
-        sections=sections,
-        setups=list(dict.fromkeys(f"{row['hardware']}; {row['versions']}." for row in found.rows)),
-        source=design.text.splitlines(),
-    )
-
-
-def _document(title: str, found: Study, drawings: list[StudyFigure], tables: list[Table]) -> Iterator[str]:
+def _document(
+    title: str, found: Study, drawings: list[StudyFigure], tables: list[StudyTable]
+) -> Iterator[str]:
     """Every figure and table, to check them in print and to copy from."""
     yield _PREAMBLE
     yield rf"\section*{{{latex_text(title)}}}"

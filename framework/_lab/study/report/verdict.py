@@ -1,13 +1,12 @@
 """Who wins, for one question and for many, and when each build has repaid itself."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from farpoint._data.wording import counted
+from farpoint._lab.study.plan import NO_GRAPH
+from farpoint._lab.study.rows import OK, Row, named
 
-from .plan import NO_GRAPH
-from .rows import OK, Row, at_defaults, medians, named
 from .tables import decimal
 
 NEVER = "never"
@@ -34,11 +33,6 @@ class Standing(NamedTuple):
         """The fewest questions for which it takes no longer than `scan`, build included."""
         saved = scan.each_answer() - self.each_answer()
         return max(1, math.ceil(self.row["build_seconds"] / saved)) if saved > 0 else math.inf
-
-
-def with_scan(all_rows: list[Row], about: Mapping[str, Any]) -> list[Row]:
-    """Medians at the default setting, with those of the scan that was timed if no baseline was that scan."""
-    return at_defaults(medians([*all_rows, *about.get("scan", ())]))
 
 
 def standings(rows: list[Row]) -> list[Standing]:

@@ -1,17 +1,17 @@
-"""A study's tables, the same on its page and in LaTeX."""
+"""The tables that set a study's data sets side by side."""
 
 import math
-import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from farpoint._lab.comparison import tables
-from farpoint._lab.comparison.plan import NO_GRAPH
-from farpoint._lab.comparison.rows import BREADTHS, OK, RECALL_AT, Row, named, swept
-from farpoint._lab.comparison.verdict import repayment_text, repayments, standings
+from farpoint._data.writing.text_table import TextTable
+from farpoint._lab.study.plan import NO_GRAPH
+from farpoint._lab.study.results import Results
+from farpoint._lab.study.rows import BREADTHS, OK, RECALL_AT, Row, named
 from farpoint._pages.numbers import MISSING, number
 
-from .results import Results
+from .tables import StudyTable, figure
+from .verdict import repayment_text, repayments, standings
 
 _MOST_COLUMNS = 6
 """Of data sets, so that a table fits a page."""
@@ -34,28 +34,16 @@ _MEASURES: dict[str, tuple[str, str, Callable[..., float] | None]] = {
 _ALSO_OF_SCANS = ("run_seconds", "run_distances", "index_bytes")
 
 
-class Table(NamedTuple):
-    name: str
-    caption: str
-    columns: tables.Table
-    text_columns: int = 1
-    bold: frozenset[tuple[str, int]] = frozenset()
-
-    @property
-    def rows(self) -> list[tuple[str, ...]]:
-        return tables.by_row(self.columns)[1]
-
-
 class _Cell(NamedTuple):
     text: str
     value: float | None = None
 
 
-def summary_tables(results: list[Results]) -> Iterator[Table]:
+def summary_tables(results: list[Results]) -> Iterator[StudyTable]:
     """A row for each contender and a column for each data set, at the default settings."""
     yield _data_table(results)
     counts = {
-        one.data.name: {
+        one.name: {
             name: _Cell(repayment_text(count), None if math.isinf(count) else count)
             for name, count in repayments(standings(one.defaults)).items()
         }
@@ -64,30 +52,21 @@ def summary_tables(results: list[Results]) -> Iterator[Table]:
     order = list(dict.fromkeys(name for one in results for name in named(one.defaults)))
     yield from _by_data("repayment", "Questions after which the build has repaid itself", counts, order, min)
     for name, (column, title, best) in _MEASURES.items():
-        cells = {one.data.name: _cells(one.defaults, column) for one in results}
+        cells = {one.name: _cells(one.defaults, column) for one in results}
         yield from _by_data(name, title, cells, order, best)
 
 
-def own_tables(one: Results, place: int) -> Iterator[Table]:
-    """Every setting of one data set, and its builds by step."""
-    name, rows = one.data.name, one.medians
-    stem = f"data-{place}-{re.sub('[^a-z0-9]+', '-', name.lower())[:40]}".rstrip("-")
-    results = tables.results_table(tables.by_setting(rows), swept(rows))
-    yield Table(stem, f"All results on {name}.", results, text_columns=3)
-    yield Table(f"{stem}-builds", f"The builds on {name}.", tables.builds_table(rows), text_columns=2)
-
-
-def _data_table(results: list[Results]) -> Table:
+def _data_table(results: list[Results]) -> StudyTable:
     rows = [next((row for row in one.defaults if row["status"] == OK), one.defaults[0]) for one in results]
     titles = {"data": "data", "metric": "metric", "objects": "size", "r": "r", "k": "k"}
     titles |= {"outliers": "outliers", "threads": "threads"}
     columns = {title: [str(number(row[column])) for row in rows] for title, column in titles.items()}
-    return Table("data", "The data sets, each with its default question.", columns, text_columns=2)
+    return StudyTable("data", "The data sets, each with its default question.", TextTable.of(columns, 2))
 
 
 def _cells(rows: list[Row], column: str) -> dict[str, _Cell]:
     return {
-        name: _Cell(tables.figure({column: row[column]}, column), row[column])
+        name: _Cell(figure({column: row[column]}, column), row[column])
         if row["status"] == OK
         else _Cell(row["status"])
         for name, (row, *_) in named(rows).items()
@@ -101,7 +80,7 @@ def _by_data(
     cells: dict[str, dict[str, _Cell]],
     order: list[str],
     best: Callable[..., float] | None,
-) -> Iterator[Table]:
+) -> Iterator[StudyTable]:
     contenders = [one for one in order if any(one in own for own in cells.values())]
     for part, start in enumerate(range(0, len(cells) if contenders else 0, _MOST_COLUMNS), 1):
         columns, bold = {"": contenders}, set()
@@ -111,4 +90,5 @@ def _by_data(
             if best and (values := [cell.value for cell in column if cell.value is not None]):
                 bold |= {(data, row) for row, cell in enumerate(column) if cell.value == best(values)}
         caption = f"{title}{', with the best in bold' if best else ''}."
-        yield Table(name if part == 1 else f"{name}-{part}", caption, columns, bold=frozenset(bold))
+        content = TextTable(list(columns), list(columns.values()), text_columns=1, bold=bold)
+        yield StudyTable(name if part == 1 else f"{name}-{part}", caption, content)

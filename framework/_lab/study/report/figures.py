@@ -1,18 +1,19 @@
-"""A study's figures. Each has a plot for each data set, and one legend."""
+"""Plots, arranged as the figures of a page or a paper."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from farpoint._lab.comparison.plots import SWEEPS, TITLES, Looks, draw_sweep, legend_below
-from farpoint._lab.comparison.rows import at_defaults, swept
-from farpoint._lab.comparison.tradeoffs import PANELS, has_graphs
+from farpoint._lab.study.plan import NO_GRAPH
+from farpoint._lab.study.results import Results
+from farpoint._lab.study.rows import at_defaults, swept
 from farpoint._pages import Draw
 
-from .results import Results
+from .plots import SWEEPS, TITLES, Looks, bars_height, draw_bars, draw_sweep, legend_below, series
+from .tradeoffs import PANELS, family_of, has_graphs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,12 +31,13 @@ class StudyFigure(NamedTuple):
     size: tuple[float, float]
 
 
-def figures(results: list[Results]) -> Iterator[StudyFigure]:
-    families = (variant.family for one in results for variant, _ in one.data.contenders[1:])
-    looks = Looks(families)
+def figures(results: list[Results], *, overview: bool = True) -> Iterator[StudyFigure]:
+    """Each has a plot for each data set, and one legend. The `overview` repeats three of the others."""
+    looks = Looks(family_of(row) for one in results for row in one.rows if row["graph"] != NO_GRAPH)
     if built := [one for one in results if has_graphs(one.defaults)]:
-        rows = (f"{place}: {PANELS[name].caption}" for place, name in zip("ABC", _OVERVIEW, strict=True))
-        yield _by_data("overview", " ".join(rows), _OVERVIEW, built, looks)
+        if overview:
+            rows = (f"{place}: {PANELS[name].caption}" for place, name in zip("ABC", _OVERVIEW, strict=True))
+            yield _by_data("overview", " ".join(rows), _OVERVIEW, built, looks)
         for name, panel in PANELS.items():
             yield _by_data(name, panel.caption, (name,), built, looks)
     for setting, (title, columns) in SWEEPS.items():
@@ -43,6 +45,33 @@ def figures(results: list[Results]) -> Iterator[StudyFigure]:
             size = (1.25 * _WIDTH * len(columns), _HEIGHT * len(varied))
             name = f"against-{'n' if setting == 'sample' else setting}"
             yield StudyFigure(name, f"Against {title}.", partial(_draw_sweeps, varied, setting, looks), size)
+
+
+def bars(one: Results, columns: Iterable[str] = TITLES) -> StudyFigure:
+    """A plot for each of the `columns` that some contender has, two to a row."""
+    shown = [column for column in columns if series(one.defaults, column)]
+    across, down = min(2, len(shown)), math.ceil(len(shown) / 2)
+
+    def draw(figure: Figure) -> None:
+        for place, column in enumerate(shown, 1):
+            draw_bars(figure.add_subplot(down, across, place), one.defaults, column)
+
+    size = (5.2 * across, down * max(bars_height(one.defaults, column) for column in shown))
+    return StudyFigure("bars", "Each contender at the default setting.", draw, size)
+
+
+def single_figure(one: Results) -> StudyFigure:
+    """Every trade-off, three to a row. If there is no graph, the running times."""
+    if not has_graphs(one.defaults):
+        return bars(one, ["run_seconds"])
+
+    def draw(figure: Figure) -> None:
+        looks = Looks()
+        for place, panel in enumerate(PANELS.values(), 1):
+            panel.draw(figure.add_subplot(math.ceil(len(PANELS) / 3), 3, place), one.defaults, looks)
+        legend_below(figure)
+
+    return StudyFigure("trade-offs", "What the builds buy.", draw, (8.4, 4.8))
 
 
 def _by_data(
@@ -59,7 +88,7 @@ def _by_data(
             for row, panel in enumerate(panels):
                 axes = figure.add_subplot(grid[band * len(panels) + row, column])
                 PANELS[panel].draw(axes, one.defaults, looks)
-                axes.set_title("" if row else one.data.name)
+                axes.set_title("" if row else one.name)
                 if column:
                     axes.set_ylabel("")
                 elif len(panels) > 1:
@@ -75,5 +104,5 @@ def _draw_sweeps(results: list[Results], setting: str, looks: Looks, figure: Fig
         for axes, column in zip(plots, columns, strict=True):
             draw_sweep(axes, at_defaults(one.medians, but=setting), setting, column, looks)
             axes.set_title(TITLES[column] if one is results[0] else "")
-        plots[0].set_ylabel(one.data.name, fontweight="bold")
+        plots[0].set_ylabel(one.name, fontweight="bold")
     legend_below(figure)

@@ -1,4 +1,4 @@
-"""The hardware and the software that a comparison ran on."""
+"""The hardware and the software that rows were taken on."""
 
 import contextlib
 import datetime
@@ -26,6 +26,13 @@ def describe_machine() -> dict[str, Any]:
     }
     finished = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     return {"versions": versions, "hardware": hardware, "finished": finished}
+
+
+def machine_text(described: dict[str, Any]) -> dict[str, str]:
+    return {
+        "hardware": "{processor}, {cores} cores, {system}".format(**described["hardware"]),
+        "versions": ", ".join(f"{name} {version}" for name, version in described["versions"].items()),
+    }
 
 
 def _processor() -> str:

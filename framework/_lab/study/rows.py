@@ -1,4 +1,4 @@
-"""The rows of a comparison: one for each contender, setting and repeat."""
+"""The rows of one data set: one for each contender, setting and repeat."""
 
 import hashlib
 import statistics
