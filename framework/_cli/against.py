@@ -39,6 +39,7 @@ def opened(
 ) -> tuple[farpoint.Index, Dataset]:
     """An index of OTHER, and FILE as read to be compared with it."""
     from farpoint._api.index import remember, stored_in
+    from farpoint._plugins.resolve import resolve_graph
 
     if file == against == "-":
         raise InputError("FILE and --against cannot both be standard input. Save one of them to a file.")
@@ -47,8 +48,8 @@ def opened(
     allowed = [field.name for field in dataclasses.fields(ReadOptions) if field.name != "scale"]
     if (index := options.saved_index(against, settings, allowed=allowed)) is None:
         known = options.read_for(settings["metric"], against, read_options, quiet=quiet)
-        if settings["graph"] == "auto":  # one question does not repay a graph
-            settings = {**settings, "graph": "none"}
+        builder = resolve_graph(settings["graph"])
+        settings = {**settings, "graph": builder if builder.builds_for_one else "none"}  # it is asked once
         index = farpoint.Index(known.objects, labels=known.labels, **settings)
         remember(index, rows=known.positions, recipe=known.recipe)
     elif (read_options.columns or read_options.exclude) and _knows_columns(stored_in(index).origin):

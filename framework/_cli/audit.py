@@ -88,7 +88,7 @@ def command(
     FILE holds the data, or an index from `farpoint build`, whose graph is then the default. Without R and K
     it shows only the links, and the objects that a nearest-neighbour search cannot reach or find.
     """
-    from farpoint._lab.audit.report import checked_ending, save_audit
+    from farpoint._lab.audit.result import checked_ending, save_audit
     from farpoint._lab.audit.run import audit_rows
 
     endings = [checked_ending(path) for path in outputs]

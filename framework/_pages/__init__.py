@@ -15,7 +15,7 @@ A plot is a function that draws on a matplotlib `Figure`:
     def draw(figure):
         figure.subplots().bar(names, seconds, color=PALETTE[0])
 
-    page = render("farpoint._lab.audit", "audit.html", title="...", subtitle="...", times=svg(draw), ...)
+    page = render("farpoint._cli", "report.html", title="...", subtitle="...", times=svg(draw), ...)
     picture = png(draw)  # bytes, for `atomic_output(path, binary=True)`
 
 Users' text stays text: templates escape every value, and plots never read `$...$` as mathematics. The style

@@ -142,9 +142,14 @@ def _shares_at(scores: NDArray[np.float64], radii: NDArray[np.float64], size: in
     sampled = max(len(scores), 1)
     shares = (len(scores) - np.searchsorted(scores, radii, side="right")) / sampled
     # Drawn without replacement, a sample of everything leaves no doubt.
-    doubt = _DEVIATIONS**2 / sampled * (size - len(scores)) / max(size - 1, 1)
+    return shares, *wilson_interval(shares, sampled, undrawn=(size - len(scores)) / max(size - 1, 1))
+
+
+def wilson_interval(shares: Any, sampled: int, undrawn: float = 1.0) -> tuple[Any, Any]:
+    """The 95% interval for shares of a sample. `undrawn` narrows it for a sample of much of the whole."""
+    doubt = _DEVIATIONS**2 / sampled * undrawn
     middle, spread = shares + doubt / 2, np.sqrt(doubt * shares * (1 - shares) + doubt**2 / 4)
-    return shares, np.maximum(middle - spread, 0) / (1 + doubt), (middle + spread) / (1 + doubt)
+    return np.maximum(middle - spread, 0) / (1 + doubt), (middle + spread) / (1 + doubt)
 
 
 def warn_if_most_are_outliers(space: Space | None, question: Question) -> None:

@@ -1,10 +1,10 @@
 """Reachability reports: how well a graph serves a question, and where it fails.
 
-This is the only package that imports networkx. It is handed what each question needs: the graph with its
-two-way groups contracted, or one source's neighbourhood. Passes over all links are compiled.
+`run` puts the `builds` through the `measures`, and tries out `advice`. What they find are the `figures`,
+which the `result` holds and `report` shows. This is the only package that imports networkx.
 """
 
-from .report import Audit
+from .result import Audit
 from .run import audit
 
 __all__ = ["Audit", "audit"]

@@ -22,9 +22,9 @@ from farpoint._search.space import Space, scanner_of
 from farpoint.links import both_ways
 
 from .builds import Build, checked, options_of
-from .cost import clock_for
-from .false_positives import false_count, run_filter, true_inliers
 from .figures import Advice, Remedy
+from .measures.cost import clock_for
+from .measures.false_positives import false_count, run_filter, true_inliers
 from .scene import Scene
 
 SAMPLES = (20_000, 60_000)
@@ -143,7 +143,7 @@ def _sample(whole: Scene, is_inlier: NDArray[np.bool_], size: int) -> Scene:
 
 def _can_be_rebuilt(builder: GraphBuilder) -> bool:
     inner = unwrapped(builder)
-    return inner.name == "none" or (bool(options_of(inner)) and not isinstance(inner, GivenGraph))
+    return not inner.builds_for_many or (bool(options_of(inner)) and not isinstance(inner, GivenGraph))
 
 
 def _more_lists(scene: Scene, graph: Graph, candidates: int) -> dict[str, int]:
@@ -171,7 +171,7 @@ def _changes_to_links(build: Build, more_lists: dict[str, int]) -> Iterator[_Cha
 def _changes_to_options(
     builder: GraphBuilder, degree: int, lists: int, more_lists: dict[str, int]
 ) -> Iterator[_Change]:
-    if builder.name == "none":
+    if not builder.builds_for_many:
         yield _Change("mrpg", resolve_graph("mrpg"), "mrpg")
         return
     inner = unwrapped(builder)

@@ -11,11 +11,11 @@ import numpy as np
 from farpoint._questions.filter import Links, pivot_budget
 from farpoint.kernels import Ids, Probe
 
-from .detours import worst_route
 from .export import as_networkx
 from .figures import Named
+from .measures.detours import worst_route
+from .measures.searches import greedy_reach, shortest_paths
 from .scene import Ball, Scene
-from .searches import greedy_reach, shortest_paths
 
 _MOST_OF_A_KIND = 9
 _LONGEST_PATH = 16

@@ -19,15 +19,15 @@ from farpoint.kernels import Ids
 
 from .advice import advise
 from .builds import Build, Stage, build_all, held_by, wanted_graphs, without_lists
-from .connectivity import survey
-from .cost import cost_of
-from .detours import afflicted, worst_detours
-from .entry import from_entry
-from .false_positives import explain, false_count, run_filter, true_inliers
 from .figures import Difference, Entry, GraphFigures, LinkFigures
+from .measures.connectivity import survey
+from .measures.cost import cost_of
+from .measures.detours import afflicted, worst_detours
+from .measures.entry import from_entry
+from .measures.false_positives import explain, false_count, run_filter, true_inliers
+from .measures.reach import difference, greedy_figures, measure_reach, monotonic_figures
 from .neighbourhood import missed_neighbourhood
-from .reach import difference, greedy_figures, measure_reach, monotonic_figures
-from .report import Audit
+from .result import Audit
 from .scene import NamedSpace, Scene
 
 _WHOLE, _SAMPLE = 2000, 200

@@ -1,16 +1,14 @@
 """Samples, and how far a figure from one can be trusted."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._pages import percent
+from farpoint._questions.curve import wilson_interval
 from farpoint.kernels import Ids
 
-_Z = 1.959964
-"""95% of a normal distribution lies within this many deviations."""
 _UNSEEN = 0.1
 """The weight, in objects, of each extreme share. With none, the interval is too short for skewed shares."""
 _DRAWS, _MOST_GROUPS = 2000, 256
@@ -63,10 +61,8 @@ def proportion(count: int, size: int, *, exact: bool) -> Share:
         return Share(value=None, low=None, high=None, sample=0, exact=exact)
     low = high = mean = count / size
     if not exact:
-        pull = _Z**2 / size
-        centre = (mean + pull / 2) / (1 + pull)
-        half = math.sqrt(pull * mean * (1 - mean) + pull**2 / 4) / (1 + pull)
-        low, high = (0.0 if mean == 0 else centre - half), (1.0 if mean == 1 else centre + half)
+        low, high = map(float, wilson_interval(mean, size))
+        low, high = (0.0 if mean == 0 else low), (1.0 if mean == 1 else high)  # whatever the rounding
     return Share(value=mean, low=low, high=high, sample=size, exact=exact)
 
 

@@ -7,7 +7,6 @@ import pytest
 import farpoint
 import reference
 import samples
-from farpoint._lab.audit import components
 from farpoint._lab.audit.sampling import mean_share, proportion
 
 
@@ -27,10 +26,8 @@ def within(network, distances, ceiling):
     return network.subgraph(np.flatnonzero(distances <= ceiling).tolist())
 
 
-@pytest.mark.parametrize("most_links", [components.MOST_CONTRACTED_LINKS, -1], ids=["networkx", "scipy"])
 @pytest.mark.parametrize("seed", [0, 1, 3])
-def test_components_and_causes(drawn, monkeypatch, seed, most_links):
-    monkeypatch.setattr(components, "MOST_CONTRACTED_LINKS", most_links)
+def test_components_and_causes(drawn, seed):
     points, matrix, links, network = random_case(seed)
     figures = farpoint.audit(points, 3, 4, graph=drawn(links)).graphs[0]
     found = figures.connectivity

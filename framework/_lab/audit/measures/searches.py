@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farpoint._lab.audit.scene import Ball
 from farpoint._questions.filter import Links, greedy_count
 from farpoint.kernels import Ids, Probe, Radius, Values, kernel
-
-from .scene import Ball
 
 
 class Paths(NamedTuple):

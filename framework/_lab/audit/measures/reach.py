@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farpoint._lab.audit.figures import Band, Detour, Difference, MonotonicPaths, Reachability
+from farpoint._lab.audit.sampling import mean_share
+from farpoint._lab.audit.scene import Ball, Scene
 from farpoint._questions.filter import Links, pivot_budget
 from farpoint.kernels import Ids, Probe, Values
 from farpoint.links._measures import recall
 
-from .figures import Band, Detour, Difference, MonotonicPaths, Reachability
-from .sampling import mean_share
-from .scene import Ball, Scene
 from .searches import greedy_reach, shortest_paths
 
 _HOPS = (1, 2, 3, 4, 5, 6, 8, 12, 16, 32)

@@ -5,13 +5,13 @@ from functools import partial
 from typing import Any
 
 from farpoint._data.writing.text_table import TextTable
+from farpoint._lab.audit.figures import CAUSES, DETOURS, GraphFigures, LinkFigures
+from farpoint._lab.audit.neighbourhood import Neighbourhood
+from farpoint._lab.audit.scene import NamedSpace
 from farpoint._pages import render, svg
 
 from . import plots
-from .figures import CAUSES, DETOURS, GraphFigures, LinkFigures
 from .findings import LINK_TERMS, TERMS, about_one, called
-from .neighbourhood import Neighbourhood
-from .scene import NamedSpace
 from .tables import by_step, changes, side_by_side
 from .verdict import on_one, ranking
 
@@ -45,7 +45,7 @@ def write(
     for section, graph, drawn in zip(sections, graphs, neighbourhoods, strict=False):
         section |= _about_question(graph, drawn, r)
     return render(
-        "farpoint._lab.audit",
+        "farpoint._lab.audit.report",
         "audit.html",
         title=f"Reachability audit: {', '.join(graph.name for graph in graphs)}",
         subtitle=question,

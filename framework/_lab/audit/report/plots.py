@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from farpoint._lab.audit.figures import Degrees, GraphFigures
+from farpoint._lab.audit.neighbourhood import Neighbourhood
+from farpoint._lab.audit.sampling import Share
 from farpoint._pages import GREY, INK, PALETTE, number
 from farpoint.kernels import Values
-
-from .figures import Degrees, GraphFigures
-from .neighbourhood import Neighbourhood
-from .sampling import Share
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,13 +7,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from farpoint._lab.audit.figures import Entry, Named
+from farpoint._lab.audit.scene import NamedSpace
 from farpoint._plugins.given_graph import GivenGraph
 from farpoint._search.graph import Graph
 from farpoint._search.space import Space
 from farpoint.kernels import Ids, Probe, Values, estimates, kernel, links_from
-
-from .figures import Entry, Named
-from .scene import NamedSpace
 
 _USUAL_BREADTH = 10
 """hnswlib's."""

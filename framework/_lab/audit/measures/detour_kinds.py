@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from farpoint._lab.audit.scene import Scene
 from farpoint._questions.filter import greedy_counts
 from farpoint._search.graph import Graph
 from farpoint.kernels import Ids
 from farpoint.links import both_ways
-
-from .scene import Scene
 
 
 def detour_kinds(scene: Scene, graph: Graph, sources: Ids) -> dict[int, str]:

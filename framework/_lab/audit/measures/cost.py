@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from farpoint._lab.audit.figures import Cost
+from farpoint._lab.audit.scene import Scene
 from farpoint._lab.clock import Clock
 from farpoint._plugins.contracts import Question
 from farpoint._plugins.resolve import resolve_verifier
@@ -9,9 +11,6 @@ from farpoint._questions.steps import Built, judge
 from farpoint._search.graph import Graph
 from farpoint._search.space import Space, scanner_of
 from farpoint.kernels import Ids
-
-from .figures import Cost
-from .scene import Scene
 
 _MOST_RUNS, _LONG_ENOUGH = 3, 2.0
 """The quickest of a few runs counts, unless they have taken this many seconds already."""

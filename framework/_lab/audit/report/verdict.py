@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from farpoint._data.wording import counted
+from farpoint._lab.audit.figures import Advice, Cost, Entry, FalsePositives, GraphFigures, LinkFigures
 from farpoint._pages import number
 
-from .figures import Advice, Cost, Entry, FalsePositives, GraphFigures, LinkFigures
 from .findings import called, remedy_text
 
 _MATTERS = 0.1

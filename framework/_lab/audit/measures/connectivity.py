@@ -1,26 +1,38 @@
 """The figures that depend on the links alone."""
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse import csgraph
 
+from farpoint._lab.audit.figures import Connectivity, Degrees, Hub, Named
+from farpoint._lab.audit.scene import NamedSpace
 from farpoint._questions.filter import Links
 from farpoint.kernels import Ids
 from farpoint.links._measures import hubness
 
-from .components import Components, find_components
-from .figures import Connectivity, Degrees, Hub, Named
-from .scene import NamedSpace
-
 _EXAMPLES = 5
+_ROWS_AT_A_TIME = 2**15
+
+
+class Components(NamedTuple):
+    strong: Ids  # a label for each object
+    weak: Ids
+    downstream: Callable[[int], Ids]  # the strong components that paths from one lead to, itself included
+
+    def can_reach(self, source: int, targets: Ids) -> NDArray[np.bool_]:
+        return np.isin(self.strong[targets], self.downstream(int(self.strong[source])))
 
 
 def survey(scene: NamedSpace, graph: Links) -> tuple[Connectivity, Components]:
     links, positions = _adjacency(graph), scene.space.positions
     reverse = links.T.tocsr()
     two_way = links.multiply(reverse)
-    components = find_components(links, two_way)
+    components = _components(links)
     in_degrees = np.diff(reverse.indptr)
     strong, weak = np.bincount(components.strong), np.bincount(components.weak)
     by_in_degree = np.lexsort([positions, -in_degrees])
@@ -59,6 +71,25 @@ def _adjacency(graph: Links) -> Any:
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix
+
+
+def _components(links: Any) -> Components:
+    strong = csgraph.connected_components(links, connection="strong")[1]
+    condensed = _contracted(links, strong).astype(float)
+    weak = csgraph.connected_components(condensed, connection="weak")[1][strong]
+    downstream = functools.partial(csgraph.breadth_first_order, condensed, return_predecessors=False)
+    return Components(strong, weak, functools.lru_cache(16)(downstream))
+
+
+def _contracted(links: Any, groups: Ids) -> Any:
+    """The adjacency matrix of the links between different groups."""
+    pairs, size = [], int(groups.max()) + 1
+    for start in range(0, len(groups), _ROWS_AT_A_TIME):
+        rows = links[start : start + _ROWS_AT_A_TIME].tocoo()
+        ends = np.stack([groups[start + rows.row], groups[rows.col]])
+        pairs.append(ends[:, ends[0] != ends[1]])
+    sources, targets = np.concatenate(pairs, axis=1)
+    return sparse.csr_array((np.ones(len(sources), bool), (sources, targets)), shape=(size, size))
 
 
 def _degrees(degrees: Ids) -> Degrees:

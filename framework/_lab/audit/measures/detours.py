@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farpoint._lab.audit.figures import Detour, Waypoint
+from farpoint._lab.audit.scene import Ball, Scene
 from farpoint._questions.filter import Links
 from farpoint.kernels import Ids, Probe, Values
 
-from .figures import Detour, Waypoint
-from .scene import Ball, Scene
 from .searches import lowest_peaks, shortest_paths
 
 _SHOWN = 5

@@ -8,6 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from farpoint._lab.audit.figures import CAUSES, DETOURS, FalsePositive, FalsePositives
+from farpoint._lab.audit.sampling import proportion
+from farpoint._lab.audit.scene import Ball, Scene
 from farpoint._plugins.contracts import Question
 from farpoint._plugins.resolve import resolve_verifier
 from farpoint._questions.filter import Links, exact_counts, greedy_counts, links_of
@@ -15,11 +18,8 @@ from farpoint._questions.steps import Built, judge
 from farpoint._search.graph import Graph
 from farpoint.kernels import Ids, Probe
 
-from .components import Components
+from .connectivity import Components
 from .detour_kinds import detour_kinds
-from .figures import CAUSES, DETOURS, FalsePositive, FalsePositives
-from .sampling import proportion
-from .scene import Ball, Scene
 from .searches import greedy_reach
 
 

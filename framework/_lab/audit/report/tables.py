@@ -4,12 +4,20 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from farpoint._data.writing.text_table import TextTable
+from farpoint._lab.audit.figures import (
+    CAUSES,
+    DETOURS,
+    Advice,
+    Degrees,
+    Difference,
+    GraphFigures,
+    LinkFigures,
+)
+from farpoint._lab.audit.sampling import Share
 from farpoint._pages import number, percent
 from farpoint._pages.numbers import MISSING
 
-from .figures import CAUSES, DETOURS, Advice, Degrees, Difference, GraphFigures, LinkFigures
 from .findings import called, remedy_text
-from .sampling import Share
 
 _Rows = dict[str, Callable[[Any], object]]
 

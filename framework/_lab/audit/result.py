@@ -13,13 +13,14 @@ from farpoint._data.writing.text_table import TextTable
 from farpoint._questions.filter import Links
 from farpoint._runtime.errors import InputError
 
-from . import export, page
+from . import export
 from .figures import GraphFigures, LinkFigures
-from .findings import LINK_TERMS, TERMS, called, findings, path_text
 from .neighbourhood import Neighbourhood
+from .report import page
+from .report.findings import LINK_TERMS, TERMS, called, findings, path_text
+from .report.tables import by_step, changes, side_by_side
+from .report.verdict import verdict
 from .scene import NamedSpace, Scene
-from .tables import by_step, changes, side_by_side
-from .verdict import verdict
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from farpoint._data.wording import counted, quoted
+from farpoint._lab.audit.figures import Connectivity, Detour, GraphFigures, LinkFigures, Named, Remedy
 from farpoint._pages import number, percent
-
-from .figures import Connectivity, Detour, GraphFigures, LinkFigures, Named, Remedy
 
 _LONGEST_PATH = 10
 
