@@ -22,7 +22,7 @@ class Indexed(Verifier):
 
     @abstractmethod
     def beats_cells(self, space: Space) -> bool:
-        """For objects that it can index: whether `auto` should choose it. It is asked before every search."""
+        """For objects that it can index: whether `auto` should choose it. It is asked for each question."""
 
     @abstractmethod
     def search(self, space: Space, state: Tally | Lists) -> bool | None:

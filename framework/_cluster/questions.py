@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._plugins.contracts import Question
-from farpoint._questions.nearest import Nearest, blank_nearest
+from farpoint._questions.nearest import Nearest
 from farpoint._questions.origin import Origin, origin_of
 from farpoint._questions.ranking import rank
 from farpoint._questions.result import Ranking, Result, Stats
@@ -16,6 +16,7 @@ from farpoint._questions.settings import Settings, ranked_count
 from farpoint._questions.steps import Built
 from farpoint._runtime.errors import InputError
 from farpoint._search.catalogue import joined
+from farpoint._search.lists import blank_rows
 from farpoint.kernels import Values
 
 from . import parts, sharding
@@ -90,7 +91,7 @@ def scores(client: Any, data: Any, k: int, settings: Settings) -> Values:
 def nearest(client: Any, data: Any, k: int, settings: Settings) -> Nearest:
     with TaskRunner(client, settings) as runner:
         size, _, sharded = _load_shards(runner, data, None, 0)
-        found, length = blank_nearest(size, k), min(k, size - 1)
+        found, length = Nearest(**blank_rows(size, k)._asdict()), min(k, size - 1)
         if sharded is None or not length:
             return found
         entries = _in_input_order(search_shards(runner, sharded, Listing(length, wanted=True), Counters()))

@@ -13,14 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._plugins.contracts import Question
-from farpoint._questions.nearest import blank_nearest, fill_by_position, write_positions
 from farpoint._questions.ranking import outranking
-from farpoint._questions.scores import batches, neighbours_in
 from farpoint._questions.settings import Settings
 from farpoint._questions.steps import Built, build, build_if_named, judge
 from farpoint._search.graph import Graph
-from farpoint._search.space import Space, new_lists, search
-from farpoint.kernels import Ids, Lists, Values
+from farpoint._search.lists import batches, blank_rows, new_lists, write_positions
+from farpoint._search.space import Space, scanner_of, searcher_of
+from farpoint.kernels import Ids, Values
 
 _ENTRY = np.dtype([("distance", np.float64), ("position", np.int64)])
 
@@ -76,7 +75,7 @@ class Counting(Search):
     def scan(self, space: Space, positions: Ids, queries: Ids, partials: NDArray[Any]) -> NDArray[Any]:
         tally = space.tally(queries, self.r, self.k)
         tally.counts[:] = partials
-        search(space, tally)
+        searcher_of(space).search(tally)
         return tally.counts - partials  # type: ignore[no-any-return]
 
     def combined(self, partials: NDArray[Any], found: NDArray[Any]) -> NDArray[Any]:
@@ -109,13 +108,13 @@ class Scoring(Search):
         return Candidates(verdicts.outliers, partials, built.graph_name, verdicts.verifier)
 
     def nearest_distances(self, space: Space, ids: Ids) -> Values:
-        found = np.empty((len(ids), self.k))
-        for part in batches(space, len(ids), self.k):
-            lists = neighbours_in(space, space.nearest(ids[part], self.k))
-            reached = np.minimum(lists.reached, self.k)
-            reached[:, -1] = self.k
-            repeats = np.diff(reached, axis=1, prepend=0)
-            found[part] = np.repeat(lists.distances.ravel(), repeats.ravel()).reshape(-1, self.k)
+        found, catalogue = np.empty((len(ids), self.k)), scanner_of(space).catalogue
+        for part in batches(space.ids, len(ids), self.k):
+            lists, rows = new_lists(space, ids[part], self.k), blank_rows(len(ids[part]), self.k)
+            searcher_of(space).search(lists)
+            own = np.where(space.weights[ids[part]] > 0, space.positions.take(ids[part], mode="clip"), -1)
+            write_positions(catalogue, lists, np.arange(len(own), dtype=np.int32), own, rows)
+            found[part] = rows.distances
         return found
 
     def scan(self, space: Space, positions: Ids, queries: Ids, partials: NDArray[Any]) -> NDArray[Any]:
@@ -146,21 +145,21 @@ class Listing(Search):
 
     def candidates(self, space: Space, settings: Settings, positions: NDArray[np.int64]) -> Candidates:
         built = build_if_named(space, settings.builder)
-        lists = new_lists(space, np.arange(len(space), dtype=np.int32), self.k)
+        everyone = np.arange(len(space), dtype=np.int32)
         return Candidates(
-            lists.queries, self._entries(space, positions, lists, built.graph), built.graph_name
+            everyone, self._entries(space, positions, everyone, built.graph, None), built.graph_name
         )
 
     def scan(self, space: Space, positions: Ids, queries: Ids, partials: NDArray[Any]) -> NDArray[Any]:
-        lists = new_lists(space, queries, self.k + 1)
-        lists.reach[:] = [space.radius(r).possible for r in self.reach(partials).tolist()]
-        return self._entries(space, positions, lists, None)
+        reach = np.array([space.radius(r).possible for r in self.reach(partials).tolist()])
+        return self._entries(space, positions, queries, None, reach)
 
-    def _entries(self, space: Space, positions: Ids, lists: Lists, graph: Graph | None) -> NDArray[Any]:
-        count = len(lists.queries)
-        found, entries = blank_nearest(count, self.k + 1), np.empty((count, self.k + 1), _ENTRY)
-        fill_by_position(space, lists, graph)
-        write_positions(space, lists, np.arange(count, dtype=np.int32), np.full(count, -1), found)
+    def _entries(
+        self, space: Space, positions: Ids, queries: Ids, graph: Graph | None, reach: Values | None
+    ) -> NDArray[Any]:
+        found, rows = blank_rows(len(queries), self.k + 1), np.arange(len(queries), dtype=np.int32)
+        searcher_of(space).nearest(queries, rows, np.full(len(rows), -1), found, graph, reach)
+        entries = np.empty(found.positions.shape, _ENTRY)
         entries["distance"] = found.distances
         entries["position"] = np.where(found.positions >= 0, positions[found.positions], -1)
         return entries

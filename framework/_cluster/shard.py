@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._search.making import StoredSpace, folded, renumbered
+from farpoint._search.making import StoredSpace, folded, indexed_by, renumbered
 from farpoint._search.partition import Cells
-from farpoint._search.space import Space, partition_of
+from farpoint._search.space import Space
 
 from .tasks import Job
 
@@ -28,6 +28,6 @@ class Shard(NamedTuple):
         cells = Cells(*(np.require(array, requirements=["C", "A", "W"]) for array in self.stored.cells))
         stored = self.stored._replace(cells=cells)
         space = stored.opened(job.settings.metric, job.settings.seed, job.workers, self.positions)
-        partition_of(space).search_for = job.settings.verifier.search_for
+        space = indexed_by(job.settings.verifier.search_for, space)
         job.wait_for_turn(space)
         return space

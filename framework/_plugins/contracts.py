@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._search.graph import Graph
-from farpoint._search.partition import Search
-from farpoint._search.space import Space
+from farpoint._search.space import Search, Space
 from farpoint.kernels import Packed
 
 
@@ -159,7 +158,7 @@ class Verifier(Part, ABC):
 
         `search(space, state)` must offer each open slot of a `Tally` or of exact `Lists` every id that could
         matter to it, each once. It may return False, with `state` untouched, to leave that one to the cells.
-        It is asked for before every search, so it should keep its index with `space.keep`.
+        It is asked for anew for each question, so it should keep its index with `space.keep`.
         """
         return None
 

@@ -15,7 +15,8 @@ from farpoint._runtime.errors import InputError
 from farpoint._runtime.workers import Workers
 from farpoint._search.making import for_question
 from farpoint._search.partition import NEARBY
-from farpoint._search.space import Space, scans_cells, search_nearby
+from farpoint._search.searchers import CellSearcher
+from farpoint._search.space import Space, searcher_of
 
 from .result import data_frame
 from .scores import scores_of
@@ -161,8 +162,8 @@ def warn_if_most_are_outliers(space: Space | None, question: Question) -> None:
         tried = space.ids[space.rng("warning").integers(len(space.ids), size=_TRIED)]
         # With a fitting r, the nearest cells clear enough of them, and no object is scanned in full.
         tally = space.tally(tried, r, k)
-        if scans_cells(space):
-            search_nearby(space, tally, NEARBY)
+        if isinstance(searcher := searcher_of(space), CellSearcher) and space.has_cells:
+            searcher.search_nearby(tally, NEARBY)
         undecided = tried[tally.counts < k]
         if len(undecided) < _TOO_MANY:
             return

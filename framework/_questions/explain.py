@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._runtime.limits import require_memory
-from farpoint._search.space import Space, scanner_of
+from farpoint._search.lists import batches, blank_rows
+from farpoint._search.space import Space, scanner_of, searcher_of
 from farpoint.inputs import whole_number
 from farpoint.kernels import Ids
 
 from .origin import Origin
 from .result import Answer, Explanation
-from .scores import Neighbours, batches, neighbours_in
 
 _USUAL_NEAREST = 3
 
@@ -74,36 +74,19 @@ def _explanation(answer: Answer, space: Space, ids: Ids, nearest: int) -> Explan
     why, size = _blank(len(ids), nearest), len(space.ids)
     has_score = answer.k <= size
     length = max(nearest, answer.k if has_score else 1)
-    copies = _Copies(space)
-    for part in batches(space, len(ids), length):
-        neighbours = neighbours_in(space, space.nearest(ids[part], length))
-        why.counts[part] = neighbours.count_within(answer.r)
+    left_out = np.where(space.weights[ids] > 0, answer.outliers, -1)  # a new object has no position here
+    for part in batches(space.ids, len(ids), length):
+        queries, rows = np.unique(ids[part], return_inverse=True)
+        found = blank_rows(len(rows), length)
+        searcher_of(space).nearest(queries, rows.astype(np.int32), left_out[part], found, None, None)
+        why.nearest[part], why.distances[part] = found.positions[:, :nearest], found.distances[:, :nearest]
+        why.counts[part] = np.count_nonzero(found.distances <= answer.r, axis=1)
         if has_score:
-            why.scores[part] = neighbours.distance_to(answer.k)
-        for place in range(nearest):
-            why.nearest[part, place] = copies.position_of(neighbours, place + 1, answer.outliers[part])
-            why.distances[part, place] = neighbours.distance_to(place + 1)
+            why.scores[part] = found.distances[:, answer.k - 1]
     # A list holds all that lie within r only if the score is beyond r. One that ties with a ranking's is not.
     uncounted = np.flatnonzero((why.scores <= answer.r) | np.isinf(why.scores))
     why.counts[uncounted] = space.count_within(ids[uncounted], answer.r, size + 1)
     return why
-
-
-class _Copies:
-    """The positions that each id stands for."""
-
-    def __init__(self, space: Space) -> None:
-        self._positions = np.argsort(space.ids, kind="stable")
-        self._starts = space.weights.cumsum() - space.weights
-
-    def position_of(self, neighbours: Neighbours, rank: int, own: NDArray[np.int64]) -> NDArray[np.int64]:
-        """The position of each row's `rank`-th nearest other object, or -1. `own` is never among them."""
-        rows, columns = np.arange(len(own)), neighbours.column_of(rank)
-        ids = neighbours.ids[rows, columns]
-        passed = np.where(columns > 0, neighbours.reached[rows, columns - 1], 0)
-        places = np.where(ids >= 0, self._starts[ids] + rank - 1 - passed, 0)
-        places += (columns == 0) & (self._positions[places] >= own)
-        return np.where(ids >= 0, self._positions[places], -1)
 
 
 def _names(space: Space, origin: Origin, nearest: NDArray[np.int64]) -> list[list[Any]] | None:

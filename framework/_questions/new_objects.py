@@ -6,16 +6,16 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from farpoint._data.frames import column_names, in_column_order
-from farpoint._plugins.contracts import Question, Verifier, taught
+from farpoint._plugins.contracts import Question, taught
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.workers import Workers
 from farpoint._search import lone_scan
 from farpoint._search.faults import NaNDistanceError
 from farpoint._search.making import for_question, with_queries
-from farpoint._search.space import Space, search_nearby
+from farpoint._search.searchers import CellSearcher, IndexSearcher
+from farpoint._search.space import Space, partition_of, scanner_of, searcher_of
 from farpoint.kernels import Ids, Values, empty_lists
 
 from .explain import among_nothing, explained, with_objects
@@ -24,7 +24,7 @@ from .ranking import ranking_of
 from .result import Answer, Ranking, Result
 from .scores import scores_of
 from .settings import Settings, ranked_count
-from .steps import Built, judge, stats_of
+from .steps import Built, BySearcher, judge, stats_of
 
 _ENTRIES = 8
 """The links by which a new object's walk enters the graph."""
@@ -106,8 +106,11 @@ def _detected(stored: Stored, new: _New, question: Question) -> Result:
     if space is not None and k <= built.size and len(ids):
         with space.step("filter"):
             entered = _entered(built, space, ids)
-        chosen = stored.settings.verifier
-        verdicts = judge(entered, question, chosen if chosen.search_for(space) else _Cells(), ids)
+        # A verifier that offers no search is not bound to expect objects from outside.
+        is_indexed = isinstance(searcher_of(space), IndexSearcher)
+        verdicts = judge(
+            entered, question, stored.settings.verifier if is_indexed else BySearcher(space), ids
+        )
         outliers = (verdicts.outliers - ids[0]).astype(np.int64)
         verified, verifier = len(verdicts.verified), verdicts.verifier
     stats = stats_of(
@@ -119,15 +122,6 @@ def _detected(stored: Stored, new: _New, question: Question) -> Result:
         verified=verified or 0,
     )
     return Result(outliers=outliers, r=r, k=k, size=len(ids), stats=stats)
-
-
-class _Cells(Verifier):
-    """Stands in for a verifier that offers no search, and so is not bound to expect objects from outside."""
-
-    name = "cells"
-
-    def count(self, space: Space, candidates: Ids, r: float, k: int) -> NDArray[np.int64]:
-        return space.count_within(candidates, r, k)
 
 
 def _described(answer: Answer, stored: Stored, new: _New, nearest: int) -> Answer:
@@ -159,6 +153,6 @@ def _entered(built: Built, space: Space, ids: Ids) -> Built:
     if built.graph is None or len(ids) <= lone_scan.MOST_QUERIES:
         return Built(space)
     lists = empty_lists(ids, _ENTRIES)
-    search_nearby(space, lists, 1)
+    CellSearcher(scanner_of(space), partition_of(space)).search_nearby(lists, 1)
     entries = np.where(lists.ids >= 0, lists.ids, ids[:, np.newaxis])  # a link to itself leads nowhere
     return Built(space, graph=dataclasses.replace(built.graph, exact=None), entries=entries)

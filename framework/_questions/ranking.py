@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 
 from farpoint._plugins.contracts import GraphBuilder, Question, Verifier
 from farpoint._runtime.workers import Workers
-from farpoint._search.graph import trusted_lists
+from farpoint._search.lists import batches, new_lists, scores_in
 from farpoint._search.making import for_question
-from farpoint._search.space import Space, scans_cells, search_cells
-from farpoint.kernels import Ids, Values, empty_lists
+from farpoint._search.searchers import CellSearcher
+from farpoint._search.space import Space, searcher_of
+from farpoint.kernels import Ids, Values
 
 from .result import Ranking, Stats
-from .scores import all_scores, batches, neighbours_in, scores_of
+from .scores import all_scores, scores_of
 from .steps import Built, Verdicts, build, judge, stats_of
 
 _SAMPLED = 1 / 8
@@ -92,19 +93,19 @@ class _ScoringScan(Verifier):
 
     name = "cells"
 
-    def __init__(self, scores: Values) -> None:
-        self._scores = scores
+    def __init__(self, cells: CellSearcher, scores: Values) -> None:
+        self._cells, self._scores = cells, scores
 
     def count(self, space: Space, candidates: Ids, r: float, k: int) -> NDArray[np.int64]:
+        """An outlier's count may be too low, since a ranking has no use for it."""
         tally = space.tally(candidates, r, k)
-        search_cells(space, tally, share=_COUNTED_SHARE)
+        self._cells.count_in_part(tally, _COUNTED_SHARE)
         left = np.flatnonzero(tally.counts < k)
         for part in batches(space, len(left), k):
-            lists = empty_lists(candidates[left[part]], min(k, len(space) - 1), exact=True)
-            search_cells(space, lists, floor=max(tally.radius.sure, 0.0))
-            found = neighbours_in(space, trusted_lists(space.ids, *lists[:3]))
-            tally.counts[left[part]] = found.count_within(r)
-            scores = found.distance_to(k)
+            lists = new_lists(space, candidates[left[part]], k)
+            self._cells.list_down_to(lists, max(tally.radius.sure, 0.0))
+            scores = scores_in(space.weights, lists.queries, lists.ids, lists.values, k)
+            tally.counts[left[part][scores <= r]] = k
             self._scores[lists.queries] = np.where(scores > r, scores, np.nan)
         return tally.counts
 
@@ -147,8 +148,13 @@ class _Search:
         ties_are_rare = 0 < score < math.inf and len(np.unique(pilot.scores[-8:])) == 8
         is_earlier = (self.space.positions[ids] < position) | ties_are_rare
         bar, verifier = Question(score, self.k), self.verifier
-        if scans_cells(self.space) and verifier.choose(self.space, ids, bar).counts_by_space:
-            verifier = _ScoringScan(self.scores)
+        cells = searcher_of(self.space)
+        if (
+            isinstance(cells, CellSearcher)
+            and self.space.has_cells
+            and verifier.choose(self.space, ids, bar).counts_by_space
+        ):
+            verifier = _ScoringScan(cells, self.scores)
         verdicts = outranking(self.built, bar, verifier, ids[is_earlier], ids[~is_earlier])
         self.verifier_name = verdicts.verifier
         self.kept[verdicts.verified] = self.verified[verdicts.verified] = True

@@ -18,8 +18,8 @@ from farpoint._runtime.limits import MAX_OBJECTS, require_memory
 from farpoint._runtime.workers import Workers
 from farpoint._search import all_pairs
 from farpoint._search.graph import Graph, checked_graph
-from farpoint._search.making import compacted, folded, for_question, make_space, renumbered
-from farpoint._search.space import Space, is_small, partition_of, scanner_of
+from farpoint._search.making import compacted, folded, for_question, indexed_by, make_space, renumbered
+from farpoint._search.space import Space, is_small, scanner_of, searcher_of
 from farpoint.inputs import is_sparse
 from farpoint.kernels import Ids
 
@@ -125,14 +125,14 @@ def arranged(draft: Space, use: Use, *, is_shared: bool = False) -> Space:
         space = renumbered(draft, coarse=not (use.is_kept or use.builds_graph))
     else:
         space = compacted(draft, copy=use.is_kept and is_shared)
-    partition_of(space).search_for = use.verifier.search_for
-    return space
+    return indexed_by(use.verifier.search_for, space)
 
 
-class AllPairs(Verifier):
-    """Takes the place of `auto` in a small space."""
+class BySearcher(Verifier):
+    """Counts with the space's own searcher, where the user's verifier is not needed or cannot serve."""
 
-    name = "all-pairs"
+    def __init__(self, space: Space) -> None:
+        self.name = searcher_of(space).name
 
     def count(self, space: Space, candidates: Ids, r: float, k: int) -> NDArray[np.int64]:
         return space.count_within(candidates, r, k)
@@ -178,7 +178,7 @@ def judge(built: Built, question: Question, verifier: Verifier, ids: Ids) -> Ver
 
     with space.step("verify"):
         scanner_of(space).expect_scans(len(candidates) * (_USUAL_SHARE if built.graph is None else 1))
-        verifier = AllPairs() if is_small(space) else verifier.choose(space, candidates, question)
+        verifier = BySearcher(space) if is_small(space) else verifier.choose(space, candidates, question)
         counts = np.concatenate([listed_counts, verified_counts(space, verifier, candidates, question)])
 
     is_outlier = counts < k

@@ -15,7 +15,10 @@ from farpoint._data.sparse_rows import is_sparse
 from farpoint.kernels import Ids, Lists, Probe, Tally, Values
 from farpoint.kernels._probe import measure_table
 
+from .graph import Graph
+from .lists import Rows
 from .scanner import Scanner
+from .searchers import Searcher
 
 MOST_PAIRS = 2500**2
 _SMALL, _TINY = 2**28, 2**22
@@ -55,41 +58,43 @@ def _has_length(one: Any) -> bool:
     return isinstance(one, str | frozenset | np.ndarray)
 
 
-def search(scanner: Scanner, state: Tally | Lists) -> None:
-    """Finish the open slots of a tally, or of empty exact lists. Ties go to the earlier id."""
-    slots, targets = (
-        np.flatnonzero(state.reach >= 0),
-        np.flatnonzero(scanner.catalogue.weights).astype(np.int32),
-    )
-    if isinstance(state, Tally):
-        # In the order of the ids, sorted data would meet its neighbours late.
-        targets, tally = scanner.rng("all pairs").permutation(targets), state
-        _run(scanner, lambda probe, part: _count(probe, tally, slots[part], targets), len(slots), 64)
-        return
+class AllPairs(Searcher):
+    name = "all-pairs"
 
-    def collect(probe: Probe, part: slice) -> None:
-        queries = state.queries[slots[part]]
-        table = _table(probe, queries, targets)
-        is_stored = queries < len(targets)
-        table[is_stored, queries[is_stored]] = np.inf
-        state.ids[slots[part]], state.values[slots[part]] = _smallest(table, state.ids.shape[1])
+    def search(self, state: Tally | Lists) -> None:
+        slots = np.flatnonzero(state.reach >= 0)
+        targets = np.flatnonzero(self._scanner.catalogue.weights).astype(np.int32)
 
-    _run(scanner, collect, len(slots), len(targets))
-    state.reach[slots] = -1.0
+        def collect(probe: Probe, part: slice) -> None:
+            assert isinstance(state, Lists)
+            queries = state.queries[slots[part]]
+            table = _table(probe, queries, targets)
+            state.ids[slots[part]], state.values[slots[part]] = _smallest(table, queries, state.ids.shape[1])
 
+        if isinstance(state, Tally):
+            # In the order of the ids, sorted data would meet its neighbours late.
+            shuffled = self._scanner.rng("all pairs").permutation(targets)
+            _run(
+                self._scanner, lambda probe, part: _count(probe, state, slots[part], shuffled), len(slots), 64
+            )
+        else:
+            _run(self._scanner, collect, len(slots), len(targets))
+            state.reach[slots] = -1.0
 
-def nearest_positions(scanner: Scanner, positions: Ids, distances: Values) -> None:
-    """Fill a row for each input position with its nearest others, and equally near ones by position."""
-    ids, targets = scanner.catalogue.ids, np.arange(len(scanner.catalogue), dtype=np.int32)
+    def nearest(
+        self, queries: Ids, rows: Ids, left_out: Ids, found: Rows, graph: Graph | None, reach: Values | None
+    ) -> None:
+        ids = self._scanner.catalogue.ids
+        targets = np.arange(ids.max() + 1, dtype=np.int32)
 
-    def collect(probe: Probe, part: slice) -> None:
-        queries, rows = np.unique(ids[part], return_inverse=True)
-        table = _table(probe, queries.astype(np.int32), targets)
-        table = table if len(ids) == len(targets) else table[rows][:, ids]
-        np.fill_diagonal(table[:, part], np.inf)
-        positions[part], distances[part] = _smallest(table, positions.shape[1])
+        def collect(probe: Probe, part: slice) -> None:
+            table = _table(probe, queries[rows[part]], targets)
+            by_position = table if len(ids) == len(targets) else table[:, ids]
+            found.positions[part], found.distances[part] = _smallest(
+                by_position, left_out[part], found.positions.shape[1]
+            )
 
-    _run(scanner, collect, len(ids), len(ids))
+        _run(self._scanner, collect, len(rows), len(ids))
 
 
 def _run(scanner: Scanner, work: Callable[[Probe, slice], None], total: int, width: int) -> None:
@@ -123,8 +128,13 @@ def _count(probe: Probe, tally: Tally, slots: Ids, targets: Ids) -> None:
         start, stretch = start + stretch, min(2 * stretch, 4 * _TABLE // max(len(slots), 1))
 
 
-def _smallest(table: Values, count: int) -> tuple[Ids, Values]:
-    """The columns and values of each row's `count` least finite entries, in order. Ties go by column."""
+def _smallest(table: Values, left_out: Ids, count: int) -> tuple[Ids, Values]:
+    """The columns and values of each row's `count` least finite entries, in order. Ties go by column.
+
+    Each row is without its column in `left_out`, if there is such a column.
+    """
+    has_it = (left_out >= 0) & (left_out < table.shape[1])
+    table[has_it, left_out[has_it]] = np.inf
     last = min(count, table.shape[1]) - 1
     limits = np.minimum(np.partition(table, last, axis=1)[:, last], np.finfo(float).max)
     rows, columns = np.divmod(np.flatnonzero(table <= limits[:, np.newaxis]), table.shape[1])

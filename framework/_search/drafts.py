@@ -8,7 +8,7 @@ the gauge's scale, where e is the last one's estimate. An object that is not lis
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint.kernels import Lists, Probe, distances, empty_lists, kernel, sort
+from farpoint.kernels import Lists, Probe, distances, empty_lists, enter, kernel, sort
 from farpoint.kernels._packed import estimates_are_exact
 
 from .partition import Cells
@@ -55,11 +55,10 @@ def _from_drafts(scanner: Scanner, cells: Cells, lists: Lists, floor: float) -> 
 
 @kernel
 def _settle(probe: Probe, drafts: Lists, counts: NDArray[np.int64], lists: Lists) -> None:
-    """Sort the first `counts[slot]` entries of each draft by reference distance and id, and keep the best."""
+    """Enter the first `counts[slot]` entries of each draft at their reference distances."""
     for slot in range(len(counts)):
         ids, values = drafts.ids[slot][: counts[slot]], drafts.values[slot]
         distances(probe, drafts.queries[slot], ids, values)
-        sort(values[: len(ids)], ids)
-        for place in range(min(len(ids), lists.ids.shape[1])):
-            if values[place] < np.inf:
-                lists.ids[slot, place], lists.values[slot, place] = ids[place], values[place]
+        for index in range(len(ids)):
+            enter(lists, slot, ids[index], values[index])
+        sort(lists.values[slot], lists.ids[slot])

@@ -30,6 +30,7 @@ from farpoint.kernels import (
     offer,
     subkernel,
 )
+from farpoint.kernels._lists import is_behind, replace_farthest, sort_lists
 from farpoint.kernels._packed import STRETCH
 from farpoint.kernels._probe import lanes_in_reach, scan_panel
 
@@ -73,7 +74,7 @@ def join(scanner: Scanner, cells: Cells, lists: Lists, positions: Ids) -> None:
         return
     waiting, is_target = np.full(size, -1, np.int32), np.ones(size, bool)
     waiting[lists.queries] = np.arange(len(is_left), dtype=np.int32)
-    members = cells.members
+    members, opened = cells.members, np.flatnonzero(is_left).astype(np.int32)
     cell_of = np.repeat(np.arange(len(cells.centres), dtype=np.int16), np.diff(cells.starts))
     # The first bands meet the most targets, so three tenths of the lists take half of the pairs.
     far_scanner = scanner.for_scans_near(count, _longest_reach(lists, is_left, 1 + 3 * count // 10))
@@ -88,6 +89,7 @@ def join(scanner: Scanner, cells: Cells, lists: Lists, positions: Ids) -> None:
         is_target[queries] = False
         is_kept = is_target[members]
         members, cell_of = members[is_kept], cell_of[is_kept]
+    scanner.run(lambda _probe, start, stop: sort_lists(lists, opened[start:stop]), count, chunk=4096)
 
 
 def _longest_reach(lists: Lists, is_left: NDArray[np.bool_], rank: int) -> float:
@@ -155,7 +157,7 @@ def _make_exact(probe: Probe, lists: Lists, positions: NDArray[np.int64], slots:
 def _enter(probe: Probe, lists: Lists, positions: Ids, slot: int, target: Ids, distance: float) -> None:
     """List one target if it is new and ahead of the last entry, and shorten the reach to suit."""
     query, other, ids, values = lists.queries[slot], target[0], lists.ids[slot], lists.values[slot]
-    is_listed, place = False, len(ids) - 1
+    is_listed = False
     for index in range(len(ids)):
         is_listed |= ids[index] == other
     if is_listed:
@@ -163,12 +165,9 @@ def _enter(probe: Probe, lists: Lists, positions: Ids, slot: int, target: Ids, d
     if distance == _UNMEASURED:
         distances(probe, query, target, probe.column)
         distance = probe.column[0]
-    if distance == np.inf or _is_behind(positions, other, distance, ids[place], values[place]):
+    if distance == np.inf or is_behind(positions, other, distance, ids[-1], values[-1]):
         return
-    while place and not _is_behind(positions, other, distance, ids[place - 1], values[place - 1]):
-        ids[place], values[place] = ids[place - 1], values[place - 1]
-        place -= 1
-    ids[place], values[place] = other, distance
+    replace_farthest(ids, values, positions, other, distance)
     if ids[-1] >= 0:
         probe.column[0] = values[-1]
         if not probe.estimates_are_exact:
@@ -177,13 +176,6 @@ def _enter(probe: Probe, lists: Lists, positions: Ids, slot: int, target: Ids, d
         skips_ties = probe.estimates_are_exact and len(positions) == 0 and values[-1] == np.floor(values[-1])
         reach = values[-1] * (1 - 2.0**-53) if skips_ties else _reach_beyond(probe, probe.column[0])
         lists.reach[slot] = min(lists.reach[slot], reach)
-
-
-@inline
-def _is_behind(positions: Ids, one: int, distance: float, other: int, other_distance: float) -> bool:
-    if distance != other_distance:
-        return distance > other_distance
-    return len(positions) == 0 or positions[one] > positions[other]
 
 
 @inline
@@ -274,4 +266,4 @@ def _may_enter(probe: Probe, lists: Lists, band: _Band, slot: int, other: int, e
         return False
     last = lists.values[slot, -1]
     is_tie = probe.estimates_are_exact and estimate == last
-    return not (is_tie and _is_behind(band.positions, other, last, lists.ids[slot, -1], last))
+    return not (is_tie and is_behind(band.positions, other, last, lists.ids[slot, -1], last))

@@ -13,7 +13,7 @@ from .catalogue import Catalogue, take
 from .copies import first_copies
 from .partition import Cells, Partition
 from .scanner import Scanner
-from .space import Space, kept_by_parts, partition_of, scanner_of
+from .space import Indexer, Space, kept_by_parts, partition_of, scanner_of
 
 _WIDE_BYTES = 128
 
@@ -106,9 +106,13 @@ class StoredSpace(NamedTuple):
 
 def for_question(space: Space, workers: Workers, *, cold: bool = False) -> Space:
     """The same objects with another question's workers. A `cold` space has kept nothing from earlier ones."""
-    return Space(
-        space._catalogue.replaced(kept={}) if cold else space._catalogue, partition_of(space), workers
-    )
+    catalogue = space._catalogue.replaced(kept={}) if cold else space._catalogue
+    return Space(catalogue, space._partition, workers, space._indexer)
+
+
+def indexed_by(indexer: Indexer, space: Space) -> Space:
+    """The same space, searched by a verifier's own index wherever that offers one."""
+    return Space(space._catalogue, space._partition, space._workers, indexer)
 
 
 def with_queries(space: Space, queries: Any, *, finds_copies: bool = True) -> tuple[Space, Ids]:
@@ -134,10 +138,8 @@ def with_queries(space: Space, queries: Any, *, finds_copies: bool = True) -> tu
             return cells._replace(nearby=partition.nearest_centres(scanner, cells.centres, ids)[0])
         return partition.around(scanner, cells.centres)
 
-    made, placed = partition_of(space).made, Partition(None, place)
-    if catalogue.queries is not None and len(ids) <= lone_scan.MOST_QUERIES:
-        placed.for_lone_queries = made
-    elif made is not None:
-        placed.made = place(Scanner(catalogue, space._workers))
-    placed.search_for = partition_of(space).search_for
-    return Space(catalogue, placed, space._workers), ids
+    made, workers, indexer = partition_of(space).made, space._workers, space._indexer
+    if made is not None and catalogue.queries is not None and len(ids) <= lone_scan.MOST_QUERIES:
+        return Space(catalogue, Partition(None, place), workers, indexer, stored_cells=made), ids
+    placed = None if made is None else place(Scanner(catalogue, workers))
+    return Space(catalogue, Partition(placed, place), workers, indexer), ids

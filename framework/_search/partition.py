@@ -9,9 +9,7 @@ import numpy as np
 from farpoint.kernels import (
     PANEL,
     Ids,
-    Lists,
     Probe,
-    Tally,
     Values,
     collect_among,
     empty_lists,
@@ -48,19 +46,11 @@ class Cells(NamedTuple):
     nearby: Ids  # for the last ids, which are all that ask: the nearest NEARBY cells, padded with -1
 
 
-Search = Callable[[Any, Tally | Lists], bool | None]
-"""See `Verifier.search_for`. Its first argument is the space."""
-
-
 class Partition:
     """The cells of some packed objects: made when a search first needs them, then kept for every question."""
 
     def __init__(self, cells: Cells | None = None, make: Callable[[Scanner], Cells] | None = None) -> None:
         self.made, self._make = cells, make or divide
-        self.search_for: Callable[[Any], Search | None] = lambda _space: None
-        """Offers a search that needs no cells."""
-        self.for_lone_queries: Cells | None = None
-        """The stored objects' cells, if the outside queries are too few to be worth placing in them."""
 
     def cells(self, scanner: Scanner) -> Cells:
         if self.made is None:

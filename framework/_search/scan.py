@@ -17,13 +17,13 @@ from farpoint.kernels import (
     Probe,
     Tally,
     Values,
-    collect_among,
     estimate_panel,
     kernel,
     macro,
     select,
 )
 from farpoint.kernels._counting import count_in_stretches
+from farpoint.kernels._lists import collect, sort_lists
 
 from .partition import NEARBY, Cells, is_out_of_reach
 from .scanner import Scanner
@@ -62,7 +62,7 @@ def _by_cell(scan: Callable[[Probe, Any, Ids, Ids, bool], Any]) -> Callable[...,
 
 @macro
 def _collect(probe: Probe, lists: Lists, slots: Ids, targets: Ids, _is_far: bool) -> None:
-    collect_among(probe, lists, slots, targets)
+    collect(probe, lists, slots, targets, lists.exact)
 
 
 _count_by_cell, _collect_by_cell = _by_cell(count_in_stretches), _by_cell(_collect)
@@ -163,6 +163,8 @@ def _scan_choices(
     ends, grouped = np.zeros(len(cells.starts), np.int32), np.empty(choices.size, np.int32)
     by_cell = _count_by_cell if isinstance(state, Tally) else _collect_by_cell
     by_cell(probe, state, cells, slots, choices, ends, grouped, most)
+    if isinstance(state, Lists) and state.exact:
+        sort_lists(state, slots)
 
 
 @kernel

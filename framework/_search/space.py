@@ -1,5 +1,7 @@
 """The objects under their metric: all that a graph builder or a verifier sees."""
 
+import copy
+import functools
 import math
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager
@@ -9,21 +11,23 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from farpoint._runtime.errors import InputError
-from farpoint._runtime.limits import require_memory
 from farpoint._runtime.workers import Task, Workers
-from farpoint.kernels import Ids, Lists, Packed, Radius, Tally, empty_lists
+from farpoint.kernels import Ids, Lists, Packed, Radius, Tally
 from farpoint.kernels._probe import measure_table
 
-from . import all_pairs, partition, scan
+from . import partition, scan
+from .all_pairs import AllPairs
 from .catalogue import Catalogue
-from .drafts import scan_exactly
-from .graph import ExactLists, Graph, trusted_lists
-from .join import begin_lists, join
-from .lone_scan import scan_alone
-from .partition import NEARBY, Partition
+from .graph import ExactLists, trusted_lists
+from .lists import checked_lists, new_lists
+from .partition import NEARBY, Cells, Partition
 from .scanner import Scanner
+from .searchers import CellSearcher, IndexSearcher, LoneSearcher, Searcher
 
 Kept = TypeVar("Kept")
+Search = Callable[["Space", Tally | Lists], bool | None]
+Indexer = Callable[["Space"], Search | None]
+"""A verifier's `search_for`."""
 
 
 class Space:
@@ -42,7 +46,16 @@ class Space:
     ids: NDArray[np.int32]
     """The id of each input position."""
 
-    def __init__(self, catalogue: Catalogue, partition: Partition, workers: Workers) -> None:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        partition: Partition,
+        workers: Workers,
+        indexer: Indexer | None = None,
+        stored_cells: Cells | None = None,
+    ) -> None:
+        """`stored_cells` are given where a few outside queries have no place in the `partition`."""
+        self._indexer, self._stored_cells = indexer, stored_cells
         self.metric, self.objects = catalogue.metric, catalogue.objects
         self.weights, self.ids = catalogue.weights, catalogue.ids
         self._catalogue, self._partition, self._workers = catalogue, partition, workers
@@ -115,13 +128,13 @@ class Space:
     def count_within(self, queries: ArrayLike, r: float, k: int) -> NDArray[np.int64]:
         """Each query's neighbour count within `r`, copies included: exact below `k`, else at least `k`."""
         tally = self.tally(queries, r, k)
-        search(self, tally)
+        self._searcher.search(tally)
         return tally.counts
 
     def nearest(self, queries: ArrayLike, count: int) -> ExactLists:
         """Each query's `count` nearest other ids, exactly, with their reference distances."""
         lists = new_lists(self, self._checked(queries), count)
-        search(self, lists)
+        self._searcher.search(lists)
         return trusted_lists(self.ids, lists.queries, lists.ids, lists.values)
 
     def rough_nearest(self, count: int, cells: int = NEARBY) -> Lists:
@@ -136,7 +149,7 @@ class Space:
             if self.has_cells or is_whole
             else partition.drawn(self._scanner)
         )
-        lists = _empty_lists(everyone, count, exact=False)
+        lists = checked_lists(everyone, count, exact=False)
         # Ties can crowd any number of objects into one cell.
         most = min(2 * len(self) // len(division.centres), 64 * math.isqrt(len(self)))
         for ranks in (slice(0, 1), slice(1, cells))[:cells]:
@@ -161,6 +174,17 @@ class Space:
         counts = np.maximum(self.weights[ids] - 1, 0)
         return Tally(ids, counts, np.where(counts < k, radius.possible, -1.0), radius, int(k))
 
+    @functools.cached_property
+    def _searcher(self) -> Searcher:
+        scanner, stored = self._scanner, self._stored_cells
+        if is_small(self):
+            return AllPairs(scanner)
+        cells = CellSearcher(scanner, self._partition) if stored is None else LoneSearcher(scanner, stored)
+        if self._indexer is None or (search := self._indexer(self)) is None:
+            return cells
+        # A copy, since a space that its own searcher held would keep its memory until the next collection.
+        return IndexSearcher(scanner, functools.partial(search, copy.copy(self)), cells)
+
     def _checked(self, given: ArrayLike) -> Ids:
         ids = np.asarray(given)
         if ids.ndim != 1 or (
@@ -179,71 +203,14 @@ def partition_of(space: Space) -> Partition:
     return space._partition
 
 
+def searcher_of(space: Space) -> Searcher:
+    return space._searcher
+
+
 def is_small(space: Space) -> bool:
-    """Whether it is packed for its reference distance alone, and so is searched by `all_pairs`."""
+    """Whether it is packed for its reference distance alone."""
     return not space._catalogue.estimates
 
 
 def kept_by_parts(space: Space) -> dict[Hashable, Any]:
     return space._catalogue.kept.setdefault("parts", {})  # type: ignore[no-any-return]
-
-
-def search(space: Space, state: Tally | Lists) -> None:
-    """Offer each open slot every object that could matter to it."""
-    if not search_own(space, state):
-        search_cells(space, state)
-
-
-def search_own(space: Space, state: Tally | Lists) -> bool:
-    """`search` by the verifier's own index. False if it has none, or leaves this one to the cells."""
-    if is_small(space):
-        all_pairs.search(space._scanner, state)
-        return True
-    own = space._partition.search_for(space)
-    return own is not None and own(space, state) is not False
-
-
-def search_many(space: Space, lists: Lists, graph: Graph | None, *, ties_by_position: bool) -> None:
-    """`search_cells` for the empty exact lists of many distinct queries. See `join`."""
-    if open_count := np.count_nonzero(lists.reach >= 0):
-        cells = space._partition.cells_for(space._scanner, int(open_count))
-        positions = space.positions if ties_by_position else np.empty(0, np.int64)
-        begin_lists(space._scanner, cells, lists, positions, graph)
-        space._workers.release_probes()  # the join makes others, and memory peaks there
-        join(space._scanner, cells, lists, positions)
-
-
-def scans_cells(space: Space) -> bool:
-    """Whether `search` scans many cells, and so can stop part of the way."""
-    return space.has_cells and space._partition.search_for(space) is None
-
-
-def search_cells(space: Space, state: Tally | Lists, *, share: float = 1.0, floor: float = 0.0) -> None:
-    """`search` by the cells. A tally may stop at a `share` of them, and lists at a `floor`: see `scan`."""
-    if (stored := space._partition.for_lone_queries) is not None:
-        scan_alone(space._scanner, stored, state)
-        return
-    cells = space._partition.cells_for(space._scanner, len(state.queries))
-    if isinstance(state, Tally):
-        scan.scan(space._scanner, cells, state, share)
-    else:
-        scan_exactly(space._scanner, cells, state, floor)
-
-
-def search_nearby(space: Space, state: Tally | Lists, cells: int) -> None:
-    """Offer each open slot only the members of its nearest few `cells`."""
-    division = space._partition.cells_for(space._scanner, len(state.queries))
-    slots = np.arange(len(state.queries), dtype=np.int32)
-    scan.scan_nearby(space._scanner, division, state, slots, slice(0, cells))
-
-
-def new_lists(space: Space, queries: Ids, count: int) -> Lists:
-    """Empty exact lists of `count` entries, or of as many as there are other ids."""
-    return _empty_lists(queries, max(1, min(count, len(space) - 1)), exact=True)
-
-
-def _empty_lists(queries: Ids, length: int, *, exact: bool) -> Lists:
-    if length < 1:
-        raise InputError(f"A neighbour list needs a length of at least 1, not {length}.")
-    require_memory(12 * len(queries) * length, f"Listing {length:,} neighbours of {len(queries):,} objects")
-    return empty_lists(queries, length, exact=exact)

@@ -5,7 +5,7 @@ from ._arrays import frozen
 from ._booking import book_pairs
 from ._compile import inline, kernel, macro, subkernel
 from ._counting import Radius, Tally, count_among, is_within
-from ._lists import Lists, collect_among, empty_lists, offer, select, sort
+from ._lists import Lists, collect_among, empty_lists, enter, offer, select, sort
 from ._packed import PANEL, Form, Ids, Packed, Screen, Values
 from ._points import Points
 from ._postings import SparseForm, SparseRows
@@ -47,6 +47,7 @@ __all__ = [
     "count_among",
     "distances",
     "empty_lists",
+    "enter",
     "estimate_panel",
     "estimates",
     "estimates_within",

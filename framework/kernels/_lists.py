@@ -1,4 +1,9 @@
-"""Lists of the nearest objects seen so far."""
+"""Lists of the nearest objects seen so far.
+
+A search fills a list with `enter`, which keeps it as a heap whose root, the farthest entry, is at its end.
+It then puts the list in order with `sort`. A list that is in order is such a heap already. A builder's short
+lists are offered the same objects again and again, and must stay in order, which `offer` sees to.
+"""
 
 from typing import NamedTuple
 
@@ -49,13 +54,52 @@ def offer(lists: Lists, slot: int, other: int, value: float) -> None:
     lists.reach[slot] = values[len(ids) - 1] * (1 - 2.0**-53)
 
 
+@inline
+def enter(lists: Lists, slot: int, other: int, value: float) -> None:
+    """Like `offer` for an id that is not listed yet, but in logarithmic time. `sort` must follow."""
+    values = lists.values[slot]
+    if value < values[-1]:
+        replace_farthest(lists.ids[slot], values, lists.queries[:0], other, value)
+        lists.reach[slot] = values[-1] * (1 - 2.0**-53)
+
+
+@inline
+def is_behind(positions: Ids, one: int, distance: float, other: int, other_distance: float) -> bool:
+    """The one rule for ties: they go by the ids' `positions`. If those are empty, `one` loses."""
+    if distance != other_distance:
+        return distance > other_distance
+    return len(positions) == 0 or positions[one] > positions[other]
+
+
+@inline
+def replace_farthest(ids: Ids, values: Values, positions: Ids, other: int, value: float) -> None:
+    """Counted from the end, node i of the heap has the children 2i + 1 and 2i + 2."""
+    last = place = len(ids) - 1
+    while 2 * place > last:
+        child = 2 * place - last - 1
+        if child and is_behind(positions, ids[child - 1], values[child - 1], ids[child], values[child]):
+            child -= 1
+        if is_behind(positions, other, value, ids[child], values[child]):
+            break
+        ids[place], values[place], place = ids[child], values[child], child
+    ids[place], values[place] = other, value
+
+
 @subkernel
-def _offer_exactly(probe: Probe, lists: Lists, slot: int, target: Ids) -> None:
+def _take(lists: Lists, slot: int, other: int, value: float, as_heap: bool) -> None:
+    if as_heap:
+        enter(lists, slot, other, value)
+    else:
+        offer(lists, slot, other, value)
+
+
+@subkernel
+def _offer_exactly(probe: Probe, lists: Lists, slot: int, target: Ids, as_heap: bool) -> None:
     """Offer one target at its reference distance, and put the reach back on the scale of the estimates."""
     query, last = lists.queries[slot], lists.ids[slot][-1:]
     distances(probe, query, target, probe.column)
     if probe.column[0] < lists.values[slot, -1]:
-        offer(lists, slot, target[0], probe.column[0])
+        _take(lists, slot, target[0], probe.column[0], as_heap)
         if last[0] >= 0:
             estimates(probe, query, last, probe.column)
             lists.reach[slot] = widen(probe, probe.column[0])
@@ -96,6 +140,23 @@ def _tighten(probe: Probe, hits: int, enough: int, needs_reference: bool) -> Non
 @kernel
 def collect_among(probe: Probe, lists: Lists, slots: Ids, targets: Ids) -> None:
     """Offer each of the distinct `targets` to every slot's list."""
+    as_heaps = lists.exact
+    for slot in slots:
+        as_heaps &= lists.ids[slot, 0] < 0
+    collect(probe, lists, slots, targets, as_heaps)
+    if as_heaps:
+        sort_lists(lists, slots)
+
+
+@kernel
+def sort_lists(lists: Lists, slots: Ids) -> None:
+    for slot in slots:
+        sort(lists.values[slot], lists.ids[slot])
+
+
+@subkernel
+def collect(probe: Probe, lists: Lists, slots: Ids, targets: Ids, as_heaps: bool) -> None:
+    """`as_heaps`, no target may be listed already, and the lists are left out of order."""
     needs_reference = lists.exact and not probe.estimates_are_exact
     for start in range(0, len(targets), STRETCH):
         part = targets[start : start + STRETCH]
@@ -114,9 +175,9 @@ def collect_among(probe: Probe, lists: Lists, slots: Ids, targets: Ids) -> None:
                     if part[index] == probe.panel[lane]:
                         continue
                     if needs_reference:
-                        _offer_exactly(probe, lists, slot, part[index : index + 1])
+                        _offer_exactly(probe, lists, slot, part[index : index + 1], as_heaps)
                     else:
-                        offer(lists, slot, part[index], probe.hit_estimates[hit, lane])
+                        _take(lists, slot, part[index], probe.hit_estimates[hit, lane], as_heaps)
                     probe.limits[lane] = min(probe.limits[lane], lists.reach[slot])
 
 
@@ -146,7 +207,7 @@ def select(values: Values, ids: Ids, count: int) -> None:
 
 @kernel
 def sort(values: Values, ids: Ids) -> None:
-    """Put the values in rising order, with their ids. Ids break ties. It is Shell's sort, for short lists."""
+    """Put the values in rising order, with their ids. Ids break ties. It is Shell's sort."""
     gap = 1
     while 9 * gap < len(ids):
         gap = 3 * gap + 1

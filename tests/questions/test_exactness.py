@@ -40,7 +40,7 @@ def ran(monkeypatch):
 
         monkeypatch.setattr(module, name, counted)
 
-    watch("all pairs", all_pairs, "search")
+    watch("all pairs", all_pairs.AllPairs, "search")
     watch("cells", scan, "_choose_cells")
     watch("drafts", drafts, "_settle")
     watch("join", join, "_meet_cells")

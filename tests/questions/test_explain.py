@@ -25,7 +25,7 @@ def assert_explains(answer, matrix, nearest):
 
 @pytest.mark.parametrize(("metric", "size"), [("l2", 900), ("levenshtein", 300), (samples.clock, 160)])
 def test_explanations_equal_all_pairs(metric, size, monkeypatch):
-    monkeypatch.setattr("farpoint._questions.scores._MOST_LISTED", 4000)
+    monkeypatch.setattr("farpoint._search.lists._MOST_LISTED", 4000)
     objects, matrix = samples.case(metric, size)
     r = samples.radius_for(metric, matrix, 6, 0.3)
     assert_explains(farpoint.detect(objects, r, 6, metric=metric, explain=True), matrix, 3)

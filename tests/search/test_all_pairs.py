@@ -65,7 +65,7 @@ def answers(stored, new, metric):
     ]
     for result in results:
         why = result.explanation
-        found += [result.outliers, result.r, why.counts, why.scores, why.distances]
+        found += [result.outliers, result.r, why.counts, why.scores, why.nearest, why.distances]
     for nearest in (farpoint.nearest(stored, 6, metric=metric), index.nearest(SIZE + 2)):
         found += [nearest.positions, nearest.distances]
     found += [scores, index.scores(40), index.score_new(new, 4), index.score_new(new[:1], SIZE + 1)]

@@ -6,8 +6,8 @@ from scipy import sparse
 
 import farpoint
 import reference
-from farpoint._search.making import with_queries
-from farpoint._search.space import kept_by_parts, partition_of
+from farpoint._search.making import indexed_by, with_queries
+from farpoint._search.space import kept_by_parts
 from farpoint.verify.inverted import Inverted, _list_search
 from farpoint.verify.inverted._sweep import TARGETS_FOR_A_POSTING
 from samples import space_of
@@ -51,9 +51,7 @@ def numbers(kind):
 
 
 def indexed(objects, metric, threads=2):
-    space = space_of(objects, metric, threads=threads)
-    partition_of(space).search_for = Inverted().search_for
-    return space
+    return indexed_by(Inverted().search_for, space_of(objects, metric, threads=threads))
 
 
 def check(space, queries, extra_radii=()):

@@ -11,7 +11,7 @@ from farpoint._plugins.resolve import resolve_graph, resolve_metric, resolve_ver
 from farpoint._questions import steps
 from farpoint._runtime.workers import Workers
 from farpoint._search.making import with_queries
-from farpoint._search.space import partition_of, search
+from farpoint._search.space import partition_of, searcher_of
 from farpoint.kernels import Points
 from farpoint.metrics import Minkowski
 from farpoint.testing import check_verifier
@@ -112,7 +112,7 @@ def test_a_tally_may_start_with_counts():
     space, before = tree_space(rows), np.arange(len(rows)) % 12
     tally = space.tally(np.arange(len(rows)), 0.4, 10)
     tally.counts[:] = before
-    search(space, tally)
+    searcher_of(space).search(tally)
     wanted = before + reference.neighbour_counts(reference.minkowski(rows, 2), 0.4)
     assert np.array_equal(np.minimum(tally.counts, 10), np.minimum(wanted, 10))
     assert (tally.counts >= before).all()

@@ -22,10 +22,11 @@ from farpoint.kernels import (
     Tally,
     aligned_zeros,
     book_pairs,
+    enter,
     inline,
     kernel,
     lanes,
-    offer,
+    sort,
 )
 
 from ._bit_counters import WORDS, add_columns, at_least, depth_for
@@ -110,6 +111,8 @@ def search(space: Space, form: SparseForm, index: BitColumns, state: Tally | Lis
             form.queries.columns, form.queries.offsets[rows], sizes, homes, np.empty(len(own), _UNDER_WAY)
         )
         scan(probe, index, part, queue, aligned_zeros((65, WORDS), np.uint64))
+        if isinstance(part, Lists):
+            _sort_all(part)
         for field, changed in zip(fields, part, strict=True):
             if isinstance(field, np.ndarray) and field is not state.queries:
                 field[own] = changed
@@ -218,7 +221,13 @@ def _take_neighbour(tally: Tally, slot: int, _target: int, weight: int, _distanc
 
 @inline
 def _take_nearer(lists: Lists, slot: int, target: int, _weight: int, distance: float) -> None:
-    offer(lists, slot, target, distance)
+    enter(lists, slot, target, distance)
+
+
+@kernel
+def _sort_all(lists: Lists) -> None:
+    for slot in range(len(lists.queries)):
+        sort(lists.values[slot], lists.ids[slot])
 
 
 _count, _collect = _scan(_take_neighbour, needs_distances=False), _scan(_take_nearer, needs_distances=True)

@@ -22,12 +22,13 @@ from farpoint.kernels import (
     book_pairs,
     collect_among,
     empty_lists,
+    enter,
     estimates,
     inline,
     is_within,
     kernel,
     lanes,
-    offer,
+    sort,
     widen,
 )
 
@@ -254,12 +255,12 @@ def _collect(
                 if low > level:
                     continue
                 if not index.power and low == high:
-                    offer(lists, slot, target, low)
+                    enter(lists, slot, target, low)
                     level = lists.reach[slot]
                     continue
                 probe.found[count], probe.values[count] = target, low
                 count += 1
-                offer(highs, 0, target, high)
+                enter(highs, 0, target, high)
                 level = min(
                     level, level_of(index, widen(probe, root(index, highs.values[0, -1]) / index.scale))
                 )
@@ -267,4 +268,5 @@ def _collect(
         for candidate in range(count):
             probe.found[left] = probe.found[candidate]
             left += probe.values[candidate] <= level
+        sort(lists.values[slot], lists.ids[slot])
         collect_among(probe, lists, slots[place : place + 1], probe.found[:left])

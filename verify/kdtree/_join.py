@@ -17,6 +17,7 @@ from farpoint.kernels import (
     Values,
     book_pairs,
     distances,
+    enter,
     inline,
     kernel,
     lanes,
@@ -182,13 +183,16 @@ def _settle(
         count += totals[index] >= surely_nearer
     query, ids, values = lists.queries[slot], probe.found[:count], probe.values[:count]
     distances(probe, query, ids, values)
-    sort(values, ids)
-    for index in range(count):
-        if k and len(places) - count + reached <= k:
-            lists.values[slot, 0], reached = values[index], reached + probe.weights[ids[index]]
-        elif not k and ids[index] != query and reached < lists.ids.shape[1] and values[index] < np.inf:
-            lists.ids[slot, reached], lists.values[slot, reached] = ids[index], values[index]
-            reached += 1
+    if k:
+        sort(values, ids)
+        for index in range(count):
+            if len(places) - count + reached <= k:
+                lists.values[slot, 0], reached = values[index], reached + probe.weights[ids[index]]
+    else:
+        for index in range(count):
+            if ids[index] != query:
+                enter(lists, slot, ids[index], values[index])
+        sort(lists.values[slot], lists.ids[slot])
     lists.reach[slot] = -1.0
 
 

@@ -18,11 +18,12 @@ from farpoint.kernels import (
     Values,
     book_pairs,
     distances,
+    enter,
     estimates,
     inline,
     kernel,
     lanes,
-    select,
+    sort,
     subkernel,
     widen,
 )
@@ -188,7 +189,9 @@ def collect_points(
         if held > length:
             held, reach = _tighten(probe, held, length, reach)
         distances(probe, query, probe.found[:held], probe.values)
-        _fill(lists.ids[slot], lists.values[slot], probe.found[:held], probe.values[:held])
+        for index in range(held):
+            enter(lists, slot, probe.found[index], probe.values[index])
+        sort(lists.values[slot], lists.ids[slot])
         lists.reach[slot] = reach
         book_pairs(probe, pairs)
 
@@ -226,15 +229,3 @@ def _count_below(values: Values, bound: float) -> int:
     for index in range(len(values)):
         count += values[index] < bound
     return count
-
-
-@kernel
-def _fill(listed_ids: Ids, listed_values: Values, ids: Ids, values: Values) -> None:
-    """Put the nearest of `ids` into an empty list, each straight into its place."""
-    select(values, ids, len(listed_ids))
-    values = values[: len(listed_ids)]
-    for index in range(len(values)):
-        place = _count_below(values, values[index])
-        while listed_ids[place] >= 0:  # taken by a tie
-            place += 1
-        listed_ids[place], listed_values[place] = ids[index], values[index]

@@ -14,7 +14,7 @@ from farpoint._search.catalogue import Catalogue
 from farpoint._search.graph import Graph, trusted_lists
 from farpoint._search.making import StoredSpace
 from farpoint._search.partition import Partition
-from farpoint._search.space import Space, partition_of, scanner_of
+from farpoint._search.space import Space, scanner_of
 from farpoint.kernels import Ids, Values
 from farpoint.kernels._packed import calibration
 
@@ -85,8 +85,8 @@ def restore(snapshot: PlainIndex, settings: Settings) -> Built:
         fields.array("calibration", np.float64, None), calibration(catalogue.packed)
     )
     with space.step("cells"):
-        space = Space(catalogue, Partition(_cells_of(space, fields, same_estimates)), workers)
-    partition_of(space).search_for = settings.verifier.search_for
+        cells = _cells_of(space, fields, same_estimates)
+    space = Space(catalogue, Partition(cells), workers, settings.verifier.search_for)
     graph, bounds = None, None
     if "graph.links" in fields:
         graph = _graph_of(space, fields, same_distances)
