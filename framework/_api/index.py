@@ -1,10 +1,10 @@
 """The two ways to ask: once, or again and again."""
 
 import dataclasses
+import functools
 import math
 import operator
 import os
-import threading
 from collections.abc import Iterable
 from typing import Any
 
@@ -38,8 +38,6 @@ from farpoint._search.space import is_small, partition_of, scanner_of
 from farpoint.inputs import whole_number
 
 from .store import contents, pickled
-
-_GROWING = threading.RLock()
 
 
 def detect(
@@ -246,12 +244,12 @@ class Index:
         metric, graph = self._settings.metric.describe(), self._contents.built.graph_to_be
         return f"<farpoint.Index of {len(self):,} objects, metric {metric!r}, graph {graph!r}>"
 
-    @property
+    @functools.cached_property
     def build_seconds(self) -> dict[str, float]:
         """The build's wall time by step."""
         return contents_of(self, with_links=True).build_seconds
 
-    @property
+    @functools.cached_property
     def build_distances(self) -> dict[str, int]:
         """The distances and estimates that the build computed, by step."""
         return contents_of(self, with_links=True).build_distances
@@ -362,8 +360,8 @@ class Index:
         """A small index stops being one when all pairs for so many `queries` would take too long."""
         space, put_off = self._contents.built.space, self._contents.built.put_off
         if put_off and space and not all_pairs.is_small(space.metric, space.objects, queries):
-            with _GROWING:
-                self._contents = _grown(self._contents)
+            # Threads that meet here each build the same graph. A lock could be held across a fork.
+            self._contents = _grown(self._contents)
         return self._contents.built
 
 

@@ -23,10 +23,10 @@ from .searchers import Searcher
 MOST_PAIRS = 2500**2
 _SMALL, _TINY = 2**28, 2**22
 """Work, in values compared. All pairs take a tenth of a second, or are quicker than any other search."""
-_PAIR, _UNKNOWN_PAIR = 16, 1024
+_PAIR, _UNKNOWN_PAIR = 16, 2**14
 """The work of a pair beyond its values, and the least that is assumed of a plugin's."""
 _ALLOWANCE = 2.0
-"""Processor seconds. A process that has spent more on one metric's small jobs is better off compiling."""
+"""Seconds. A process whose threads have spent more on one metric's small jobs is better off compiling."""
 _TABLE = 2**16
 """The entries of a table that stays in the processor's cache."""
 
@@ -35,7 +35,7 @@ _spent: dict[str, float] = collections.defaultdict(float)
 
 def is_small(metric: Any, objects: Any, queries: float) -> bool:
     """Whether so many `queries` should be compared with all the prepared `objects`."""
-    pairs = queries * objects.shape[0]
+    pairs = queries * int(objects.shape[0])
     if pairs > MOST_PAIRS:
         return False
     return pairs * _work_of_a_pair(metric, objects) <= (_SMALL if _spent[metric.name] < _ALLOWANCE else _TINY)
@@ -102,10 +102,10 @@ def _run(scanner: Scanner, work: Callable[[Probe, slice], None], total: int, wid
     rows = max(1, _TABLE // width)
 
     def task(probe: Probe, start: int, stop: int) -> None:
-        began = time.thread_time()
+        began = time.perf_counter()
         for first in range(start, stop, rows):
             work(probe, slice(first, min(first + rows, stop)))
-        _spent[scanner.catalogue.metric.name] += time.thread_time() - began
+        _spent[scanner.catalogue.metric.name] += time.perf_counter() - began
 
     scanner.run(task, total, chunk=max(rows // 4, -(-total // scanner.threads)))
 

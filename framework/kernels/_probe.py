@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from . import lanes
 from ._compile import inline, kernel, macro, subkernel
 from ._entries import FAILED, FAILED_TARGETS, block_entry, call_block, call_list, flatten, list_entry
-from ._numba.layout import laid_out, pass_by_address
+from ._numba.layout import addressed, pass_by_address
 from ._packed import PANEL, STRETCH, Ids, Packed, Screen, Values, estimates_are_exact
 from ._screening import Entries, screened
 
@@ -35,7 +35,6 @@ class InvalidDistance(Exception):
 class Probe(NamedTuple):
     """Kernels may use `weights`, `found` and `values`. The rest belongs to this package's functions."""
 
-    address: int  # of the other fields, as `laid_out`
     weights: NDArray[np.int64]  # how many input objects each object stands for
     found: Ids  # n + 1 ids of scratch; `gather` appends here
     values: Values  # n + 1 floats of scratch
@@ -57,6 +56,8 @@ class Probe(NamedTuple):
     hit_targets: Ids
     hit_estimates: Values
     column: Values
+    memory: Any = None  # the fields above, where kernels read them
+    address: int = 0
 
 
 pass_by_address(Probe)
@@ -85,7 +86,6 @@ def new_probe(
     weights = weights.view()
     weights.flags.writeable = False  # so that all probes have one type
     probe = Probe(
-        address=0,
         weights=weights,
         found=np.empty(size + 1, np.int32),
         values=np.empty(size + 1),
@@ -108,8 +108,7 @@ def new_probe(
         hit_estimates=aligned_zeros((STRETCH + 1, PANEL), np.float64),
         column=np.zeros(STRETCH),
     )
-    layout = laid_out(probe[1:])
-    return probe._replace(address=layout.ctypes.data), (data, (context, screen_data, layout))
+    return addressed(probe), (data, (context, screen_data))
 
 
 def failed_call(probe: Probe) -> tuple[Ids, Ids]:

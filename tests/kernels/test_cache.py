@@ -220,3 +220,19 @@ def test_an_entry_brings_the_kernels_that_it_calls_and_serves_plain_numba_too(tm
     assert run() == ["sorted", "1.0", "1", "0", "sorted", "1.0", "1"]
     min(tmp_path.iterdir(), key=lambda path: path.stat().st_mtime_ns).unlink()  # the innermost
     assert run() == ["sorted", "1.0", "1", "1", "sorted", "1.0", "1"]
+
+
+@kernel
+def is_even(number):
+    return True if number == 0 else is_odd(number - 1)
+
+
+@kernel
+def is_odd(number):
+    return False if number == 0 else is_even(number - 1)
+
+
+def test_kernels_that_call_one_another_in_a_circle_are_not_stored(tmp_path, monkeypatch):
+    monkeypatch.setenv("FARPOINT_CACHE", str(tmp_path))
+    assert [is_even(4), is_odd(4)] == [True, False]
+    assert not list(tmp_path.glob("*.kernel"))

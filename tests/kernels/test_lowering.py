@@ -8,6 +8,7 @@ import pytest
 from farpoint.kernels import kernel
 from farpoint.kernels._entries import _reader, flatten
 from farpoint.kernels._numba import lowering
+from samples import P, space_of
 
 ENDS = (-(2**62), -7, -5, -1, 0, 2, 5, 6, 2**62)
 
@@ -91,3 +92,13 @@ def test_every_kind_of_value_is_read_as_it_was_laid_out():
 
     inner = kernel(parts)
     assert kernel(lambda address: inner(read(address)))(layout.ctypes.data) == parts(data)
+
+
+def test_a_kernel_sees_the_fields_of_a_probe_that_were_replaced():
+    found, total = [], kernel(lambda probe: probe.weights[0] + len(probe.values))
+
+    def task(probe, _start, _stop):
+        found.extend([total(probe), total(probe._replace(weights=np.full(5, 100), values=np.zeros(1000)))])
+
+    space_of(P).run(task, 1)
+    assert found == [7, 1100]

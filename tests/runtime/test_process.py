@@ -65,7 +65,7 @@ def test_nowhere_to_write(tmp_path):
 @pytest.mark.parametrize(
     ("job", "step"),
     [
-        ("detect(rows, graph='mrpg:exact_count=10000000')", "partition"),
+        ("detect(rows, graph='mrpg:degree=2,descent_rounds=0,exact_count=10000000')", "exact lists"),
         ("detect(rows, graph='none', verifier='linear')", "verify"),
         ("detect(rows, graph='none', verifier='cells', threads=1)", "verify"),
         ("detect(rows[:3000], metric=lambda a, b: time.sleep(0.02) or 9.0)", "prepare"),

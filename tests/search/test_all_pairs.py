@@ -84,6 +84,7 @@ def answers(stored, new, metric):
     ],
 )
 def test_the_answers_are_those_of_the_ordinary_search(metric, form, monkeypatch, request):
+    monkeypatch.setattr(all_pairs, "_UNKNOWN_PAIR", 0)
     small, verifiers = answers(*objects_of(metric, form), metric)
     assert verifiers - {"none"} == {"all-pairs"}  # a ranking of few scores them outright
     monkeypatch.setattr(all_pairs, "MOST_PAIRS", -1)
@@ -187,6 +188,9 @@ def test_the_graph_that_was_put_off_is_the_one_of_the_seed(way, tmp_path):
 
 def test_what_describes_the_graph_builds_it(tmp_path):
     assert farpoint.Index(P).build_distances["descent"] > 0
+    index = farpoint.Index(P)
+    index.build_seconds = {}
+    assert pickle.loads(pickle.dumps(index)).build_seconds == {}
     assert farpoint.Index(P).nbytes == farpoint.Index(P, graph="mrpg").nbytes
     assert farpoint.audit(farpoint.Index(P), 1, 2).graphs[0].name == "mrpg"
     stats = saved_and_loaded(farpoint.Index(P), tmp_path, verifier="vptree").detect(1, 2).stats
@@ -205,9 +209,9 @@ def test_many_new_objects_are_no_small_job():
 def test_wide_rows_and_a_plugins_many_pairs_are_no_small_job():
     rng = np.random.default_rng(0)
     assert farpoint.detect(rng.random((800, 500)), 9, 2).stats.verifier == "cells"
-    hours = rng.random(600) * 24
-    assert farpoint.detect(hours, 1, 2, metric=clock).stats.verifier == "cells"
-    assert farpoint.detect(hours[:500], 1, 2, metric=clock).stats.verifier == "all-pairs"
+    hours = rng.random(130) * 24
+    assert farpoint.detect(hours, 1, 2, metric=clock).stats.verifier == "linear"
+    assert farpoint.detect(hours[:128], 1, 2, metric=clock).stats.verifier == "all-pairs"
 
 
 def test_a_process_that_has_used_up_its_allowance_compiles(monkeypatch):
@@ -219,6 +223,14 @@ def test_a_process_that_has_used_up_its_allowance_compiles(monkeypatch):
     assert index.detect(2, 5).stats.graph == "mrpg"
     assert farpoint.detect(objects, 2, 5).stats.verifier == "cells"
     assert farpoint.detect(P, 1, 2).stats.verifier == "all-pairs"
+
+
+def test_the_reported_verifier_can_be_named():
+    assert farpoint.detect(P, 1, 2, verifier=farpoint.detect(P, 1, 2).stats.verifier).outliers.tolist() == [
+        0,
+        3,
+        4,
+    ]
 
 
 def test_a_fault_of_the_metric_names_its_pair():

@@ -10,7 +10,7 @@ from farpoint.kernels import PANEL, Probe, count_among
 class Linear(Verifier):
     """Scans all objects in random order, and stops at k."""
 
-    name = "linear"
+    name, aliases = "linear", ("all-pairs",)  # as a small job reports its own scan
     uses_cells = False
 
     def count(self, space: Space, candidates: NDArray[np.int32], r: float, k: int) -> NDArray[np.int64]:

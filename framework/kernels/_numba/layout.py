@@ -73,7 +73,7 @@ def _constant_at(builder: Any, start: Any, word: int, kind: Any) -> Any:
 
 
 class Addressed(types.Type):  # type: ignore[misc]
-    """A named tuple whose first field is the address of the others. Kernels pass only that to one another."""
+    """A named tuple that ends in the other fields, `laid_out`, and their address. Kernels pass only that."""
 
     def __init__(self, name: str, fields: tuple[str, ...], kinds: Any) -> None:
         self.fields, self.types = fields, kinds
@@ -84,12 +84,20 @@ class Addressed(types.Type):  # type: ignore[misc]
         return self.name, self.fields, self.types
 
 
+def addressed(fields: Any) -> Any:
+    """An `Addressed` tuple with its last two fields filled in."""
+    memory = laid_out(fields[:-2])
+    return type(fields)(*fields[:-2], memory, memory.ctypes.data)
+
+
 def pass_by_address(kind: Any) -> None:
     """Make the named tuple `kind` an `Addressed` one."""
+    replace = kind._replace
+    kind._replace = lambda fields, **changes: addressed(replace(fields, **changes))
 
-    @extending.typeof_impl.register(kind)
+    @extending.typeof_impl.register(kind)  # type: ignore[untyped-decorator]
     def type_of(value: Any, _context: Any) -> Addressed:
-        return Addressed(kind.__name__, kind._fields[1:], tuple(map(numba.typeof, value[1:])))
+        return Addressed(kind.__name__, kind._fields[:-2], tuple(map(numba.typeof, value[:-2])))
 
 
 extending.register_model(Addressed)(
@@ -97,9 +105,10 @@ extending.register_model(Addressed)(
 )
 
 
-@extending.unbox(Addressed)
-def _unbox(_kind: Addressed, value: Any, unboxing: Any) -> Any:
-    return extending.NativeValue(unboxing.pyapi.long_as_longlong(unboxing.pyapi.tuple_getitem(value, 0)))
+@extending.unbox(Addressed)  # type: ignore[untyped-decorator]
+def _unbox(kind: Addressed, value: Any, unboxing: Any) -> Any:
+    address = unboxing.pyapi.tuple_getitem(value, len(kind.fields) + 1)
+    return extending.NativeValue(unboxing.pyapi.long_as_longlong(address))
 
 
 @templates.infer_getattr
@@ -110,7 +119,7 @@ class _Fields(templates.AttributeTemplate):  # type: ignore[misc]
         return kind.types[kind.fields.index(name)] if name in kind.fields else None
 
 
-@imputils.lower_getattr_generic(Addressed)
+@imputils.lower_getattr_generic(Addressed)  # type: ignore[untyped-decorator]
 def _field(context: Any, builder: Any, kind: Addressed, address: Any, name: str) -> Any:
     place = kind.fields.index(name)
     return load(context, builder, kind.types[place], address, sum(map(words_in, kind.types[:place])))

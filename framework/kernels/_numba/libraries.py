@@ -69,9 +69,15 @@ class Library(codegen.JITCodeLibrary):  # type: ignore[misc]
                 self._final_module.link_in(library._own_module(), preserve=True)
                 self.callees += library.callees
             else:
-                self.callees.append(library)  # type: ignore[arg-type]
+                self.callees.append(library)
         self.callees = list(dict.fromkeys(self.callees))
         self._dynamic_globals += [name for callee in self.callees for name in callee._dynamic_globals]
+
+    def _finalize_dynamic_globals(self) -> None:
+        """Code that has any is not cached. Nor can that be whose recursive calls are bound as it loads."""
+        super()._finalize_dynamic_globals()
+        names = (one.name for one in self._final_module.global_variables)
+        self._dynamic_globals += [name for name in names if name.startswith(codegen.RuntimeLinker.PREFIX)]
 
     def _find_environments(self) -> None:
         found = (environment.lookup_environment(one.name) for one in self._final_module.global_variables)
@@ -92,7 +98,7 @@ class Library(codegen.JITCodeLibrary):  # type: ignore[misc]
         return self._whole
 
     def _restore(self, stored: Stored) -> Self:
-        self.callees = [restored(self._codegen, callee) for callee in stored.callees]  # type: ignore[misc]
+        self.callees = [restored(self._codegen, callee) for callee in stored.callees]
         self.symbols, self.is_short = stored.symbols, stored.is_short
         self._environments, self._stored = stored.environments, stored
         return self
