@@ -1,4 +1,8 @@
-"""The built-in graph builders. Those without options are reached by name alone."""
+"""The built-in graph builders. Those without options are reached by name alone.
+
+`mrpg/` is the paper's graph, `baselines/` has its rivals, and `adapters/` those that other libraries build.
+`_descent` and `_local_join` are the NNDescent that several share. `farpoint_graphs` below lists them all.
+"""
 
 from farpoint import GraphBuilder, hookimpl
 

@@ -1,4 +1,8 @@
-"""The built-in metrics. Those without options are reached by name alone."""
+"""The built-in metrics. Those without options are reached by name alone.
+
+There is a folder for each kind of object. A distance that is only a few lines for `@farpoint.metric` goes
+in `_formulas`. Either way, `farpoint_metrics` below must list it.
+"""
 
 from farpoint import Metric, hookimpl
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farpoint.kernels import Ids, Packed, Values, inline, kernel, subkernel
+from farpoint.kernels import Ids, Packed, Values, frozen, inline, kernel, subkernel
 
 from .._shared import with_queries
 from ._storage import frozen

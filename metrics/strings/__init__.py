@@ -1,1 +1,1 @@
-"""Distances between strings."""
+"""Distances between strings: `_hamming`, and `_levenshtein`, whose kernels are the `_edit_*` modules."""

@@ -224,7 +224,7 @@ def test_other_processors_give_the_same_answers(name):
         platform.machine() in ("x86_64", "AMD64") and all(map(lanes.has_feature, features))
     ):
         pytest.skip(f"this processor cannot run code for {name}")
-    paths = os.pathsep.join([str(Path(__file__).parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])])
+    paths = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])])
     settings = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": PROCESSORS[name], "PYTHONPATH": paths}
     subprocess.run([sys.executable, __file__, name], env=os.environ | settings, check=True)
 

@@ -169,7 +169,7 @@ def check_a_large_alphabet():
 def test_a_large_alphabet_on_a_processor_without_wide_vectors():
     """Each has all the sweeps compiled again, so they share one run."""
     here = Path(__file__)
-    folders = os.pathsep.join(map(str, here.parents[:2]))
+    folders = os.pathsep.join(map(str, (here.parent, here.parents[2])))
     settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "PYTHONPATH": folders}
     program = f"import {here.stem}; {here.stem}.check_a_large_alphabet()"
     subprocess.run([sys.executable, "-c", program], env=os.environ | settings, check=True)
