@@ -4,13 +4,11 @@ Names load on first use, so that importing farpoint does not import numba.
 """
 
 import importlib
-import sys
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from importlib.machinery import ModuleSpec
-    from typing import Any
+from . import _names, _pickles
 
+if TYPE_CHECKING:
     from ._api.estimator import OutlierDetector as OutlierDetector
     from ._api.index import Index as Index
     from ._api.index import curve as curve
@@ -57,34 +55,19 @@ _SUBMODULES = (
     "verify",
 )
 
-
-class _PicklePathFinder:
-    """Lets `_pickles` see farpoint's own modules load, and stand in for those that old pickles name."""
-
-    def find_spec(self, name: str, path: "Any" = None, target: "Any" = None) -> "ModuleSpec | None":
-        if not name.startswith("farpoint.") or name in ("farpoint._pickles", "farpoint._names"):
-            return None
-        later = [one for one in sys.meta_path[sys.meta_path.index(self) + 1 :] if hasattr(one, "find_spec")]
-        specs = filter(None, (finder.find_spec(name, path, target) for finder in later))
-        from ._pickles import spec_for
-
-        return spec_for(name, lambda: next(specs, None))
-
-
-sys.meta_path.insert(0, _PicklePathFinder())
+_pickles.enter_former_modules()
 
 if TYPE_CHECKING:
     __version__: str
 else:
 
     def __getattr__(name: str) -> object:
-        names = importlib.import_module(f"{__name__}._names")
         if name in _SUBMODULES:
             return importlib.import_module(f"{__name__}.{name}")
-        if name in names.HOMES:
-            return getattr(importlib.import_module(f"{__name__}.{names.HOMES[name]}"), name)
+        if name in _names.HOMES:
+            return getattr(importlib.import_module(f"{__name__}.{_names.HOMES[name]}"), name)
         if name in ("__all__", "__version__"):
-            return sorted(names.HOMES) if name == "__all__" else names.VERSION
+            return sorted(_names.HOMES) if name == "__all__" else _names.VERSION
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:

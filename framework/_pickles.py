@@ -1,19 +1,20 @@
 """The paths by which pickles name farpoint's objects. This module's own path and names are frozen.
 
-A pickle finds each class and function by module and name, and private modules move. So today's objects take
-a stable path as their modules load, and the private paths in the pickles of 0.1.0 lead to today's objects.
-The finder in `farpoint/__init__.py` calls `spec_for`, which arranges both.
+A pickle finds each class by module and name, and private modules move. So an object is pickled as a call of
+a function here, with its class's bare name. The modules that older pickles name have stand-ins.
 """
 
 import copyreg
 import functools
 import importlib
-from collections.abc import Callable
+import sys
 from importlib.machinery import ModuleSpec
-from types import FunctionType, ModuleType
-from typing import Any, Self
+from types import ModuleType
+from typing import Any, Self, TypeVar
 
-from farpoint import _names
+from farpoint._names import HOMES
+
+_Class = TypeVar("_Class", bound=type)
 
 _FIGURES = (
     *("Advice", "Band", "Connectivity", "Cost", "Degrees", "Detour", "Difference", "Entry", "FalsePositive"),
@@ -21,46 +22,57 @@ _FIGURES = (
     *("Remedy", "Waypoint"),
 )
 _HOMES = {
+    **HOMES,
     **dict.fromkeys(_FIGURES, "_lab.audit.figures"),
-    "Share": "_lab.audit.sampling",
+    "Attributes": "_pickles",
     "ClusterStats": "_cluster.questions",
     "GivenGraph": "_plugins.given_graph",
+    "Items": "_pickles",
+    "NaNDistanceError": "_search.faults",
+    "Share": "_lab.audit.sampling",
     "WithExactLists": "_plugins.with_exact_lists",
     "_imported": "_compiler.declaration",
     "_rebuilt": "_compiler.declaration",
+    "is_sparse": "inputs",
 }
-"""Private objects that pickle as members of this module, and where each is defined today."""
+"""The names that pickles hold, and where each is defined today. A name stays here for ever."""
 
-_HOOKS = {"metrics": "farpoint_metrics", "graphs": "farpoint_graphs", "verify": "farpoint_verifiers"}
+_PLUGIN_FOLDERS = {"metrics": "farpoint_metrics", "graphs": "farpoint_graphs", "verify": "farpoint_verifiers"}
 
-_RELEASED_PATHS = {
-    "_cluster.questions": {"ClusterStats": "_pickles.ClusterStats"},
-    "_comparison.report": {"Comparison": "Comparison"},
-    "_compiled.declaration": {"_imported": "_pickles._imported", "_rebuilt": "_pickles._rebuilt"},
-    "_contracts": {name: name for name in ("GraphBuilder", "Metric", "Question", "Verifier")},
-    "_curve": {"Curve": "Curve"},
-    "_diagnostics.figures": {name: f"_pickles.{name}" for name in _FIGURES},
-    "_diagnostics.sampling": {"Share": "_pickles.Share"},
-    "_errors": {"InputError": "InputError", "PluginError": "PluginError"},
-    "_estimator": {"OutlierDetector": "OutlierDetector"},
-    "_functions": {"FunctionMetric": "_pickles.Attributes"},
-    "_given_graph": {"GivenGraph": "_pickles.Attributes"},
-    "_graph": {"ExactLists": "ExactLists", "Graph": "Graph"},
-    "_index": {name: name for name in ("Index", "curve", "detect", "load", "top")},
-    "_origin": {"Origin": "_pickles.Items"},
-    "_result": {name: name for name in ("Explanation", "Ranking", "Result", "Stats")},
-    "_settings": {"Settings": "_pickles.Attributes"},
-    "_space": {"Space": "Space"},
-    "_space.sparse_rows": {"is_sparse": "inputs.is_sparse"},
-    "_store.snapshot": {"Snapshot": "_pickles.Items"},
-    "graphs._auto": {"AutoGraph": "graphs:auto"},
+
+def _same(*names: str) -> dict[str, str]:
+    return {name: name for name in names}
+
+
+_FORMER_MODULES = {
+    "_comparison": _same("compare"),
+    "_comparison.report": _same("Comparison"),
+    "_compiled.declaration": _same("_imported", "_rebuilt", "metric"),
+    "_contracts": _same("GraphBuilder", "Metric", "Question", "Verifier"),
+    "_curve": _same("Curve"),
+    "_diagnostics.figures": _same(*_FIGURES),
+    "_diagnostics.report": _same("Audit"),
+    "_diagnostics.run": _same("audit"),
+    "_diagnostics.sampling": _same("Share"),
+    "_errors": _same("InputError", "PluginError"),
+    "_estimator": _same("OutlierDetector"),
+    "_functions": {"FunctionMetric": "Attributes"},
+    "_given_graph": {"GivenGraph": "Attributes"},
+    "_graph": _same("ExactLists", "Graph"),
+    "_index": _same("Index", "curve", "detect", "load", "top"),
+    "_origin": {"Origin": "Items"},
+    "_registry": _same("register"),
+    "_result": _same("Explanation", "Ranking", "Result", "Stats"),
+    "_settings": {"Settings": "Attributes"},
+    "_space": _same("Space"),
+    "_space.faults": _same("NaNDistanceError"),
+    "_space.sparse_rows": _same("is_sparse"),
+    "_store.snapshot": {"Snapshot": "Items"},
     "graphs._hnswlib": {"HNSWLib": "graphs:hnswlib"},
     "graphs._kgraph": {"KGraph": "graphs:kgraph"},
     "graphs._light": {"Light": "graphs:light"},
-    "graphs._none": {"NoGraph": "graphs:none"},
     "graphs._nsw": {"NSW": "graphs:nsw"},
     "graphs._pynndescent": {"PyNNDescent": "graphs:pynndescent"},
-    "graphs.mrpg": {"MRPG": "graphs:mrpg", "MRPGBasic": "graphs:mrpg-basic"},
     "metrics._angles": {"Angular": "metrics:angular", "Cosine": "metrics:cosine"},
     "metrics._hamming": {"Hamming": "metrics:hamming"},
     "metrics._jaccard": {"Jaccard": "metrics:jaccard"},
@@ -68,19 +80,12 @@ _RELEASED_PATHS = {
     "metrics._minkowski": {
         name: f"metrics:{name.lower()}" for name in ("Chebyshev", "L1", "L2", "L4", "Minkowski")
     },
-    "verify._auto": {"AutoVerifier": "verify:auto"},
-    "verify._cells": {"NearestCells": "verify:cells"},
     "verify._dolphin": {"DOLPHIN": "verify:dolphin"},
     "verify._linear": {"Linear": "verify:linear"},
     "verify._snif": {"SNIF": "verify:snif"},
     "verify._vptree": {"VPTree": "verify:vptree"},
 }
-"""For each module and name of 0.1.0, a stable path under `farpoint`, or a built-in part as `folder:name`.
-
-Nothing here changes when code moves. A module that still exists answers first, so it must not give one of
-its names here to something else.
-"""
-_RELEASED_PACKAGES = {module.rpartition(".")[0] for module in _RELEASED_PATHS}
+"""Modules that are gone. Each of their names leads to one of `_HOMES`, or to a built-in `folder:name`."""
 
 
 class Attributes:
@@ -94,72 +99,68 @@ class Items(tuple[Any, ...]):
         return super().__new__(cls, items)
 
 
+def pickled_by_name(kind: _Class) -> _Class:
+    """Decorates a class of `_HOMES`, whose objects' pickles then outlive its module. It spares subclasses."""
+    copyreg.pickle(kind, _reduced)
+    return kind
+
+
+def _reduced(value: Any) -> tuple[Any, ...]:
+    maker, arguments, *state = value.__reduce_ex__(2)
+    if maker is type(value):  # as for an error
+        return call, (maker.__name__, *arguments), *state
+    return new, (type(value).__name__, *arguments[1:]), *state
+
+
+def reduced_built_in(part: Any) -> tuple[Any, ...] | None:
+    """A built-in part by its name and options, since most of their classes are private. None for others."""
+    for folder in _PLUGIN_FOLDERS:
+        if f"{type(part).__module__}.".startswith(f"farpoint.{folder}."):
+            for offered in _built_ins(folder):
+                if type(offered) is type(part):
+                    return built_in, (folder, offered.name), vars(part)
+    return None
+
+
+def new(name: str, *arguments: Any) -> Any:
+    kind = _find(name)
+    return kind.__new__(kind, *arguments)
+
+
+def call(name: str, *arguments: Any) -> Any:
+    return _find(name)(*arguments)
+
+
 def built_in(folder: str, name: str) -> Any:
     """A built-in part with its default options, whichever plugin may have taken the name since."""
-    parts = getattr(importlib.import_module(f"farpoint.{folder}"), _HOOKS[folder])()
-    return {part.name: part for part in parts}[name]
+    return {part.name: part for part in _built_ins(folder)}[name]
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+def _built_ins(folder: str) -> Any:
+    return getattr(importlib.import_module(f"farpoint.{folder}"), _PLUGIN_FOLDERS[folder])()
+
+
+def _find(name: str) -> Any:
     return getattr(importlib.import_module(f"farpoint.{_HOMES[name]}"), name)
 
 
-def spec_for(fullname: str, find: Callable[[], ModuleSpec | None]) -> ModuleSpec | None:
-    """How to import one of farpoint's modules, if pickles concern it. `find` looks in the usual way."""
-    module = fullname.removeprefix("farpoint.")
-    was_released = module in _RELEASED_PATHS or module in _RELEASED_PACKAGES
-    if not (was_released or module in _HOMES.values() or module in _names.HOMES.values()):
-        return None
-    if (spec := find()) is None and was_released:
-        spec = ModuleSpec(fullname, None, is_package=module in _RELEASED_PACKAGES)
-    if spec is not None:
-        spec.loader = _Loader(module, spec.loader)  # type: ignore[assignment]
-    return spec
+def __getattr__(name: str) -> Any:
+    """Older pickles name private objects as members of this module."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _find(name)
 
 
-class _Loader:
-    """Runs a module's own loader, if the module still exists, and then sees to its paths."""
-
-    def __init__(self, module: str, loader: Any) -> None:
-        self._module, self._loader = module, loader
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._loader, name)
-
-    def create_module(self, spec: ModuleSpec) -> Any:
-        return self._loader and self._loader.create_module(spec)
-
-    def exec_module(self, module: ModuleType) -> None:
-        if self._loader is not None and module.__spec__ is not None:
-            module.__loader__ = module.__spec__.loader = self._loader
-            self._loader.exec_module(module)
-        _give_stable_paths(self._module, module)
-        if self._module in _RELEASED_PATHS:
-            vars(module).setdefault("__getattr__", functools.partial(_released_object, self._module))
+def enter_former_modules() -> None:
+    """An import looks in `sys.modules` again after it has imported the parent, and so finds these."""
+    packages = {module.partition(".")[0] for module in _FORMER_MODULES} - _PLUGIN_FOLDERS.keys()
+    for module in packages | _FORMER_MODULES.keys():
+        stand_in = sys.modules[f"farpoint.{module}"] = ModuleType(f"farpoint.{module}")
+        stand_in.__spec__ = ModuleSpec(stand_in.__name__, None)
+        vars(stand_in)["__getattr__"] = functools.partial(_former_member, module)
 
 
-def _give_stable_paths(home: str, module: ModuleType) -> None:
-    paths = {name: "farpoint" for name, its_home in _names.HOMES.items() if its_home == home}
-    paths |= {name: __name__ for name, its_home in _HOMES.items() if its_home == home}
-    if home in _HOOKS:
-        paths |= dict.fromkeys(module.__all__, module.__name__)
-        for part in getattr(module, _HOOKS[home])():
-            copyreg.pickle(type(part), functools.partial(_reduce_built_in, home, part.name))
-    for name, path in paths.items():
-        if isinstance(value := getattr(module, name), type | FunctionType):
-            value.__module__ = path
-
-
-def _reduce_built_in(folder: str, name: str, part: Any) -> tuple[Any, ...]:
-    """By its name and options, since most built-in classes are private."""
-    return built_in, (folder, name), vars(part)
-
-
-def _released_object(module: str, name: str) -> Any:
-    if (path := _RELEASED_PATHS[module].get(name)) is None:
+def _former_member(module: str, name: str) -> Any:
+    if (today := _FORMER_MODULES.get(module, {}).get(name)) is None:
         raise AttributeError(f"module 'farpoint.{module}' has no attribute {name!r}")
-    if ":" in path:
-        return type(built_in(*path.split(":")))
-    return functools.reduce(getattr, path.split("."), importlib.import_module("farpoint"))
+    return type(built_in(*today.split(":"))) if ":" in today else _find(today)

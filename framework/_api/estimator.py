@@ -19,6 +19,7 @@ from farpoint._data.frames import (
     named_columns,
     refuse_lazy_frame,
 )
+from farpoint._pickles import pickled_by_name
 from farpoint._plugins.contracts import must_learn
 from farpoint._plugins.resolve import resolve_graph, resolve_metric
 from farpoint._questions.ranking import ranking_of
@@ -103,6 +104,7 @@ def _weighted_scores(
     return index, picks, found
 
 
+@pickled_by_name
 class OutlierDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
     """Exact outliers by the distance to the k-th nearest neighbour: -1 for an outlier and 1 for an inlier.
 

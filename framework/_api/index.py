@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from farpoint._pickles import pickled_by_name
 from farpoint._plugins.contracts import Verifier
 from farpoint._questions import export, new_objects, steps
 from farpoint._questions.curve import USUAL_SAMPLE, Curve, sampled_curve, warn_if_most_are_outliers
@@ -205,6 +206,7 @@ def prepared(
     return bare, origin_of(data, labels, bare.size), workers
 
 
+@pickled_by_name
 class Index:
     """A proximity graph over its own copy of `data`, which answers any number of questions.
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from farpoint._pickles import pickled_by_name
 from farpoint._plugins.contracts import Question
 from farpoint._questions.nearest import Nearest
 from farpoint._questions.origin import Origin, origin_of
@@ -29,6 +30,7 @@ _CROWDING, _SPARE = 16, 64
 """A shard first lists this many times its even share of the leaders, and a few more."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class ClusterStats(Stats):
     """Here `candidates` are the objects that their own shard could not clear, and all are `verified`.

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
 
 import numpy as np
 
+from farpoint import _pickles
 from farpoint._plugins.contracts import Metric, taught
 from farpoint._plugins.functions import BARE, FunctionMetric
 from farpoint._runtime.errors import InputError, PluginError
@@ -160,13 +161,18 @@ class CompiledMetric(Metric):
         place = f"{function.__module__}:{function.__qualname__}"
         with contextlib.suppress(ImportError, AttributeError, ValueError):
             if function.__module__ != "__main__" and type(pkgutil.resolve_name(place)) is type(self):
-                return _imported, (place, self._options)
+                return _pickles.call, ("_imported", place, self._options)
         import cloudpickle
 
         helpers = {
             name: self._declared[name] and cloudpickle.dumps(self._declared[name]) for name in _HELPERS
         }
-        return _rebuilt, (cloudpickle.dumps(function), self._declared | helpers, self._options)
+        return _pickles.call, (
+            "_rebuilt",
+            cloudpickle.dumps(function),
+            self._declared | helpers,
+            self._options,
+        )
 
 
 def on_prepared(metric: Any) -> Any:

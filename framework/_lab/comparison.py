@@ -9,6 +9,7 @@ from typing import IO, Any, TypeVar
 from farpoint._data.writing.output import atomic_output, terminal_text, write_json
 from farpoint._data.writing.text_table import TextTable
 from farpoint._pages import PICTURE_FORMS, latex_table, picture, svg
+from farpoint._pickles import pickled_by_name
 from farpoint._plugins.contracts import Part
 from farpoint._plugins.resolve import resolve_graph, resolve_metric, resolve_verifier
 from farpoint._plugins.with_exact_lists import with_options
@@ -43,6 +44,7 @@ Kind = TypeVar("Kind", bound=Part)
 _ENDINGS = {f".{form}": form for form in ("csv", "json", "html", "tex", *PICTURE_FORMS)} | {".htm": "html"}
 
 
+@pickled_by_name
 @dataclass(frozen=True, repr=False)
 class Comparison:
     """The figures of a comparison. Printed, it is a verdict and tables."""

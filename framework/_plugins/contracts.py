@@ -6,16 +6,18 @@ import copy
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, NamedTuple, SupportsIndex, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
+from farpoint._pickles import pickled_by_name, reduced_built_in
 from farpoint._search.graph import Graph
 from farpoint._search.space import Search, Space
 from farpoint.kernels import Packed
 
 
+@pickled_by_name
 class Question(NamedTuple):
     """Which objects have fewer than `k` others within `r`?"""
 
@@ -38,6 +40,9 @@ class Part:
         changed = [f"{field.name}={value!r}" for field, value in options if _differs(value, field)]
         name = self.name or type(self).__name__
         return f"{name}:{','.join(changed)}" if changed else name
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        return reduced_built_in(self) or super().__reduce_ex__(protocol)
 
 
 def _differs(value: object, field: dataclasses.Field[Any]) -> bool:

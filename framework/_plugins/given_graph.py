@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from farpoint._pickles import pickled_by_name
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.options import number
 from farpoint._search.graph import Graph
@@ -31,6 +32,7 @@ FILE_OPTIONS = ("build_seconds", *with_exact_lists.OPTIONS)
 _UNREADABLE = (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile, zlib.error)
 
 
+@pickled_by_name
 @dataclass(eq=False, repr=False)
 class GivenGraph(GraphBuilder):
     """Links from each of `sources` to its target."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from farpoint._pickles import pickled_by_name
 from farpoint._runtime.errors import InputError
 from farpoint._search.graph import Graph
 from farpoint._search.space import Space
@@ -38,6 +39,7 @@ def unwrapped(builder: GraphBuilder) -> GraphBuilder:
     return builder.links_by if isinstance(builder, WithExactLists) else builder
 
 
+@pickled_by_name
 @dataclasses.dataclass
 class WithExactLists(GraphBuilder):
     """Another builder's links, and exact lists for the objects that seem sparsest along them."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from farpoint._pickles import pickled_by_name
 from farpoint._plugins.contracts import Question
 from farpoint._runtime.errors import InputError
 from farpoint._runtime.workers import Workers
@@ -38,6 +39,7 @@ _TRIED, _TOO_MANY = 64, 40
 """Chance brings 40 outliers into 64 objects in under 1 run of 1,000 if the true share is 40%."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Curve:
     """An estimate of the share of outliers at each radius, from the exact scores of a sample."""

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from farpoint._pickles import pickled_by_name
 from farpoint._search.lists import blank_rows
 from farpoint._search.space import searcher_of
 
 from .steps import Built
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Nearest:
     """A row for each input object: its k nearest others, nearest first, and equally near ones by position."""

@@ -6,7 +6,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from farpoint._pickles import pickled_by_name
 
+
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Stats:
     """How an answer was reached. Copies count as separate objects."""
@@ -31,6 +34,7 @@ class Stats:
     """What kept a function from a quicker form, with its file and line."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Explanation:
     """Why each outlier is one. Every array has a row for each, in the order of `outliers`."""
@@ -77,11 +81,13 @@ class _Answer:
         return data_frame(columns_of(self))
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result(_Answer):
     """The objects with fewer than `k` others within `r`. `outliers` is ascending."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Ranking(_Answer):
     """The objects farthest from their `k`-th nearest other. `outliers` goes by falling score, then position.

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from farpoint._data.sparse_rows import is_sparse
+from farpoint._pickles import pickled_by_name
 from farpoint._runtime.errors import PluginError
 from farpoint.kernels import Packed, Probe
 from farpoint.kernels._entries import FAILED
@@ -26,6 +27,7 @@ _NAN_REMEDY = (
 )
 
 
+@pickled_by_name
 class NaNDistanceError(PluginError):
     """The metric gave NaN for two objects that are not known to be copies."""
 

@@ -6,9 +6,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from farpoint._pickles import pickled_by_name
 from farpoint._runtime.errors import InputError
 
 
+@pickled_by_name
 class ExactLists:
     """The true nearest neighbours of some objects. Only `Space.nearest` makes them, so they are trusted."""
 
@@ -36,6 +38,7 @@ def trusted_lists(
     return lists
 
 
+@pickled_by_name
 @dataclass(frozen=True, eq=False)
 class Graph:
     """Directed links between a space's ids: object i links to `links[offsets[i] : offsets[i + 1]]`.

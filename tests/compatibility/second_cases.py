@@ -6,6 +6,7 @@ PYTHONPATH=tests python -m compatibility.second_cases FOLDER
 import json
 import os
 import pickle
+import statistics
 import subprocess
 import sys
 from pathlib import Path
@@ -101,7 +102,7 @@ def parts():
         "given": [farpoint.import_graph(RING, undirected=True), farpoint.import_graph(RING, **lists)],
         "decorated": [
             decorated.with_options(scale=3),
-            farpoint.metric(takes="any", prepare=abs)(decorated_elsewhere),
+            farpoint.metric(takes="any", prepare=statistics.median)(decorated_elsewhere),
         ],
     }
 

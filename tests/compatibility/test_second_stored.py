@@ -98,7 +98,7 @@ def test_pickled_parts_keep_their_class_and_options(opened):
         assert old.describe() == new.describe()
         assert matrices[0].tolist() == matrices[1].tolist()
     scaled, prepared = then["decorated"]
-    assert (scaled([1.0], [3.0]), prepared(-1, 3)) == (6, 2)
+    assert (scaled([1.0], [3.0]), prepared([1, 2, 9], [4])) == (6, 2)
 
 
 def test_pickled_answers_show_what_todays_show(opened):
@@ -123,8 +123,8 @@ def test_pickled_lists_of_a_kernel():
     assert (type(lists), lists.ids.tolist()) == (farpoint.kernels.Lists, [[-1] * 3] * 2)
 
 
-def test_the_pickled_figures_of_an_audit():
-    (figures,) = unpickled("figures")
+def test_the_pickled_figures_of_an_audit(opened):
+    (figures,) = opened("figures")
     assert figures.name == "array"
     assert figures.connectivity.links == cases.RING.size
     assert "Share(" in repr(figures)

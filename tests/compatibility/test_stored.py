@@ -3,7 +3,9 @@
 The files in version-1 must open for ever. Never write them again. Only public names are used here.
 """
 
+import inspect
 import pickle
+import pkgutil
 import subprocess
 import sys
 from pathlib import Path
@@ -13,12 +15,14 @@ import pandas as pd
 import pytest
 from compatibility import pickled_cases as cases
 from compatibility.pickle_paths import paths_named, unstable_paths
+from compatibility.second_cases import public_names
 
 import farpoint
 import reference
 import samples
 
 VERSION_1 = Path(__file__).with_name("version-1")
+KEPT_PATHS = Path(__file__).with_name("kept-paths.txt").read_text().split()
 
 
 @pytest.fixture(params=["as released", "pickled again"])
@@ -122,9 +126,37 @@ def test_a_process_that_has_not_imported_farpoint_opens_a_pickle():
     )
 
 
-def test_importing_farpoint_loads_nothing_else_of_it():
-    program = "import sys, farpoint; print([name for name in sys.modules if name.startswith('farpoint')])"
-    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "['farpoint']"
+def test_a_former_package_is_found_by_the_very_import_that_loads_farpoint():
+    program = (
+        "import farpoint._store.snapshot, sys; print(sys.modules['farpoint._store.snapshot'].Snapshot(1))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "(1,)"
+
+
+def test_importing_farpoint_loads_only_its_tables_and_leaves_the_import_system_alone():
+    program = (
+        "import sys; hooks = sys.meta_path + sys.path_hooks; before = set(sys.modules); import farpoint\n"
+        "assert hooks == sys.meta_path + sys.path_hooks\n"
+        "new = [name for name in set(sys.modules) - before if hasattr(sys.modules[name], '__file__')]\n"
+        "print(*sorted(name for name in new if name.partition('.')[0] not in sys.stdlib_module_names))"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert loaded == ["farpoint", "farpoint._names", "farpoint._pickles"]
+
+
+def test_no_stand_in_hides_a_real_module():
+    packages = (farpoint, farpoint.graphs, farpoint.metrics, farpoint.verify)
+    real = [
+        found.name for one in packages for found in pkgutil.iter_modules(one.__path__, f"{one.__name__}.")
+    ]
+    assert "farpoint._api" in real
+    assert [name for name in real if name in sys.modules and not hasattr(sys.modules[name], "__file__")] == []
+
+
+def test_the_source_of_every_public_class_and_function_can_be_shown():
+    for path, thing in public_names().items():
+        word = "class" if isinstance(thing, type) else "def"
+        assert f"{word} {thing.__name__}" in inspect.getsource(thing), path
 
 
 def test_private_paths_are_seen_in_the_opcodes():
@@ -136,16 +168,47 @@ def test_private_paths_are_seen_in_the_opcodes():
     } <= named
 
 
-def test_every_public_class_function_and_built_in_part_pickles_by_a_stable_path():
+def test_every_built_in_part_pickles_by_a_stable_path():
     metrics, graphs, verify = farpoint.metrics, farpoint.graphs, farpoint.verify
-    public = [
-        getattr(module, name) for module in (farpoint, metrics, graphs, verify) for name in module.__all__
-    ]
-    public.remove(farpoint.hookimpl)  # pluggy's object
     parts = [*metrics.farpoint_metrics(), *graphs.farpoint_graphs(), *verify.farpoint_verifiers()]
-    assert not unstable_paths([public, parts])
-    assert pickle.loads(pickle.dumps(public)) == public
+    assert not unstable_paths(parts)
     assert list(map(type, pickle.loads(pickle.dumps(parts)))) == list(map(type, parts))
+
+
+def test_every_public_class_and_function_pickles_by_a_kept_path():
+    """Pickle names a class or function itself by its module. If one moves, add its new path to the list."""
+    public = list(public_names().values())
+    named = {":".join(path) for path in paths_named(pickle.dumps(public, 5)) if "._" in path[0]}
+    assert named <= set(KEPT_PATHS)
+    assert pickle.loads(pickle.dumps(public)) == public
+
+
+def test_each_kept_path_leads_to_its_class_or_function():
+    """If a module has gone, enter it in `_FORMER_MODULES`. A path that was released stays on the list."""
+    for module, name in (path.split(":") for path in KEPT_PATHS):
+        assert pickle.loads(f"c{module}\n{name}\n.".encode()).__name__ == name
+
+
+class NotedIndex(farpoint.Index):
+    pass
+
+
+class NotedMinkowski(farpoint.metrics.Minkowski):
+    pass
+
+
+@pytest.mark.parametrize("protocol", [2, 5])
+def test_a_users_subclasses_stay_theirs(protocol):
+    values = [NotedIndex(cases.ROWS, graph="none"), NotedMinkowski(3)]
+    index, metric = pickle.loads(pickle.dumps(values, protocol))
+    assert (type(index), len(index), type(metric), metric.p) == (NotedIndex, cases.SIZE, NotedMinkowski, 3)
+
+
+def test_an_error_keeps_its_notes():
+    error = farpoint.InputError("bad input")
+    error.add_note("in part 3")
+    again = pickle.loads(pickle.dumps(error))
+    assert (again.args, again.__notes__) == (("bad input",), ["in part 3"])
 
 
 def test_a_new_index_of_a_frame_names_nothing_of_pandas_and_keeps_added_attributes():

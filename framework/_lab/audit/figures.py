@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from farpoint._pickles import pickled_by_name
+
 from .sampling import Share
 
 CAUSES = {
@@ -19,6 +21,7 @@ DETOURS = {
 """The kinds of the cause `detour`."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Named:
     """An object as the caller knows it."""
@@ -29,11 +32,13 @@ class Named:
     """Its label if it has one, else the object itself if that is a string."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Hub(Named):
     in_degree: int
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Waypoint(Named):
     distance: float
@@ -41,6 +46,7 @@ class Waypoint(Named):
     is_pivot: bool
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class FalsePositive(Named):
     cause: str
@@ -53,6 +59,7 @@ class FalsePositive(Named):
     """The neighbours that it has."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Degrees:
     mean: float
@@ -62,6 +69,7 @@ class Degrees:
     """How many objects have each degree."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Connectivity:
     """Of the whole graph, with self-links and repeated links left out."""
@@ -88,6 +96,7 @@ class Connectivity:
     """The share of objects that are a pivot or link to one."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Band:
     """The neighbours at distances up to `up_to`, and beyond the band before."""
@@ -96,6 +105,7 @@ class Band:
     reached: Share
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Detour:
     """The path to a neighbour that no monotonic path reaches. No other path to it has a lower peak."""
@@ -105,6 +115,7 @@ class Detour:
     path: list[Waypoint]
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class MonotonicPaths:
     """Paths along which the distance from the source never falls."""
@@ -117,6 +128,7 @@ class MonotonicPaths:
     """The sources that were searched for detours."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Reachability:
     """What Greedy-Counting reaches if it does not stop at k, and how many of the nearest are linked."""
@@ -128,6 +140,7 @@ class Reachability:
     """The K of the K-NN lists."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Difference:
     """A graph's shares less those of another at the same sources. Each lies between -1 and 1."""
@@ -137,6 +150,7 @@ class Difference:
     monotonic: Share
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Cost:
     seconds: float
@@ -145,6 +159,7 @@ class Cost:
     """Of the whole question, with that."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Remedy:
     """A change that was tried."""
@@ -160,6 +175,7 @@ class Remedy:
     build_seconds: float
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Advice:
     """A trial of changes on some distinct `objects`, and how the unchanged graph did there."""
@@ -173,6 +189,7 @@ class Advice:
     """The best first."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class FalsePositives:
     """The inliers that the filter leaves to the verifier. The counts are exact, and include copies."""
@@ -192,6 +209,7 @@ class FalsePositives:
     """Like `cost`, only of a finished graph that has false positives."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Entry:
     """What a nearest-neighbour search misses. The lists are whole, and hold the position of every copy."""
@@ -210,6 +228,7 @@ class Entry:
     """It ends without an identical object too."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class LinkFigures:
     """What needs no r or k."""
@@ -220,6 +239,7 @@ class LinkFigures:
     """Only of a finished graph."""
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class GraphFigures(LinkFigures):
     monotonic: MonotonicPaths

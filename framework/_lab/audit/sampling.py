@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from farpoint._pages import percent
+from farpoint._pickles import pickled_by_name
 from farpoint._questions.curve import wilson_interval
 from farpoint.kernels import Ids
 
@@ -14,6 +15,7 @@ _UNSEEN = 0.1
 _DRAWS, _MOST_GROUPS = 2000, 256
 
 
+@pickled_by_name
 @dataclass(frozen=True, kw_only=True)
 class Share:
     """A mean of shares, one for each object looked at, with its 95% confidence interval.

@@ -15,6 +15,7 @@ from farpoint._lab.study.results import gathered
 from farpoint._lab.study.rows import OK, WRONG, Row, squared_off
 from farpoint._lab.study.store import Store
 from farpoint._pages import PICTURE_FORMS, latex_table, latex_text, pictures, svg_element
+from farpoint._pickles import pickled_by_name
 
 from .figures import StudyFigure, figures
 from .page import page
@@ -40,6 +41,7 @@ _PREAMBLE = r"""\documentclass{article}
 \begin{document}"""
 
 
+@pickled_by_name
 @dataclass(frozen=True, repr=False)
 class Study:
     """What a study has found so far. Printed, it is the verdict on each data set."""
