@@ -44,6 +44,11 @@ def resolve_graph(given: Any) -> GraphBuilder:
     return _resolve("graph", given)  # type: ignore[return-value]
 
 
+def registered_graph(name: str) -> GraphBuilder:
+    """For a name that a saved index holds, which must never lead to another file."""
+    return _resolve("graph", name)  # type: ignore[return-value]
+
+
 def path_and_options(given: str) -> tuple[str, dict[str, Any]]:
     """Of `file:PATH,option=value,...`. A path may hold commas too."""
     path, options = given.partition(":")[2], {}

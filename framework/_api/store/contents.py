@@ -165,7 +165,7 @@ def _objects_in(fields: Fields, form: str, metric: Metric) -> Any:
         try:
             checked = metric.prepare(objects)
         except InputError as error:
-            raise Damaged(f"its objects do not suit its metric: {str(error).partition('. ')[0]}") from None
+            raise Damaged("its objects do not suit its metric") from error
         # Rows that were centred or scaled once must not be rounded a second time.
         return objects if form == "rows" and checked.dtype == objects.dtype else checked
     return objects

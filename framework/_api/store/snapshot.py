@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farpoint._plugins.resolve import resolve_graph
+from farpoint._plugins.resolve import registered_graph
 from farpoint._questions.bounds import RUNGS, learn_bounds
 from farpoint._questions.settings import Settings
 from farpoint._questions.steps import Built
@@ -78,9 +78,7 @@ def restore(snapshot: PlainIndex, settings: Settings) -> Built:
     space = Space(catalogue, Partition(), workers)
     same_distances = _witnesses_agree(space, fields)
     if not catalogue.estimates:
-        if snapshot.graph_name.startswith("file:"):
-            raise Damaged("it has put off a graph that no builder makes")
-        return Built(space, put_off=resolve_graph(snapshot.graph_name))
+        return Built(space, put_off=registered_graph(snapshot.graph_name))
     same_estimates = same_distances and np.array_equal(
         fields.array("calibration", np.float64, None), calibration(catalogue.packed)
     )

@@ -10,6 +10,7 @@ import pytest
 import farpoint
 from farpoint import InputError
 from farpoint._api.store import container
+from farpoint._plugins.given_graph import FILE_FORMS
 
 VERSION_1 = Path(__file__).parents[2] / "compatibility" / "version-1"
 FILES = [VERSION_1 / f"{name}.index" for name in ("rows", "words", "sets", "sparse")]
@@ -82,3 +83,15 @@ def test_a_malformed_header_gives_an_error_or_the_right_answer(source, tmp_path)
         body = whole[:at] + bytes([rng.choice(list(b'-"[]{},:. e\0\xff'))]) + whole[at + 1 : -4]
         (tmp_path / "damaged").write_bytes(body + struct.pack("<I", zlib.crc32(body)))
         assert answer_or_refusal(tmp_path / "damaged") in (None, right), at
+
+
+@pytest.mark.usefixtures("small_jobs")
+@pytest.mark.parametrize("form", [*(f"{form}:" for form in FILE_FORMS), ""])
+def test_the_name_of_a_graph_that_was_put_off_leads_to_no_other_file(form, tmp_path):
+    farpoint.Index([0.0, 1.0, 5.0]).save(tmp_path / "small")
+    header, arrays = container.read(tmp_path / "small")
+    assert "is_small" in arrays
+    np.save(tmp_path / "links.npy", [[1], [2], [0]])
+    write(tmp_path / "damaged", header | {"graph": f"{form}{tmp_path / 'links.npy'}"}, arrays)
+    with pytest.raises(InputError, match="Unknown graph"):
+        farpoint.load(tmp_path / "damaged")
