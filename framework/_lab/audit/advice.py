@@ -186,9 +186,9 @@ def _changes_to_options(
     if more_lists:
         changed = with_options(builder, more_lists)
         yield _Change(_words(more_lists), changed, changed.describe())
-    if not builder.name.startswith("mrpg"):
-        changed = resolve_graph(f"mrpg:degree={max(degree, 1)},exact_count={lists}")
-        yield _Change("MRPG's links", changed, changed.describe())
+    mrpg = resolve_graph(f"mrpg:degree={max(degree, 1)},exact_count={lists}")
+    if not isinstance(inner, type(mrpg)):
+        yield _Change("MRPG's links", mrpg, mrpg.describe())
 
 
 def _stronger(builder: GraphBuilder, degree: int) -> Iterator[dict[str, Any]]:
