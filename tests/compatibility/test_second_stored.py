@@ -105,9 +105,14 @@ def test_pickled_answers_show_what_todays_show(opened):
     then, now = opened("answers"), cases.answers()
     assert list(map(type, then.values())) == list(map(type, now.values()))
     for name in ("result", "ranking", "curve"):
-        old = then[name].to_frame()
+        # Which of several equally near objects an explanation lists was never promised.
+        old = then[name].to_frame().filter(regex="^(?!nearest_|name_)")
         pd.testing.assert_frame_equal(old, now[name].to_frame()[old.columns])
         assert repr(then[name])
+    ranking, words = then["ranking"], reference.distance_matrix(cases.WORDS, "levenshtein")
+    listed = ranking.explanation.nearest
+    assert words[ranking.outliers[:, None], listed].tolist() == ranking.explanation.distances.tolist()
+    assert ranking.to_frame()["name_2"].tolist() == [cases.WORDS[one] for one in listed[:, 1]]
     assert str(then["result"].stats)
     assert then["nearest"].distances.tolist() == now["nearest"].distances.tolist()
     assert then["nearest"].positions.shape == (len(cases.ROWS), 2)
