@@ -14,7 +14,6 @@ import numpy as np
 from farpoint.kernels import Ids, Packed, Values, frozen, inline, kernel, subkernel
 
 from .._shared import with_queries
-from ._storage import frozen
 from .estimates._panels import four_from
 
 Formula = Callable[[Values, Values, float], float]
