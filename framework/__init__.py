@@ -10,13 +10,13 @@ from . import _names, _pickles
 
 if TYPE_CHECKING:
     from ._api.estimator import OutlierDetector as OutlierDetector
+    from ._api.functions import curve as curve
+    from ._api.functions import detect as detect
+    from ._api.functions import nearest as nearest
+    from ._api.functions import scores as scores
+    from ._api.functions import top as top
     from ._api.index import Index as Index
-    from ._api.index import curve as curve
-    from ._api.index import detect as detect
     from ._api.index import load as load
-    from ._api.index import nearest as nearest
-    from ._api.index import scores as scores
-    from ._api.index import top as top
     from ._compiler import form_of as form_of
     from ._compiler import metric as metric
     from ._lab.audit import Audit as Audit

@@ -32,7 +32,8 @@ from farpoint._runtime.options import number, whole_number
 from farpoint.inputs import as_objects, as_rows
 
 from . import peers
-from .index import Index, detect, remember, scores, stored_in, top
+from .functions import detect, scores, top
+from .index import Index, remember, stored_in
 
 
 def _judges_new_data(detector: "OutlierDetector") -> bool:

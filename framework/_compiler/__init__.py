@@ -2,8 +2,8 @@
 
 `declaration` makes the metric, and `forms` gives its function the quickest form that it allows:
 
-- vectors: `tracing` runs it on `symbols` and `arrays` of them, with the stand-ins of `library`, and so
-  records a `program`. `rounding` proves whether float32 may estimate that, and `vectors` compiles it;
+- vectors: the `tracer` records it as a program. `rounding` proves whether float32 may estimate that, and
+  `vectors` compiles it;
 - pairs: `pairs` has numba compile it as written, with the corrections of `operators`;
 - batch: `batches` calls a function of many objects from all threads;
 - Python.

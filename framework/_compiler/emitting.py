@@ -17,7 +17,7 @@ from numba.core import cgutils, types
 from farpoint.kernels._compile import intrinsic
 from farpoint.kernels._numba.lane_type import LaneType
 
-from .program import Program, Step, constant_of
+from .tracer.program import Program, Step, constant_of
 
 _BIT, _INT32, _INT64, _DOUBLE = ir.IntType(1), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")

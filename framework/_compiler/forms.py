@@ -15,7 +15,7 @@ from .batches import pack_batches
 from .checking import Checks, DisagreementError, require_valid_indices
 from .pairs import pack_pairs
 from .rebinding import Rebinding, UnsuitableError
-from .tracing import trace
+from .tracer.tracing import trace
 from .vectors import Vectors
 
 _ROWS = {"numbers": "float", "bits": "word"}

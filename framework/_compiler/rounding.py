@@ -9,7 +9,7 @@ import functools
 import math
 from typing import NamedTuple
 
-from .program import Program, Step, constant_of
+from .tracer.program import Program, Step, constant_of
 
 _ROUNDING = 2.0**-24
 _TINY = 2.0**-126

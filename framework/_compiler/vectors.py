@@ -22,9 +22,9 @@ from farpoint.kernels import (
 )
 
 from .emitting import Layout, evaluator
-from .program import Program, for_any_width
 from .rounding import Bound, Proof, bound_of, covering, float32_error
-from .tracing import Trace
+from .tracer.program import Program, for_any_width
+from .tracer.tracing import Trace
 
 _GROUP = 8
 """How many targets of one query are measured together."""

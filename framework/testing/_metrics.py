@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._api.index import detect
+from farpoint._api.functions import detect
 from farpoint._compiler.declaration import CompiledMetric, on_prepared
 from farpoint._plugins.contracts import taught
 from farpoint._plugins.resolve import resolve_metric

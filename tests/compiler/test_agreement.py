@@ -14,9 +14,10 @@ from forms import form_of, outliers
 import farpoint
 import reference
 import samples
-from farpoint._compiler import forms, library
+from farpoint._compiler import forms
 from farpoint._compiler.rebinding import UnsuitableError
 from farpoint._compiler.sampling import sample_pairs
+from farpoint._compiler.tracer import library
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -11,7 +11,7 @@ import pytest
 from constructs import WIDTH, function_of
 
 from farpoint._compiler.rebinding import UnsuitableError
-from farpoint._compiler.tracing import trace
+from farpoint._compiler.tracer.tracing import trace
 
 A, B = np.split(constructs.rows_with_ties(random.Random(0), 160), 2)
 

@@ -12,7 +12,7 @@ from forms import form_of
 import farpoint
 import reference
 from farpoint._compiler.rounding import float32_error
-from farpoint._compiler.tracing import trace
+from farpoint._compiler.tracer.tracing import trace
 from farpoint._compiler.vectors import _bound_for
 from farpoint.testing import check_metric
 from samples import space_of

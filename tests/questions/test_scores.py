@@ -12,7 +12,7 @@ from sklearn.neighbors import KNeighborsTransformer, LocalOutlierFactor
 import farpoint
 import reference
 import samples
-from farpoint._api.index import scores_by_position
+from farpoint._api.functions import scores_by_position
 from farpoint._plugins.registry import registry
 from farpoint._plugins.resolve import resolve_graph, resolve_metric, resolve_verifier
 from farpoint._questions import scores, steps

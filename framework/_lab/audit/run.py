@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from farpoint._api.index import Index, contents_of, prepared
+from farpoint._api.functions import prepared
+from farpoint._api.index import Index, contents_of
 from farpoint._api.store.contents import Contents
 from farpoint._plugins.resolve import resolve_metric
 from farpoint._questions.origin import origin_of

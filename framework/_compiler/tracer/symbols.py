@@ -10,8 +10,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from farpoint._compiler.rebinding import UnsuitableError
+
 from .program import KINDS, RECORD, Path, Step, constant_of
-from .rebinding import UnsuitableError
 
 
 def _binary(function: Callable[[Symbol, Symbol], Symbol]) -> tuple[Callable[..., Symbol], ...]:

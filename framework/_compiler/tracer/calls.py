@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from farpoint._compiler.rebinding import UnsuitableError
+
 from . import iterables, library
 from .arrays import Array, as_array, each, is_traced, reduced
 from .program import RECORD
-from .rebinding import UnsuitableError
 from .symbols import Symbol, is_number, symbol
 
 _OPERATORS = ("add", "sub", "mul", "truediv", "abs", "neg", "matmul")

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from farpoint._compiler.rebinding import UnsuitableError
+
 from .arrays import Array, Entry
 from .program import RECORD
-from .rebinding import UnsuitableError
 from .symbols import Symbol, symbol, truth_of
 
 Container = TypeVar("Container")

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from farpoint._compiler.rebinding import UnsuitableError
+
 from .program import RECORD
-from .rebinding import UnsuitableError
 from .symbols import Symbol, alike, folded, is_number, is_reached, select, step, symbol
 
 Shape = tuple[int, ...]

@@ -16,13 +16,14 @@ from numba.core import bytecode, interpreter, ir, ir_utils, postproc
 from numba.core.unsafe import eh
 from numpy.typing import NDArray
 
+from farpoint._compiler.rebinding import Rebinding, UnsuitableError, is_copy
+
 from . import calls, indexing, library
 from .arrays import Array, as_array, each, is_traced
 from .flow import RESULT, RETURN, Cursor, Flow, State
 from .iterables import ITERATORS, is_looped, items_of, series_of
 from .lists import Lists
 from .program import RECORD, Program, Record
-from .rebinding import Rebinding, UnsuitableError, is_copy
 from .symbols import Symbol, is_number, step, symbol
 
 _MOST_DEPTH = 30

@@ -26,7 +26,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .rebinding import UnsuitableError
+from farpoint._compiler.rebinding import UnsuitableError
 
 KINDS = ("bool", "int", "word", "float")
 """Each can stand for those before it. A word is an unsigned integer."""

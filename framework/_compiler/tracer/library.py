@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from farpoint._compiler.rebinding import UnsuitableError
+
 from . import elementary, iterables
 from .arrays import Array, Scratch, as_array, each, flat_index, new_scratch, reduced, stored
-from .rebinding import UnsuitableError
 from .symbols import Symbol, call, combined, folded, select, symbol
 
 _LARGEST = float(np.finfo(np.float64).max)

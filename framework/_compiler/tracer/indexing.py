@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from farpoint._compiler.rebinding import UnsuitableError
+
 from .arrays import Array, Scratch, as_array, each, is_traced, kind_of
-from .rebinding import UnsuitableError
 from .symbols import Symbol, is_number, is_reached, select, step, symbol
 
 

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from farpoint._compiler.rebinding import UnsuitableError
+
 from . import indexing
 from .arrays import Array, is_traced
 from .program import RECORD
-from .rebinding import UnsuitableError
 from .symbols import Symbol, is_number, select, symbol
 
 

@@ -10,10 +10,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from farpoint._compiler.rebinding import UnsuitableError
+
 from .arrays import Array, Scratch, each
 from .iterables import Series
 from .program import ALWAYS, KINDS, MOST_STEPS, RECORD, Path
-from .rebinding import UnsuitableError
 from .symbols import Symbol, carried, is_number, select, symbol, truth_of
 
 RETURN = -1
