@@ -1,7 +1,6 @@
 """An index, which is asked again and again."""
 
 import dataclasses
-import functools
 import math
 import operator
 import os
@@ -80,15 +79,23 @@ class Index:
         metric, graph = self._settings.metric.describe(), self._contents.built.graph_to_be
         return f"<farpoint.Index of {len(self):,} objects, metric {metric!r}, graph {graph!r}>"
 
-    @functools.cached_property
+    @property
     def build_seconds(self) -> dict[str, float]:
         """The build's wall time by step."""
         return contents_of(self, with_links=True).build_seconds
 
-    @functools.cached_property
+    @build_seconds.setter
+    def build_seconds(self, steps: dict[str, float]) -> None:
+        self._contents = contents_of(self, with_links=True)._replace(build_seconds=steps)
+
+    @property
     def build_distances(self) -> dict[str, int]:
         """The distances and estimates that the build computed, by step."""
         return contents_of(self, with_links=True).build_distances
+
+    @build_distances.setter
+    def build_distances(self, steps: dict[str, int]) -> None:
+        self._contents = contents_of(self, with_links=True)._replace(build_distances=steps)
 
     @property
     def nbytes(self) -> int:
