@@ -69,7 +69,8 @@ def members_of(path, kind, instance=None):
         names &= {"weights", "found", "values"}  # its docstring keeps the rest for the framework
     for name in filter(is_public, names):
         member = getattr(kind, name, None)
-        yield f"{path}.{name}", signature_of(member) if inspect.isroutine(member) else {"kind": "attribute"}
+        is_method = inspect.isroutine(member) and callable(member)  # a cached property counts as a routine
+        yield f"{path}.{name}", signature_of(member) if is_method else {"kind": "attribute"}
 
 
 def class_facts(kind, exported):
