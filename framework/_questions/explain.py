@@ -78,7 +78,7 @@ def _explanation(answer: Answer, space: Space, ids: Ids, nearest: int) -> Explan
     for part in batches(space.ids, len(ids), length):
         queries, rows = np.unique(ids[part], return_inverse=True)
         found = blank_rows(len(rows), length)
-        searcher_of(space).nearest(queries, rows.astype(np.int32), left_out[part], found, None, None)
+        searcher_of(space).few_nearest(queries, rows.astype(np.int32), left_out[part], found, nearest)
         why.nearest[part], why.distances[part] = found.positions[:, :nearest], found.distances[:, :nearest]
         why.counts[part] = np.count_nonzero(found.distances <= answer.r, axis=1)
         if has_score:

@@ -96,6 +96,9 @@ class AllPairs(Searcher):
 
         _run(self._scanner, collect, len(rows), len(ids))
 
+    def few_nearest(self, queries: Ids, rows: Ids, left_out: Ids, found: Rows, few: int) -> None:
+        self.nearest(queries, rows, left_out, found, None, None)
+
 
 def _run(scanner: Scanner, work: Callable[[Probe, slice], None], total: int, width: int) -> None:
     """`work` on runs of `total` queries, whose tables have this `width`."""

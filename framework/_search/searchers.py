@@ -46,6 +46,17 @@ class Searcher(ABC):
         self._list_by_position(lists, graph)
         write_positions(self._scanner.catalogue, lists, rows, left_out, found)
 
+    def few_nearest(self, queries: Ids, rows: Ids, left_out: Ids, found: Rows, few: int) -> None:
+        """Like `nearest`, but only ties for the first `few` places need go by position, which is quicker."""
+        lists = new_lists(self._scanner.catalogue, queries, max(found.positions.shape[1], 2 * few))
+        self.search(lists)
+        last = lists.values[:, -1]
+        is_cut = (lists.values[:, :few][:, -1] == last) & np.isfinite(last)
+        lists.ids[is_cut], lists.values[is_cut] = -1, np.inf
+        lists.reach[:] = np.where(is_cut, np.inf, -1.0)
+        self._list_by_position(lists, None)
+        write_positions(self._scanner.catalogue, lists, rows, left_out, found)
+
     def _list_by_position(self, lists: Lists, graph: Graph | None) -> None:
         """Of the ids that tie for a list's last place, the earliest get it."""
         length = lists.ids.shape[1]

@@ -4,7 +4,6 @@ numba hands a tuple on as hundreds of separate numbers, and writing the code for
 the rest of most kernels. In memory each number begins a word of 8 bytes, and an array is numba's own record.
 """
 
-import struct
 from typing import Any
 
 import numba
@@ -20,17 +19,22 @@ _WORD = ir.IntType(64)
 
 def laid_out(data: Any) -> NDArray[np.int64]:
     """The caller keeps `data` alive, and the result too."""
-    return np.frombuffer(_bytes_of(data) + bytes(8), np.int64)
+    words: list[int] = []
+    _add_words(words, (data,))
+    return np.array([*words, 0], np.int64)
 
 
-def _bytes_of(data: Any) -> bytes:
-    if isinstance(data, np.ndarray):
-        record = (0, id(data), data.size, data.itemsize, data.ctypes.data, *data.shape, *data.strides)
-        return struct.pack(f"{len(record)}q", *record)
-    if isinstance(data, tuple):
-        return b"".join(map(_bytes_of, data))
-    number = np.asarray(data).tobytes()
-    return number + bytes(-len(number) % 8)
+def _add_words(words: list[int], parts: tuple[Any, ...]) -> None:
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            words += (0, id(part), part.size, part.itemsize, part.ctypes.data, *part.shape, *part.strides)
+        elif isinstance(part, tuple):
+            _add_words(words, part)
+        elif type(part) is int and part < 2**63:
+            words.append(part)
+        else:
+            number = np.asarray(part).tobytes()
+            words += memoryview(number + bytes(-len(number) % 8)).cast("q")
 
 
 def words_in(kind: Any) -> int:
