@@ -106,9 +106,7 @@ def pickled_by_name(kind: _Class) -> _Class:
 
 
 def _reduced(value: Any) -> tuple[Any, ...]:
-    maker, arguments, *state = value.__reduce_ex__(2)
-    if maker is type(value):  # as for an error
-        return call, (maker.__name__, *arguments), *state
+    _, arguments, *state = value.__reduce_ex__(2)
     return new, (type(value).__name__, *arguments[1:]), *state
 
 
@@ -125,10 +123,6 @@ def reduced_built_in(part: Any) -> tuple[Any, ...] | None:
 def new(name: str, *arguments: Any) -> Any:
     kind = _find(name)
     return kind.__new__(kind, *arguments)
-
-
-def call(name: str, *arguments: Any) -> Any:
-    return _find(name)(*arguments)
 
 
 def built_in(folder: str, name: str) -> Any:

@@ -41,7 +41,7 @@ def test_a_build_that_is_ended_leaves_nothing(tmp_path, name):
 def test_a_signal_while_writing_leaves_the_earlier_file(tmp_path, name):
     (tmp_path / "first").write_text("earlier")
     program = f"""
-        from farpoint._data import atomic_output
+        from farpoint._data.writing.output import atomic_output
         with atomic_output("first"), atomic_output("second"):
             signal.raise_signal(signal.{name})
     """
@@ -51,7 +51,7 @@ def test_a_signal_while_writing_leaves_the_earlier_file(tmp_path, name):
 
 def test_writing_respects_the_programs_own_handlers_and_children(tmp_path):
     program = """
-        from farpoint._data import atomic_output
+        from farpoint._data.writing.output import atomic_output
         signal.signal(signal.SIGHUP, lambda *_: print("handled"))
         with atomic_output("result") as stream:
             if not os.fork():

@@ -4,7 +4,7 @@ import importlib
 import pickle
 import pickletools
 
-FROZEN_MODULE = "farpoint._pickles"
+FROZEN_MODULES = ("farpoint._pickles", "farpoint._runtime.errors")
 
 
 def paths_named(content):
@@ -27,5 +27,6 @@ def unstable_paths(value):
     return {
         (module, name)
         for module, name in own
-        if module != FROZEN_MODULE and ("._" in module or name not in importlib.import_module(module).__all__)
+        if module not in FROZEN_MODULES
+        and ("._" in module or name not in importlib.import_module(module).__all__)
     }

@@ -57,7 +57,7 @@ def test_common_formats_import_nothing_heavy(tmp_path):
     np.save(tmp_path / "a.npy", np.eye(2))
     script = """
 import sys
-from farpoint._data import ReadOptions, read_dataset
+from farpoint._data.reading import ReadOptions, read_dataset
 before = set(sys.modules)
 for name in sys.argv[1:]:
     read_dataset(name, ReadOptions(skip_missing=True), wants="any")
