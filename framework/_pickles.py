@@ -125,6 +125,10 @@ def new(name: str, *arguments: Any) -> Any:
     return kind.__new__(kind, *arguments)
 
 
+def call(name: str, *arguments: Any) -> Any:
+    return _find(name)(*arguments)
+
+
 def built_in(folder: str, name: str) -> Any:
     """A built-in part with its default options, whichever plugin may have taken the name since."""
     return {part.name: part for part in _built_ins(folder)}[name]

@@ -33,6 +33,7 @@ _LOADED: dict[frozenset[str], "Kernel"] = {}
 class Library(codegen.JITCodeLibrary):  # type: ignore[misc]
     def __init__(self, generator: Any, name: str) -> None:
         super().__init__(generator, name)
+        self._reload_init: set[Any] = set()  # which older numbas lack
         self.callees: list[Kernel] = []
         self.is_short = True
         self.symbols: frozenset[str] = frozenset()
@@ -62,7 +63,7 @@ class Library(codegen.JITCodeLibrary):  # type: ignore[misc]
 
     def _link(self) -> None:
         for library in dict.fromkeys(self._linking_libraries):
-            self._reload_init.update(library._reload_init)
+            self._reload_init.update(getattr(library, "_reload_init", ()))
             if not isinstance(library, Library):
                 self._final_module.link_in(library._get_module_for_linking(), preserve=True)
             elif library.is_short:
