@@ -45,7 +45,12 @@ def thread_count(threads: int | None, n_jobs: Any) -> int | None:
     if threads is not None:
         raise InputError("n_jobs is another name for threads. Give only one of them.")
     wanted = "a number of threads, or -1 for all"
-    number("n_jobs", n_jobs, wanted, lambda count: isinstance(count, numbers.Integral) and count != 0)
+    number(
+        "n_jobs",
+        n_jobs,
+        wanted,
+        lambda count: isinstance(count, numbers.Integral) and count is not True and count != 0,
+    )
     return int(n_jobs) if int(n_jobs) > 0 else max(1, default_threads() + 1 + int(n_jobs))
 
 

@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from farpoint.kernels._compile import intrinsic
-from farpoint.kernels._numba.lane_type import LaneType
+from farpoint.kernels._lane_type import LaneType
 
 from .tracer.program import Program, Step, constant_of
 

@@ -16,7 +16,7 @@ def _refusal(name: str, wanted: str, value: Any) -> InputError:
 
 def number(name: str, value: Any, wanted: str, holds: Callable[[Any], bool]) -> Any:
     """`value`, if it is a real number that `holds` is true of. `wanted` says that in words."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not holds(value):
+    if not isinstance(value, numbers.Real) or not holds(value):
         raise _refusal(name, wanted, value)
     return value
 
@@ -24,6 +24,8 @@ def number(name: str, value: Any, wanted: str, holds: Callable[[Any], bool]) -> 
 def whole_number(name: str, value: Any, least: int) -> int:
     """`value` as an int, or an error that names the option."""
     wanted = f"a whole number, at least {least}"
+    if isinstance(value, bool):
+        raise _refusal(name, wanted, value)
     return int(number(name, value, wanted, lambda given: least <= given < math.inf and given == int(given)))
 
 

@@ -13,12 +13,12 @@ import numpy as np
 
 from farpoint._data.sparse_rows import is_sparse
 from farpoint.kernels import Ids, Lists, Probe, Tally, Values
-from farpoint.kernels._probe import measure_table
 
 from .graph import Graph
 from .lists import Rows
 from .scanner import Scanner
 from .searchers import Searcher
+from .tables import smallest, table_of
 
 MOST_PAIRS = 2500**2
 _SMALL, _TINY = 2**28, 2**22
@@ -68,8 +68,8 @@ class AllPairs(Searcher):
         def collect(probe: Probe, part: slice) -> None:
             assert isinstance(state, Lists)
             queries = state.queries[slots[part]]
-            table = _table(probe, queries, targets)
-            state.ids[slots[part]], state.values[slots[part]] = _smallest(table, queries, state.ids.shape[1])
+            table = table_of(probe, queries, targets)
+            state.ids[slots[part]], state.values[slots[part]] = smallest(table, queries, state.ids.shape[1])
 
         if isinstance(state, Tally):
             # In the order of the ids, sorted data would meet its neighbours late.
@@ -88,9 +88,9 @@ class AllPairs(Searcher):
         targets = np.arange(ids.max() + 1, dtype=np.int32)
 
         def collect(probe: Probe, part: slice) -> None:
-            table = _table(probe, queries[rows[part]], targets)
+            table = table_of(probe, queries[rows[part]], targets)
             by_position = table if len(ids) == len(targets) else table[:, ids]
-            found.positions[part], found.distances[part] = _smallest(
+            found.positions[part], found.distances[part] = smallest(
                 by_position, left_out[part], found.positions.shape[1]
             )
 
@@ -113,37 +113,13 @@ def _run(scanner: Scanner, work: Callable[[Probe, slice], None], total: int, wid
     scanner.run(task, total, chunk=max(rows // 4, -(-total // scanner.threads)))
 
 
-def _table(probe: Probe, queries: Ids, targets: Ids) -> Values:
-    table = np.empty((len(queries), len(targets)))
-    measure_table(probe, queries, targets, table)
-    return table
-
-
 def _count(probe: Probe, tally: Tally, slots: Ids, targets: Ids) -> None:
     """In stretches of growing length, so that most slots close early."""
     start, stretch = 0, 16
     while len(slots) and len(part := targets[start : start + stretch]):
         queries = tally.queries[slots]
-        is_within = (_table(probe, queries, part) <= tally.radius.r) & (queries[:, np.newaxis] != part)
+        is_within = (table_of(probe, queries, part) <= tally.radius.r) & (queries[:, np.newaxis] != part)
         tally.counts[slots] += np.einsum("ij,j->i", is_within, probe.weights[part])
         tally.reach[slots[tally.counts[slots] >= tally.k]] = -1.0
         slots = slots[tally.reach[slots] >= 0]
         start, stretch = start + stretch, min(2 * stretch, 4 * _TABLE // max(len(slots), 1))
-
-
-def _smallest(table: Values, left_out: Ids, count: int) -> tuple[Ids, Values]:
-    """The columns and values of each row's `count` least finite entries, in order. Ties go by column.
-
-    Each row is without its column in `left_out`, if there is such a column.
-    """
-    has_it = (left_out >= 0) & (left_out < table.shape[1])
-    table[has_it, left_out[has_it]] = np.inf
-    last = min(count, table.shape[1]) - 1
-    limits = np.minimum(np.partition(table, last, axis=1)[:, last], np.finfo(float).max)
-    rows, columns = np.divmod(np.flatnonzero(table <= limits[:, np.newaxis]), table.shape[1])
-    order = np.lexsort([table[rows, columns], rows])
-    places = np.arange(len(rows)) - rows.searchsorted(np.arange(len(table)))[rows]
-    rows, columns, places = (part[places < count] for part in (rows, columns[order], places))
-    ids, values = np.full((len(table), count), -1), np.full((len(table), count), np.inf)
-    ids[rows, places], values[rows, places] = columns, table[rows, columns]
-    return ids, values

@@ -14,12 +14,12 @@ from farpoint.kernels import (
     Probe,
     Tally,
     Values,
-    collect_among,
     count_among,
     estimates,
     estimates_within,
     kernel,
 )
+from farpoint.kernels._lists import collect, sort_lists
 
 from .partition import Cells, is_out_of_reach
 from .scanner import Scanner
@@ -35,6 +35,8 @@ def scan_alone(scanner: Scanner, cells: Cells, state: Tally | Lists) -> None:
     """Offer each open slot every object that could matter to it, each once, until the slot closes."""
     for slot in np.flatnonzero(state.reach >= 0).tolist():
         _scan(scanner, cells, state, slot)
+        if isinstance(state, Lists):
+            sort_lists(state, np.array([slot], np.int32))
 
 
 def _scan(scanner: Scanner, cells: Cells, state: Tally | Lists, slot: int) -> None:
@@ -48,7 +50,7 @@ def _scan(scanner: Scanner, cells: Cells, state: Tally | Lists, slot: int) -> No
         if isinstance(state, Tally):
             count_among(probe, state, np.array([slot], np.int32), targets)
         else:
-            collect_among(probe, state, np.array([slot], np.int32), targets)
+            _collect(probe, state, np.array([slot], np.int32), targets)
 
     with scanner.probe() as probe:
         _estimates(probe, query, cells.centres, to_centres)
@@ -77,6 +79,11 @@ def _scan(scanner: Scanner, cells: Cells, state: Tally | Lists, slot: int) -> No
 
     if len(far) and state.reach[slot] >= 0:
         scanner.run(task, len(far), chunk=max(_FEWEST_SHARED, -(-len(far) // (4 * scanner.threads))))
+
+
+@kernel
+def _collect(probe: Probe, lists: Lists, slots: Ids, targets: Ids) -> None:
+    collect(probe, lists, slots, targets, True)
 
 
 @kernel

@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
-from farpoint.kernels import Ids, Lists, Tally, Values
+from farpoint.kernels import Ids, Lists, Probe, Tally, Values
 
 from . import scan
 from .drafts import scan_exactly
@@ -15,6 +16,7 @@ from .lists import Rows, batches, new_lists, write_positions
 from .lone_scan import scan_alone
 from .partition import Cells, Partition
 from .scanner import Scanner
+from .tables import table_of
 
 
 class Searcher(ABC):
@@ -51,20 +53,44 @@ class Searcher(ABC):
         lists = new_lists(self._scanner.catalogue, queries, max(found.positions.shape[1], 2 * few))
         self.search(lists)
         last = lists.values[:, -1]
-        is_cut = (lists.values[:, :few][:, -1] == last) & np.isfinite(last)
-        lists.ids[is_cut], lists.values[is_cut] = -1, np.inf
-        lists.reach[:] = np.where(is_cut, np.inf, -1.0)
+        cut = np.flatnonzero((lists.values[:, :few][:, -1] == last) & np.isfinite(last))
+        left = cut[~self._take_earliest_ties(lists, cut)]
+        lists.reach[:] = -1.0
+        lists.ids[left], lists.values[left], lists.reach[left] = -1, np.inf, np.inf
         self._list_by_position(lists, None)
         write_positions(self._scanner.catalogue, lists, rows, left_out, found)
+
+    def _take_earliest_ties(self, lists: Lists, slots: Ids) -> NDArray[np.bool_]:
+        """Refill the last places of full lists from the input's first objects. Returns where they sufficed.
+
+        An object that shares nothing with any other ties with them all, and is spared another search.
+        """
+        length, is_filled = lists.ids.shape[1], np.zeros(len(slots), bool)
+        first = self._scanner.catalogue.ids[: 16 * length]
+        first = first[np.sort(np.unique(first, return_index=True)[1])].astype(np.int32)
+
+        def task(probe: Probe, start: int, stop: int) -> None:
+            own = slots[start:stop]
+            queries, last = lists.queries[own], lists.values[own, -1:]
+            is_tie = (table_of(probe, queries, first) == last) & (queries[:, np.newaxis] != first)
+            is_last = lists.values[own] == last
+            wanted = is_last.sum(axis=1)
+            enough = is_filled[start:stop] = is_tie.sum(axis=1) >= wanted
+            is_taken = is_tie & (is_tie.cumsum(axis=1) <= wanted[:, np.newaxis])
+            rows, places = np.nonzero(is_last[enough])
+            lists.ids[own[enough][rows], places] = first[np.nonzero(is_taken[enough])[1]]
+
+        self._scanner.run(task, len(slots), chunk=max(1, 2**18 // len(first)))
+        return is_filled
 
     def _list_by_position(self, lists: Lists, graph: Graph | None) -> None:
         """Of the ids that tie for a list's last place, the earliest get it."""
         length = lists.ids.shape[1]
         while (lists.reach >= 0).any():
-            length = 4 * length
-            self._list_by_drafts(lists, length, self.search)
+            length = 16 * length
+            self._list_by_longer(lists, length, self.search)
 
-    def _list_by_drafts(self, lists: Lists, asked: int, search: Callable[[Lists], object]) -> None:
+    def _list_by_longer(self, lists: Lists, asked: int, search: Callable[[Lists], object]) -> None:
         """Close those `lists` whose last tie ends inside a longer list, of the length `asked`."""
         catalogue, slots, length = (
             self._scanner.catalogue,
@@ -72,18 +98,18 @@ class Searcher(ABC):
             lists.ids.shape[1],
         )
         for batch in batches(catalogue, len(slots), asked):
-            draft = new_lists(catalogue, lists.queries[slots[batch]], asked)
-            draft.reach[:] = lists.reach[slots[batch]]
-            if search(draft) is False:
+            longer = new_lists(catalogue, lists.queries[slots[batch]], asked)
+            longer.reach[:] = lists.reach[slots[batch]]
+            if search(longer) is False:
                 return
-            last = draft.values[:, -1]
-            is_settled = (draft.values[:, length - 1] < last) | np.isinf(last) | (asked >= len(catalogue))
-            has_ties = is_settled & (draft.values[:, 1:] == draft.values[:, :-1]).any(axis=1)
-            order = np.lexsort([catalogue.positions[draft.ids[has_ties]], draft.values[has_ties]])
-            draft.ids[has_ties] = np.take_along_axis(draft.ids[has_ties], order, 1)
+            last = longer.values[:, -1]
+            is_settled = (longer.values[:, length - 1] < last) | np.isinf(last) | (asked >= len(catalogue))
+            has_ties = is_settled & (longer.values[:, 1:] == longer.values[:, :-1]).any(axis=1)
+            order = np.lexsort([catalogue.positions[longer.ids[has_ties]], longer.values[has_ties]])
+            longer.ids[has_ties] = np.take_along_axis(longer.ids[has_ties], order, 1)
             settled = slots[batch][is_settled]
-            lists.ids[settled] = draft.ids[is_settled, :length]
-            lists.values[settled] = draft.values[is_settled, :length]
+            lists.ids[settled] = longer.ids[is_settled, :length]
+            lists.values[settled] = longer.values[is_settled, :length]
             lists.reach[settled] = -1.0
 
 
@@ -165,8 +191,8 @@ class IndexSearcher(Searcher):
             self._cells.list_many(lists, graph)
 
     def _list_by_position(self, lists: Lists, graph: Graph | None) -> None:
-        """The few ties that are longer than both drafts are left to the cells."""
-        longer = lists.ids.shape[1] * 5 // 4 + 3
-        for asked in (longer, 8 * longer):
-            self._list_by_drafts(lists, asked, self._search)
+        """The few ties that are longer than both of these are left to the cells."""
+        length = lists.ids.shape[1] * 5 // 4 + 3
+        for asked in (length, 8 * length):
+            self._list_by_longer(lists, asked, self._search)
         self._cells._list_by_position(lists, graph)

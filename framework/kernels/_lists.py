@@ -65,7 +65,7 @@ def enter(lists: Lists, slot: int, other: int, value: float) -> None:
 
 @inline
 def is_behind(positions: Ids, one: int, distance: float, other: int, other_distance: float) -> bool:
-    """The one rule for ties: they go by the ids' `positions`. If those are empty, `one` loses."""
+    """Ties go by the ids' `positions`. If those are empty, `one` loses."""
     if distance != other_distance:
         return distance > other_distance
     return len(positions) == 0 or positions[one] > positions[other]

@@ -18,8 +18,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from ._compile import intrinsic
-from ._numba.lane_products import added_products, has_feature, paired_products, pick
-from ._numba.lane_type import (
+from ._lane_products import added_products, has_feature, paired_products, pick
+from ._lane_type import (
     SCALARS,
     LaneType,
     as_lanes,

@@ -44,7 +44,9 @@ class Haversine(Metric):
 
     def __post_init__(self) -> None:
         check = OptionChecks(self)
-        check.number("radius", "a finite number above 0", lambda radius: 0 < radius <= 1e300)
+        check.number(
+            "radius", "a finite number above 0", lambda radius: radius is not True and 0 < radius <= 1e300
+        )
         check.flags("radians")
 
     def check_columns(self, names: Sequence[str]) -> None:

@@ -25,7 +25,11 @@ class DTW(Metric):
         if self.band is not None:
             wanted = "a whole number of steps, a share below 1, or none"
             OptionChecks(self).number(
-                "band", wanted, lambda band: 0 <= band < 1 or (band >= 1 and not band % 1 > 0)
+                "band",
+                wanted,
+                lambda band: (
+                    not isinstance(band, bool) and (0 <= band < 1 or (band >= 1 and not band % 1 > 0))
+                ),
             )
 
     def prepare(self, data: Any) -> Any:

@@ -161,3 +161,8 @@ def test_a_study_resumes_from_its_stored_rows_with_nothing_left_to_run(tmp_path)
     assert (folder / "rows.jsonl").read_bytes() == (FOLDER / "study" / "rows.jsonl").read_bytes()
     assert (now.missing, now.agree) == (0, True)
     assert [{key: new[key] for key in old} for old, new in zip(then.rows, now.rows, strict=True)] == then.rows
+
+
+def test_a_truth_value_still_serves_as_a_share():
+    assert farpoint.verify.DOLPHIN(kept_inliers=True).kept_inliers == 1
+    assert (farpoint.OutlierDetector(2, contamination=False).fit_predict([[0], [1], [2], [9]]) == 1).all()

@@ -91,3 +91,24 @@ def test_a_frames_index_gives_the_labels():
 def test_bad_keywords_are_refused(keywords, message):
     with pytest.raises(farpoint.InputError, match=message):
         farpoint.detect(P, 1, 2, **keywords)
+
+
+@pytest.mark.parametrize("verifier", ["cells", "inverted"])
+@pytest.mark.parametrize("new_count", [0, 1, 9])
+def test_equally_near_objects_go_by_position_and_a_tie_with_all_costs_no_second_search(verifier, new_count):
+    rng = np.random.default_rng(0)
+    common = [set(rng.integers(0, 30, 4).tolist()) for _ in range(600)]
+    strays = [{100 + number} for number in range(9)]
+    index = farpoint.Index(common + strays, metric="jaccard", graph="none", verifier=verifier)
+    matrix = reference.by_function([*common, *strays], reference.jaccard_distance)
+    if new_count:
+        result = index.detect_new([{-1 - number} for number in range(new_count)], 0.9, 5, explain=True)
+        assert result.explanation.nearest.tolist() == [[0, 1, 2]] * new_count
+        assert result.stats.distances["explain"] < 1.5 * new_count * len(matrix)
+        result, matrix = index.detect_new(common[-new_count:], 0, 5, explain=4), matrix[600 - new_count : 600]
+    else:
+        result, matrix = index.detect(0.5, 5, explain=4), matrix + np.diag(np.full(len(matrix), np.inf))
+    assert len(result.outliers) >= max(new_count, 1)
+    assert np.array_equal(
+        result.explanation.nearest, np.argsort(matrix[result.outliers], kind="stable")[:, :4]
+    )

@@ -1,1 +1,1 @@
-"""Where farpoint extends numba's internals: vectors, a quicker compiler, and the disk cache."""
+"""Where farpoint extends numba's internals: a quicker compiler, and the disk cache."""

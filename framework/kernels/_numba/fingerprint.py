@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numba.core import types
 
-from . import lane_type
+from .. import _lane_type
 from .layout import Addressed
 
 _VERSIONED_LIBRARIES = ("numba", "numpy", "llvmlite", *sys.stdlib_module_names)
@@ -78,7 +78,7 @@ def _describe(value: Any, reached: Reached) -> Iterator[str]:
 
 def _describe_class(kind: Any, reached: Reached) -> Iterator[str]:
     yield f"{kind.__module__}.{kind.__name__}"
-    if kind is lane_type.LaneType:
+    if kind is _lane_type.LaneType:
         yield _lane_operators()
     elif issubclass(kind, enum.Enum):
         reached.classes.append(kind)
@@ -95,7 +95,7 @@ def _lane_operators() -> str:
 
     So their module's code, less its comments and layout, describes the type that they act on.
     """
-    return hashlib.sha256(ast.dump(ast.parse(inspect.getsource(lane_type))).encode()).hexdigest()
+    return hashlib.sha256(ast.dump(ast.parse(inspect.getsource(_lane_type))).encode()).hexdigest()
 
 
 def _reached_from(function: FunctionType) -> Iterator[Any]:

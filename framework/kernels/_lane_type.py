@@ -1,4 +1,7 @@
-"""Teaches numba a vector type and its operators. LLVM splits a vector to fit whatever processor it is on."""
+"""Teaches numba a vector type and its operators. LLVM splits a vector to fit whatever processor it is on.
+
+The pickles of kernels that use `lanes` name this module and `_lane_products`, so neither can move.
+"""
 
 import operator
 from collections.abc import Callable
