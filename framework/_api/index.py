@@ -202,7 +202,7 @@ class Index:
     def _built_for(self, queries: float) -> Built:
         """A small index stops being one when all pairs for so many `queries` would take too long."""
         space, put_off = self._contents.built.space, self._contents.built.put_off
-        if put_off and space and not all_pairs.is_small(space.metric, space.objects, queries):
+        if put_off and space and not all_pairs.stays_small(scanner_of(space).catalogue, queries):
             # Threads that meet here each build the same graph. A lock could be held across a fork.
             self._contents = _grown(self._contents)
         return self._contents.built
@@ -242,7 +242,7 @@ def with_graph(bare: Built, origin: Origin, settings: Settings, workers: Workers
 
 
 def _grown(small: contents.Contents) -> contents.Contents:
-    if small.built.put_off is None:  # another thread was first
+    if small.built.put_off is None:
         return small
     settings = dataclasses.replace(small.settings, builder=small.built.put_off, may_be_small=False)
     return with_graph(small.built, small.origin, settings, settings.workers())

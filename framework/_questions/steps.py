@@ -106,7 +106,7 @@ def prepare(
         call_seconds = try_function(metric, objects) if callable(metric) else 0.0
         if not shortcuts:
             return make_space(metric, objects, seed, workers, shortcuts=False)
-        if use is not None and use.may_be_small and all_pairs.is_small(metric, objects, objects.shape[0]):
+        if use is not None and use.may_be_small and all_pairs.is_small_job(metric, objects):
             own = objects.copy() if use.is_kept else objects
             # A screen that was made all the same is a sign of a costly distance.
             if (space := folded(metric, own, seed, workers, estimates=False)).packed.screen is None:

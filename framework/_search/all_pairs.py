@@ -14,6 +14,7 @@ import numpy as np
 from farpoint._data.sparse_rows import is_sparse
 from farpoint.kernels import Ids, Lists, Probe, Tally, Values
 
+from .catalogue import Catalogue
 from .graph import Graph
 from .lists import Rows
 from .scanner import Scanner
@@ -33,12 +34,22 @@ _TABLE = 2**16
 _spent: dict[str, float] = collections.defaultdict(float)
 
 
-def is_small(metric: Any, objects: Any, queries: float) -> bool:
-    """Whether so many `queries` should be compared with all the prepared `objects`."""
-    pairs = queries * int(objects.shape[0])
-    if pairs > MOST_PAIRS:
-        return False
-    return pairs * _work_of_a_pair(metric, objects) <= (_SMALL if _spent[metric.name] < _ALLOWANCE else _TINY)
+def is_small_job(metric: Any, objects: Any) -> bool:
+    """Whether the prepared `objects` should all be compared with one another."""
+    pairs = int(objects.shape[0]) ** 2
+    return pairs <= MOST_PAIRS and _is_affordable(metric, pairs * _work_of_a_pair(metric, objects))
+
+
+def stays_small(catalogue: Catalogue, queries: float) -> bool:
+    """Whether so many `queries` should be compared with all objects of a small index."""
+    if "work of a pair" not in catalogue.kept:  # finding it may take longer than answering one query
+        catalogue.kept["work of a pair"] = _work_of_a_pair(catalogue.metric, catalogue.objects)
+    pairs = queries * len(catalogue)
+    return pairs <= MOST_PAIRS and _is_affordable(catalogue.metric, pairs * catalogue.kept["work of a pair"])
+
+
+def _is_affordable(metric: Any, work: float) -> bool:
+    return work <= (_SMALL if _spent[metric.name] < _ALLOWANCE else _TINY)
 
 
 def _work_of_a_pair(metric: Any, objects: Any) -> float:
